@@ -1,0 +1,2 @@
+# Fields often enough for an animation.
+every: 5

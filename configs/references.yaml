@@ -1,0 +1,121 @@
+# Published values, read only by `gpugeo verify` and the tests.
+# A value is a number, the span [lowest, highest] of several codes, or another diagnostic's name.
+# `percent` is how far outside it a result may lie.
+
+blankenbach_1a:
+  source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
+  percent: 0.01
+  percent_for: {q1: 0.5, q2: 0.5}
+  values: {nu_top: 4.884409, vrms: 42.864947, q1: 8.0594, q2: 0.5888}
+
+blankenbach_1b:
+  source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
+  percent: 0.01
+  percent_for: {q1: 0.5, q2: 0.5}
+  values: {nu_top: 10.534095, vrms: 193.21454, q1: 19.0794, q2: 0.7228}
+
+blankenbach_1c:
+  source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
+  percent: 0.1
+  percent_for: {q1: 0.5, q2: 0.5}
+  values: {nu_top: 21.972465, vrms: 833.98977, q1: 45.9643, q2: 0.8772}
+
+blankenbach_2a:
+  source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
+  percent: 0.1
+  percent_for: {q1: 0.5, q2: 0.5}
+  values: {nu_top: 10.066, vrms: 480.4334, q1: 17.5314, q2: 1.0085}
+
+tosi_1:
+  source: Tosi et al. (2015), Table 2, the span of the ten codes other than MC3D
+  percent: 0
+  nu_balance_percent: 0.02
+  values:
+    t_mean: [0.7758, 0.7768]
+    nu_top: [3.4091, 3.5889]
+    nu_bottom: [3.313, 3.4259]
+    vrms: [248.9252, 252.0906]
+    vrms_surface: [1.8298, 1.8999]
+    vmax_surface: [2.5516, 2.6477]
+    work: [2.369, 2.4583]
+    dissipation: [2.392, 2.4333]
+    energy_imbalance_percent: [0, 1.78]
+
+tosi_2:
+  source: Tosi et al. (2015), Table 2, the span of the ten codes other than MC3D
+  percent: 0
+  nu_balance_percent: 0.02
+  values:
+    t_mean: [0.6027, 0.6071]
+    nu_top: [8.5115, 8.74753]
+    nu_bottom: [8.399, 8.6489]
+    vrms: [140.1871, 143.8518]
+    vrms_surface: [102.85, 105.1767]
+    vmax_surface: [119.412, 122.9754]
+    work: [7.5199, 7.64]
+    dissipation: [7.469, 7.6422]
+    energy_imbalance_percent: [0, 0.68]
+
+tosi_3:
+  source: Tosi et al. (2015), Table 2, the span of the ten codes other than MC3D
+  percent: 0
+  nu_balance_percent: 0.02
+  values:
+    t_mean: [0.7241, 0.7286]
+    nu_top: [3.0253, 3.0918]
+    nu_bottom: [2.9628, 3.041]
+    vrms: [99.8701, 100.9467]
+    vrms_surface: [2.0374, 2.0916]
+    vmax_surface: [2.8458, 2.9207]
+    work: [2.0028, 2.04]
+    dissipation: [2.0164, 2.037]
+    energy_imbalance_percent: [0, 1.23]
+
+tosi_4:
+  source: Tosi et al. (2015), Table 2, the span of the ten codes other than MC3D
+  percent: 0
+  nu_balance_percent: 0.02
+  values:
+    t_mean: [0.527304, 0.5289]
+    nu_top: [6.5572, 6.68224]
+    nu_bottom: [6.5243, 6.66899]
+    vrms: [78.6652, 79.6202]
+    vrms_surface: [74.1719, 75.4814]
+    vmax_surface: [87.6118, 89.294]
+    work: [5.5903, 5.6512]
+    dissipation: [5.5434, 5.6463]
+    energy_imbalance_percent: [0, 0.84]
+
+tosi_5a:
+  source: Tosi et al. (2015), Table 2, the span of the ten codes other than MC3D
+  percent: 0.5
+  values:
+    period: [0.076, 0.0792]
+    t_mean_min: [0.6491, 0.6543]
+    t_mean_max: [0.6671, 0.6722]
+    nu_top_min: [2.6787, 2.695]
+    nu_top_max: [7.2792, 7.4314]
+    vrms_min: [41.2488, 41.9813]
+    vrms_max: [98.004, 100.538]
+    dissipation_min: [1.3307, 1.3629]
+    dissipation_max: [9.14, 9.54]
+
+busse_1a:
+  source: Busse et al. (1994), taken second-hand from public codes' repositories
+  percent: 0.2
+  values: {nu_top: 3.5374, vrms: 40.999}
+
+solcx:
+  source: the exact solution (Zhong 1996), evaluated from its 4 x 4 ODE
+  percent: 0.01
+  values: {vrms: 1.2618886e-3}
+
+solkz:
+  source: the exact solution (Zhong 1996), evaluated from its 4 x 4 ODE
+  percent: 0.01
+  values: {vrms: 1}
+
+sinkers:
+  source: none, as the paper reports only iteration counts; work must equal dissipation
+  percent: 0.01
+  values: {work: dissipation}

@@ -1,0 +1,33 @@
+"""Mantle convection and lithosphere deformation, matrix-free on CPUs and GPUs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gpugeo.config.controls import Output, Solver, Time
+from gpugeo.config.model import Model
+from gpugeo.config.physics import Flow, FlowWall, Heat, HeatWall, Mesh, Viscosity
+from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
+
+if TYPE_CHECKING:
+    from gpugeo.api import resume, run
+    from gpugeo.config.loading import load
+    from gpugeo.simulation.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Flow", "FlowWall", "GpugeoError", "Heat", "HeatWall", "InputError", "Mesh", "Model", "Output",
+    "Result", "SolveError", "Solver", "StoreError", "Time", "Viscosity", "load", "resume", "run",
+]  # fmt: skip
+
+# These bring in NumPy, which `gpugeo --help` should not wait for.
+_LAZY = {"run": "api", "resume": "api", "load": "config.loading", "Result": "simulation.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'gpugeo' has no attribute '{name}'")
+    return getattr(import_module(f"gpugeo.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

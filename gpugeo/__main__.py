@@ -1,0 +1,7 @@
+"""`python -m gpugeo`."""
+
+import sys
+
+from gpugeo.cli.main import main
+
+sys.exit(main())

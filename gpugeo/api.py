@@ -1,0 +1,71 @@
+"""Running and resuming, from Python and for the commands."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gpugeo.config.checks import checked
+from gpugeo.config.loading import load
+from gpugeo.config.model import PHYSICAL_SECTIONS, Model
+from gpugeo.errors import InputError
+from gpugeo.simulation.driver import Observer, carry_on, start
+from gpugeo.simulation.recorder import binding, check_binding
+from gpugeo.simulation.result import Result
+from gpugeo.store.folder import RunFolder
+from gpugeo.viz.final import draw_state
+
+
+def run(model: Model | Mapping[str, Any], *, observer: Observer | None = None) -> Result:
+    """Run a model to its end. Raises InputError before any work, or SolveError on the way."""
+    model = checked(model)
+    return _presented(model, start(model, observer or Observer()), warn=observer is None)
+
+
+def resume(
+    folder: str | Path,
+    overrides: Sequence[str] = (),
+    *,
+    model: Model | None = None,
+    observer: Observer | None = None,
+) -> Result:
+    """Continue a run from its last checkpoint, with overrides such as `time.end=2`.
+
+    A model that holds Python functions cannot be read from the folder: pass it as `model`.
+    """
+    run_folder = RunFolder.existing(folder)
+    if model is not None and overrides:
+        raise InputError("give either overrides or a model. Change the model itself.", "overrides")
+    model = checked(model) if model else _stored_model(run_folder, overrides)
+    result = carry_on(model, run_folder, observer or Observer())
+    return _presented(model, result, warn=observer is None)
+
+
+def _stored_model(folder: RunFolder, overrides: Sequence[str]) -> Model:
+    stored = load(folder.config)
+    for key in (text.lstrip("+~").partition("=")[0] for text in overrides):
+        if key.startswith("params."):
+            sections = ", ".join(PHYSICAL_SECTIONS)
+            raise InputError(
+                f"a checkpoint cannot honour a change to {sections}. Start a new run.", key
+            )
+    model = load(folder.config, overrides) if overrides else stored
+    check_binding(binding(stored), model)
+    if model.output.dir and Path(model.output.dir).resolve() != folder.path.resolve():
+        raise InputError(
+            "a run resumes in its own folder. Copy that, and resume the copy.", "output.dir"
+        )
+    return model
+
+
+def _presented(model: Model, result: Result, warn: bool) -> Result:
+    if warn and result.summary.get("stable") is False:
+        warnings.warn(result.summary["notes"][-1], stacklevel=3)
+    if model.output.picture:
+        when = "steady" if model.time.mode == "steady" else f"t = {result.summary['time']:.4g}"
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            draw_state(
+                result.fields, f"{model.name[:60]}, {when}", RunFolder(result.folder).picture
+            )
+    return result

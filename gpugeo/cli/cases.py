@@ -1,0 +1,29 @@
+"""`gpugeo cases` and `gpugeo init`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from gpugeo.config.files import parse_yaml, read_text
+from gpugeo.config.loading import case_file, choices
+from gpugeo.errors import InputError
+
+
+def cases(_: Namespace) -> None:
+    names = choices("case")
+    for name in names:
+        description = parse_yaml(read_text(case_file(name)))["description"]
+        print(f"{name:<{max(map(len, names))}}  {description}")
+
+
+def init(options: Namespace) -> None:
+    text = read_text(case_file(options.name))
+    target = Path(options.file or f"{options.name}.yaml")
+    try:
+        with target.open("x", encoding="utf-8") as file:
+            file.write("# A gpugeo model. docs/reference.md lists every key.\n" + text)
+    except OSError as error:
+        raise InputError(
+            f"cannot be created ({error.strerror}). Name another: gpugeo init {options.name} FILE.",
+            source=str(target),
+        ) from None
+    print(f"Wrote {target}. Edit it, then: gpugeo run {target}")

@@ -1,0 +1,102 @@
+"""Progress and results: a bar on a terminal, plain lines in a log."""
+
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from gpugeo.cli.main import printable
+from gpugeo.simulation.driver import Observer
+from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.result import Result
+from gpugeo.simulation.state import State
+from gpugeo.store.folder import RunFolder
+
+LOG_SECONDS = 5.0
+
+
+def _say(line: str) -> None:
+    """A reader that goes away, as `head` does, must not fail the run."""
+    with suppress(OSError):
+        print(printable(line), flush=True)
+
+
+class LogLines(Observer):
+    def started(self, problem: Problem, folder: RunFolder) -> None:
+        cells = " x ".join(map(str, problem.model.mesh.cells))
+        _say(f"{problem.model.name}: {cells} cells, {problem.flow.operator.size:,} unknowns")
+        _say(f"device: {problem.device.describe()}")
+        _say(f"folder: {folder.path}")
+        self._last = -LOG_SECONDS
+
+    def stepped(self, state: State, progress: float) -> None:
+        if progress >= 1 or time.monotonic() - self._last >= LOG_SECONDS:
+            self._last = time.monotonic()
+            _say(f"{progress:4.0%}  {_status(state)}")
+
+
+class ProgressBar(LogLines):
+    def __init__(self) -> None:
+        from rich import progress
+
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(bar_width=None),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(compact=True),
+            progress.TextColumn("left"),
+            transient=True,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("compiling kernels and solving", total=1.0)
+
+    def started(self, problem: Problem, folder: RunFolder) -> None:
+        super().started(problem, folder)
+        self._bar.start()
+
+    def stepped(self, state: State, progress: float) -> None:
+        self._bar.update(self._task, completed=progress, description=_status(state))
+
+    def stopped(self) -> None:
+        self._bar.stop()
+
+
+def observer() -> Observer:
+    return ProgressBar() if sys.stdout.isatty() else LogLines()
+
+
+def _status(state: State) -> str:
+    shown = {"time": state.time} if "change" not in state.memory else {}
+    shown |= {
+        name: state.diagnostics[name] for name in ("vrms", "nu_top") if name in state.diagnostics
+    }
+    return "  ".join(
+        [f"step {state.step}", *(f"{name} {value:.6g}" for name, value in shown.items())]
+    )
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, ["-" * width for width in widths], *rows):
+        _say(
+            "  ".join(f"{cell:<{width}}" for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+
+
+def print_result(result: Result) -> None:
+    _say("")
+    print_table(("diagnostic", "value"), [(n, f"{v:.7g}") for n, v in result.diagnostics.items()])
+    print_closing(result)
+
+
+def print_closing(result: Result, kept: bool = True) -> None:
+    summary, solver = result.summary, result.summary["solver"]
+    _say(
+        f"\nFinished in {summary['wall_seconds']:.1f} s: {summary['steps']} steps, "
+        f"{solver['stokes_solves']} Stokes solves, {solver['stokes_iterations']} iterations."
+    )
+    for note in summary.get("notes", ()):
+        _say(f"Note: {note}")
+    picture = RunFolder(result.folder).picture
+    if kept:
+        _say(f"Results are in {result.folder}" + (f"; see {picture}" if picture.exists() else ""))

@@ -1,0 +1,14 @@
+"""`gpugeo export`."""
+
+from argparse import Namespace
+
+from gpugeo.errors import InputError
+from gpugeo.store.folder import RunFolder
+from gpugeo.store.vtk import export_series
+
+
+def export(options: Namespace) -> None:
+    folder = RunFolder.existing(options.folder)
+    if not folder.fields.exists():
+        raise InputError("has no saved fields yet. Let the run finish.", source=options.folder)
+    print(f"Wrote {export_series(folder.fields, folder.export)}. Open it in ParaView or pyvista.")

@@ -1,0 +1,106 @@
+"""The commands' arguments, and how errors end them. Heavy imports wait for the command."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from gpugeo import __version__
+from gpugeo.errors import GpugeoError
+
+
+def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    parser = argparse.ArgumentParser(
+        prog="gpugeo",
+        description="Mantle convection and lithosphere deformation.",
+        epilog="Start with: gpugeo run case=blankenbach_1a",
+    )
+    parser.add_argument("--version", action="version", version=f"gpugeo {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, example: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=f"Example: {example}"
+        )
+        sub.add_argument("--traceback", action="store_true", help="show where an error arose")
+        sub.set_defaults(module=module, function=name)
+        return sub
+
+    run = command(
+        "run",
+        "running",
+        "run a shipped case or your own file",
+        "gpugeo run case=tosi_2 mesh.cells=[32,32]",
+    )
+    run.add_argument("words", nargs="*", metavar="case=NAME | FILE | key=value")
+    resume = command(
+        "resume",
+        "running",
+        "continue from the last checkpoint",
+        "gpugeo resume runs/tosi_5a time.end=2",
+    )
+    resume.add_argument("folder", metavar="DIR")
+    resume.add_argument("overrides", nargs="*", metavar="key=value")
+    command("cases", "cases", "list the shipped cases", "gpugeo cases")
+    init = command(
+        "init",
+        "cases",
+        "copy a case as a commented file to edit",
+        "gpugeo init tosi_2 my_model.yaml",
+    )
+    init.add_argument("name", metavar="NAME")
+    init.add_argument("file", nargs="?", metavar="FILE", help="NAME.yaml if left out")
+    verify = command(
+        "verify",
+        "verify",
+        "compare cases with published values",
+        "gpugeo verify blankenbach_1a tosi_2",
+    )
+    verify.add_argument("words", nargs="*", metavar="NAME | key=value", help="all cases if none")
+    verify.add_argument("--keep", action="store_true", help="keep each run's folder, under runs/")
+    export = command(
+        "export", "export", "write files for ParaView and pyvista", "gpugeo export runs/tosi_5a"
+    )
+    export.add_argument("folder", metavar="DIR")
+    return parser, dict(commands.choices)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    parser, commands = _parser()
+    if not words or words[0] not in commands:
+        parser.parse_args(words)
+        parser.print_help()
+        return 2
+    options = commands[words[0]].parse_intermixed_args(words[1:])
+    try:
+        status = getattr(import_module(f"gpugeo.cli.{options.module}"), options.function)(options)
+        sys.stdout.flush()
+    except KeyboardInterrupt as stop:
+        print("Interrupted. gpugeo resume DIR continues a run.", file=sys.stderr)
+        return getattr(stop, "exit_status", 128 + signal.SIGINT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except Exception as error:
+        if options.traceback:
+            raise
+        return report(error)
+    return int(status or 0)
+
+
+def printable(text: object) -> str:
+    """Text from a user's file must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def report(error: Exception) -> int:
+    """Print an error, and return the exit status that goes with it."""
+    if isinstance(error, GpugeoError):
+        print(f"gpugeo: error: {printable(error)}", file=sys.stderr)
+        return error.exit_status
+    message = f"{type(error).__name__}: {printable(error)}. --traceback shows where."
+    print(f"gpugeo: error: {message}", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""A model as typed dataclasses, and the ways to write one."""

@@ -1,0 +1,70 @@
+"""The sections of a model that say how it is run."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gpugeo.config.declare import FRACTION, NOT_NEGATIVE, POSITIVE, key
+
+
+@dataclass(frozen=True, kw_only=True)
+class Time:
+    """Time stepping, or the search for a steady state."""
+
+    mode: Literal["steady", "transient"] = key("steady", "Solve for the steady state, or step.")
+    end: float | None = key(None, "Where a transient run stops.", check=NOT_NEGATIVE, unit="s")
+    max_steps: int | None = key(
+        None,
+        "A transient run stops here too. A steady one fails here, or at 300 if left out.",
+        check=NOT_NEGATIVE,
+    )
+    stepping: Literal["auto", "error", "courant", "fixed"] = key(
+        "auto", "What sets the step. `auto` is `fixed` if `step` is given, else `error`."
+    )
+    step: float | None = key(None, "The fixed step.", check=POSITIVE, unit="s")
+    courant: float | None = key(
+        None,
+        "The most cells that the flow crosses in a step: 1 for `courant` and 10 for `error` if "
+        "left out.",
+        check=POSITIVE,
+    )
+    max_step: float | None = key(None, "The longest step.", check=POSITIVE, unit="s")
+    tolerance: float = key(
+        2e-3, "For `error`: the error allowed in dT/dt, relative to its size.", check=FRACTION
+    )
+    steady_tolerance: float = key(
+        1e-7, "Steady once an iteration changes T by less, relative to its range.", check=FRACTION
+    )
+    check_stability: bool = key(True, "Look for a growing disturbance of the steady state.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """The Stokes solver."""
+
+    method: Literal["auto", "multigrid", "direct"] = key(
+        "auto", "`auto` is multigrid, and direct on very flat 2-D cells or if multigrid fails."
+    )
+    tolerance: float = key(1e-8, "The scaled residual, relative to the load.", check=FRACTION)
+    max_iterations: int = key(600, "Of one linear solve.", check=POSITIVE)
+    nonlinear_tolerance: float = key(
+        1e-5, "The same residual, where viscosity depends on strain rate.", check=FRACTION
+    )
+    max_nonlinear_iterations: int = key(300, "Picard iterations of one solve.", check=POSITIVE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """What is written, and where."""
+
+    dir: str | None = key(None, "The run's folder; a new one under runs/ if left out.")
+    overwrite: bool = key(False, "Replace a run that is already in `dir`.")
+    every: int | None = key(
+        100, "Steps between saved fields. The first and last are always saved.", check=POSITIVE
+    )
+    interval: float | None = key(
+        None, "Also save at the first step past each multiple of this.", check=POSITIVE, unit="s"
+    )
+    checkpoint_every: int = key(
+        100, "Steps between checkpoints; 0 keeps only the first and last.", check=NOT_NEGATIVE
+    )
+    picture: bool = key(True, "Draw the final state in final.png.")

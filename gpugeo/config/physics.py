@@ -1,0 +1,146 @@
+"""The sections of a model that say what is simulated. Units are those of an SI model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from gpugeo.config.declare import (
+    NOT_NEGATIVE,
+    POSITION,
+    POSITION_AND_TIME,
+    POSITIVE,
+    Formula,
+    key,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mesh:
+    """A box. Lists have one entry an axis: x, z in 2-D and x, y, z in 3-D, with z up."""
+
+    cells: Sequence[int] = key((32, 32), "Cells along each axis.", check=POSITIVE)
+    size: Sequence[float] | None = key(
+        None, "The box's sides; 1 each if left out.", check=POSITIVE, unit="m"
+    )
+    origin: Sequence[float] | None = key(None, "Its lowest corner; 0 if left out.", unit="m")
+    grading: Sequence[Formula] | Formula = key(
+        1.0,
+        "For all axes or for each: how many times wider cells are in the middle than at the "
+        "walls, or a rising formula of s, from 0 to 1, that places the grid lines.",
+        check=POSITIVE,
+        variables=("s",),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viscosity:
+    """A viscosity law. A bare number or formula stands for `value`."""
+
+    law: Literal["constant", "formula", "frank_kamenetskii", "arrhenius", "viscoplastic"] = key(
+        "formula", "`constant` and `formula` take `value` as it is; the others multiply it."
+    )
+    value: Formula = key(
+        1.0,
+        "The viscosity, or the law's reference viscosity.",
+        check=POSITIVE,
+        unit="Pa s",
+        variables=(*POSITION_AND_TIME, "T", "strain_rate"),
+    )
+    contrast_temperature: float = key(
+        1.0, "Frank-Kamenetskii: how many times softer at T = 1 than at T = 0.", check=POSITIVE
+    )
+    contrast_depth: float = key(
+        1.0, "Frank-Kamenetskii: how many times stiffer at the bottom than on top.", check=POSITIVE
+    )
+    activation_energy: float = key(
+        0.0, "Arrhenius: E over the gas constant.", check=NOT_NEGATIVE, unit="K"
+    )
+    activation_volume: float = key(0.0, "Arrhenius: what E gains with depth.", unit="K/m")
+    temperature_offset: float = key(0.0, "Arrhenius: T plus this is absolute.", unit="K")
+    reference_temperature: float = key(1.0, "Arrhenius: where `value` holds.", unit="K")
+    reference_depth: float = key(0.0, "Arrhenius: where `value` holds.", unit="m")
+    yield_stress: float | None = key(
+        None, "Viscoplastic: without one the law is Frank-Kamenetskii.", check=POSITIVE, unit="Pa"
+    )
+    plastic_viscosity: float = key(
+        0.0, "Viscoplastic: what remains at high stress.", check=NOT_NEGATIVE, unit="Pa s"
+    )
+    minimum: float | None = key(None, "A lower bound.", check=POSITIVE, unit="Pa s")
+    maximum: float | None = key(None, "An upper bound.", check=POSITIVE, unit="Pa s")
+
+    @staticmethod
+    def expand(short: Any) -> dict[str, Any]:
+        return {"value": short}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowWall:
+    """The flow at a wall, or part of one. A bare word stands for `kind`."""
+
+    kind: Literal["free_slip", "no_slip", "open"] | None = key(
+        None, "`open` bears the hydrostatic pressure and no shear. Or give velocity and traction."
+    )
+    velocity: Sequence[Formula | None] | None = key(
+        None, "By component; null leaves one free.", unit="m/s", variables=POSITION_AND_TIME
+    )
+    traction: Sequence[Formula | None] | None = key(
+        None,
+        "Force per area on the free components; 0 if left out.",
+        unit="Pa",
+        variables=POSITION_AND_TIME,
+    )
+    where: Formula | None = key(
+        None, "A condition on the centres of the wall's faces.", variables=POSITION
+    )
+
+    @staticmethod
+    def expand(short: Any) -> dict[str, Any]:
+        return {"kind": short}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """Stokes flow: -grad p + div(2 eta e) + Ra T z + force = 0 and div u = 0."""
+
+    rayleigh: float = key(0.0, "Ra, the upward force per volume and degree.", unit="N/m3/K")
+    force: Sequence[Formula] | None = key(
+        None, "A body force, by component.", unit="N/m3", variables=(*POSITION_AND_TIME, "T")
+    )
+    viscosity: Viscosity | Formula = key(Viscosity, "A number, a formula or a law.")
+    walls: Mapping[str, Sequence[FlowWall | str] | FlowWall | str] = key(
+        dict,
+        "By wall: left, right, front, back, bottom, top, or all. In a list of parts the later "
+        "ones win. The rest is free slip.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeatWall:
+    """Heat at a wall, or part of one. A bare value stands for `temperature`; or `insulating`."""
+
+    temperature: Formula | None = key(None, "Held fixed.", unit="K", variables=POSITION_AND_TIME)
+    flux: Formula | None = key(
+        None, "Into the domain, over heat capacity.", unit="K m/s", variables=POSITION_AND_TIME
+    )
+    where: Formula | None = key(
+        None, "A condition on the centres of the wall's faces.", variables=POSITION
+    )
+
+    @staticmethod
+    def expand(short: Any) -> dict[str, Any]:
+        return {"flux": 0.0} if short == "insulating" else {"temperature": short}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heat:
+    """Temperature: dT/dt + u . grad T = diffusivity lap T + heating."""
+
+    initial: Formula = key(0.0, "The temperature at the start.", unit="K", variables=POSITION)
+    diffusivity: float = key(1.0, "Thermal diffusivity.", check=POSITIVE, unit="m2/s")
+    heating: Formula = key(
+        0.0, "Internal heating, over heat capacity.", unit="K/s", variables=POSITION_AND_TIME
+    )
+    walls: Mapping[str, Sequence[HeatWall | Formula] | HeatWall | Formula] = key(
+        lambda: {"bottom": 1.0, "top": 0.0},
+        "By wall, as for the flow; those not named insulate. Left out: 1 below and 0 on top.",
+    )

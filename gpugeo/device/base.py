@@ -1,0 +1,169 @@
+"""What the CPU and CUDA devices have in common."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpugeo.device.communicator import Communicator
+from gpugeo.device.source import Signature, expand, signatures
+
+Array: TypeAlias = Any
+"""An array on a device: NumPy's or CuPy's."""
+
+Precision: TypeAlias = type[np.float32] | type[np.float64]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The order in which a cell kernel visits its batches; both arrays are on the host.
+
+    Patch `k` is the batches `patch_starts[k]:patch_starts[k + 1]`, and colour `c` the patches
+    `colour_starts[c]:colour_starts[c + 1]`. Patches of one colour share no node.
+    """
+
+    patch_starts: np.ndarray
+    colour_starts: tuple[int, ...]
+
+
+class Kernel(ABC):
+    """A compiled kernel, called with its extent (items or a `Schedule`) and then its arguments."""
+
+    array_type: type
+
+    def __init__(self, signature: Signature, precision: Precision) -> None:
+        self.signature = signature
+        dtypes = {"real": precision, "double": np.float64, "int": np.int32, "Index": np.int64}
+        self.dtypes = [np.dtype(dtypes[parameter.type]) for parameter in signature.parameters]
+
+    def __call__(self, extent: int | Schedule, *arguments: Any) -> None:
+        # A kernel sees bare pointers: a wrong type or stride would be silent garbage.
+        parameters = self.signature.parameters
+        for parameter, dtype, value in zip(parameters, self.dtypes, arguments, strict=True):
+            if parameter.is_array and not (
+                isinstance(value, self.array_type)
+                and value.dtype == dtype  # type: ignore[attr-defined]
+                and value.flags.c_contiguous  # type: ignore[attr-defined]
+            ):
+                raise TypeError(
+                    f"{self.signature.name}: '{parameter.name}' must be a contiguous "
+                    f"device array of {dtype}"
+                )
+        self.launch(extent, arguments)
+
+    @abstractmethod
+    def launch(self, extent: int | Schedule, arguments: Sequence[Any]) -> None: ...
+
+
+class Device(ABC):
+    """Where arrays live and kernels run. `xp` is its array module."""
+
+    name: str
+    xp: Any
+    patch_cells: int
+    """About how many neighbouring cells one thread or team works through in turn."""
+    row_slice: int
+    """`SLICE` of `portable.cuh`."""
+
+    def __init__(self) -> None:
+        self.communicator = Communicator()
+        self.compile_seconds = 0.0
+        self._modules: dict[tuple[Any, ...], SimpleNamespace] = {}
+
+    def kernels(
+        self, file: str, precision: Precision = np.float64, **constants: int | str
+    ) -> SimpleNamespace:
+        """The kernels of `kernels/<file>.cu`, specialised for `constants`, by name."""
+        key = (file, precision, *sorted(constants.items()))
+        if key not in self._modules:
+            with self._compiling():
+                real = "float" if precision is np.float32 else "double"
+                constants |= {"REAL": real, "LANES": self.lanes(precision)}
+                source = expand(file, constants | self.launch_constants(constants))
+                built = self.build(file, source, signatures(source), precision, constants)
+            self._modules[key] = SimpleNamespace(**{k.signature.name: k for k in built})
+        return self._modules[key]
+
+    @contextmanager
+    def _compiling(self) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.compile_seconds += time.perf_counter() - start
+
+    def clock(self) -> float:
+        """Seconds on a clock that stands still while kernels compile."""
+        return time.perf_counter() - self.compile_seconds
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array:
+        array = self.empty(shape, dtype)
+        array.fill(0)
+        return array
+
+    def total(self, values: Array) -> float:
+        """The sum of all entries on all ranks."""
+        return float(self.communicator.sum(values.sum(keepdims=True).ravel())[0])
+
+    def largest(self, values: Array) -> float:
+        """The largest entry on any rank; NaN if there is one."""
+        return float(self.communicator.max(values.max(keepdims=True).ravel())[0])
+
+    def extremes(self, values: Array) -> tuple[float, float]:
+        """The smallest and the largest entry on any rank; NaN if there is one."""
+        both = self.xp.stack([-values.min(keepdims=True), values.max(keepdims=True)]).ravel()
+        negated, largest = self.to_host(self.communicator.max(both)).tolist()
+        return -negated, largest
+
+    def launch_constants(self, constants: dict[str, int | str]) -> dict[str, int | str]:
+        """What this device's branch of `portable.cuh` needs defined."""
+        return {}
+
+    def batch_multiple(self, dim: int) -> int:
+        """A colour's batches are padded to a multiple of this."""
+        return 1
+
+    @abstractmethod
+    def build(
+        self,
+        file: str,
+        source: str,
+        declared: list[Signature],
+        precision: Precision,
+        constants: dict[str, int | str],
+    ) -> list[Kernel]: ...
+
+    @abstractmethod
+    def lanes(self, precision: Precision) -> int:
+        """Cells a batch."""
+
+    @abstractmethod
+    def record(self, launches: Callable[[], None]) -> Callable[[], None]:
+        """Record, without running them, the kernels that `launches` calls; return their replay.
+
+        Only kernels may be called, on arrays that stay in place.
+        """
+
+    @abstractmethod
+    def empty(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array: ...
+
+    @abstractmethod
+    def asarray(self, values: Any, dtype: Any = None) -> Array:
+        """Host values as a contiguous array on this device."""
+
+    @abstractmethod
+    def to_host(self, array: Array) -> np.ndarray:
+        """A copy on the host."""
+
+    @abstractmethod
+    def erf(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def memory_bytes(self) -> int:
+        """How much memory a run may take here."""
+
+    @abstractmethod
+    def describe(self) -> str: ...

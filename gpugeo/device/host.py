@@ -1,0 +1,44 @@
+"""What this machine offers a process: cores and memory, within any container's limits."""
+
+import math
+import os
+import resource
+import sys
+from pathlib import Path
+
+
+def _control_group(name: str) -> list[str]:
+    try:
+        return Path("/sys/fs/cgroup", name).read_text(encoding="ascii").split()
+    except OSError:
+        return []
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    quota = _control_group("cpu.max")
+    if quota and quota[0].isdigit():
+        cores = min(cores, math.ceil(int(quota[0]) / int(quota[1])))
+    return cores
+
+
+def usable_memory() -> int:
+    """Bytes."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        limits += [int(word) for word in _control_group(name) if word.isdigit()]
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        limits.append(address_space)
+    return min(limits)
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    if sys.platform == "linux":
+        # getrusage would include the peak of whichever process started this one.
+        for line in Path("/proc/self/status").read_text(encoding="utf-8").splitlines():
+            if line.startswith("VmHWM"):
+                return int(line.split()[1]) * 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024

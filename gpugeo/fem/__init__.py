@@ -1,0 +1,1 @@
+"""Finite element spaces and the operators on them."""

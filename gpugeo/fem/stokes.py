@@ -1,0 +1,83 @@
+"""The Q2-P1 Stokes operator [A B^T; B 0]. A vector is all velocities, then all pressures."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from gpugeo.device import Array, Precision
+from gpugeo.fem.operators import FormOperator, viscous_form
+from gpugeo.fem.space import Space
+
+
+class StokesOperator:
+    """A u = -div(2 eta e(u)), B^T p = grad p and B u = -div u, in weak form."""
+
+    def __init__(self, space: Space, tangent: bool = False) -> None:
+        self.space, self.device, self.dim = space, space.device, space.mesh.dim
+        self.viscous = FormOperator(space, viscous_form(self.dim, tangent))
+        self.velocities = self.viscous.size
+        self.size = self.velocities + space.mesh.cells * (self.dim + 1)
+
+    def velocity(self, vector: Array) -> Array:
+        """A view, (nodes, dim)."""
+        return vector[: self.velocities].reshape(-1, self.dim)
+
+    def pressure(self, vector: Array) -> Array:
+        """A view, (cells, dim + 1): the mean, then half the rise across the cell on each axis."""
+        return vector[self.velocities :].reshape(-1, self.dim + 1)
+
+    def _kernels(self, precision: Precision) -> SimpleNamespace:
+        tangent = int(self.viscous.form.tangent)
+        return self.device.kernels("stokes", precision, DIM=self.dim, DEGREE=2, TANGENT=tangent)
+
+    def add(self, vector: Array, result: Array) -> None:
+        """result = K vector, given a result of zeros."""
+        batches, nodes = self.space.layout()
+        split = self.velocities
+        self._kernels(np.float64).add_stokes(
+            batches.schedule, batches.cells, nodes, batches.sizes, self.viscous.packed,
+            vector[:split], vector[split:], result[:split], result[split:],
+        )  # fmt: skip
+        self.space.halo.accumulate(result[:split])
+
+    def add_pressure_force(self, pressure: Array, force: Array, factor: float = 1.0) -> None:
+        """force += factor * B^T pressure, in the precision of both."""
+        precision = force.dtype.type
+        batches, nodes = self.space.layout(precision)
+        self._kernels(precision).add_pressure_force(
+            batches.schedule, batches.cells, nodes, batches.sizes, factor, pressure, force
+        )
+        self.space.halo.accumulate(force)
+
+    def divergence_matrices(self) -> Array:
+        """Each cell's block of B: (cells, dim + 1, 3^dim * dim)."""
+        batches, _ = self.space.layout()
+        matrices = self.device.empty((self.space.mesh.cells, self.dim + 1, 3**self.dim * self.dim))
+        self._kernels(np.float64).divergence_matrices(
+            batches.schedule, batches.cells, batches.sizes, matrices
+        )
+        return matrices
+
+
+class PressureMass:
+    """The inverse of each cell's pressure mass matrix, weighted by 1 / viscosity."""
+
+    def __init__(self, space: Space) -> None:
+        self.mesh = space.mesh
+        modes = self.mesh.dim + 1
+        self.inverses = space.device.empty((modes, modes, self.mesh.cells))
+
+    def _kernels(self, precision: Precision) -> SimpleNamespace:
+        return self.mesh.device.kernels("schur", precision, DIM=self.mesh.dim, DEGREE=2)
+
+    def set_viscosity(self, viscosity: Array) -> None:
+        """viscosity: (cells, points)"""
+        cells = self.mesh.cells
+        invert = self._kernels(np.float64).invert_masses
+        invert(cells, cells, self.mesh.volume, viscosity, self.inverses)
+
+    def solve(self, residual: Array, pressure: Array, factor: float) -> None:
+        """pressure = factor * M^-1 residual"""
+        cells = self.mesh.cells
+        solve = self._kernels(pressure.dtype.type).solve_masses
+        solve(cells, cells, self.inverses, factor, residual, pressure)

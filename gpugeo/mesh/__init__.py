@@ -1,0 +1,1 @@
+"""Meshes as flat device arrays."""

@@ -1,0 +1,1 @@
+"""The equations: flow, heat and the laws that join them."""

@@ -1,0 +1,79 @@
+"""A model's formulas, evaluated on device arrays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from gpugeo.config.declare import Formula
+from gpugeo.config.formula import FUNCTIONS, evaluate
+from gpugeo.config.names import axis_names
+from gpugeo.device import Array, Device
+from gpugeo.errors import FieldError
+
+_ARRAY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
+
+
+def _library(device: Device) -> dict[str, Callable[..., Any]]:
+    xp = device.xp
+    special: dict[str, Callable[..., Any]] = {
+        # NumPy's scalars, unlike Python's, overflow and divide by zero as arrays do.
+        "number": np.float64,
+        "erf": device.erf,
+        "erfc": lambda value: 1 - device.erf(value),
+        "min": lambda *values: reduce(xp.minimum, values),
+        "max": lambda *values: reduce(xp.maximum, values),
+        "clip": lambda value, low, high: xp.minimum(xp.maximum(value, low), high),
+        "where": lambda test, yes, no: xp.where(xp.asarray(test) != 0, yes, no),
+    }
+    plain = {name: _ARRAY_NAMES.get(name, name) for name in FUNCTIONS if name not in special}
+    return special | {name: getattr(xp, attribute) for name, attribute in plain.items()}
+
+
+class Formulas:
+    """Evaluates formulas at points. `top` is the height from which depth is measured."""
+
+    def __init__(self, device: Device, params: Mapping[str, float], top: float = 0.0) -> None:
+        self.device, self.params, self.top = device, params, top
+        self._functions = _library(device)
+
+    def __call__(self, formula: Formula, key: str, points: Sequence[Array], **fields: Any) -> Array:
+        """Finite values in the shape of the coordinate arrays `points`; `key` names the formula."""
+        values = self.unchecked(formula, key, points, **fields)
+        if not isinstance(formula, float):
+            self.require(self.device.xp.isfinite(values), values, points, key, "finite")
+        return values
+
+    def unchecked(
+        self, formula: Formula, key: str, points: Sequence[Array], **fields: Any
+    ) -> Array:
+        known = {
+            **self.params,
+            **dict(zip(axis_names(len(points)), points, strict=False)),
+            **fields,
+        }
+
+        def variable(name: str) -> Any:
+            value = self.top - points[-1] if name == "depth" else known[name]
+            return np.float64(value) if isinstance(value, float) else value
+
+        values = self.device.empty(points[0].shape)
+        result = evaluate(formula, variable, self._functions)
+        try:
+            values[...] = result
+        except (TypeError, ValueError) as error:
+            raise FieldError("must return a number, or an array like its inputs.", key) from error
+        return values
+
+    def require(
+        self, good: Array, values: Array, points: Sequence[Array], key: str, wanted: str
+    ) -> None:
+        """Raise, naming the first point at which `values` is not `good`."""
+        if self.device.largest((~good).astype(np.float32)) == 0:
+            return
+        first = int(good.ravel().argmin())
+        place = ", ".join(f"{float(axis.ravel()[first]):.4g}" for axis in points)
+        raise FieldError(
+            f"is {float(values.ravel()[first]):.4g} at ({place}). Make it {wanted} everywhere.", key
+        )

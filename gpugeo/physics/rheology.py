@@ -1,0 +1,78 @@
+"""Viscosity laws, as plain array functions."""
+
+import math
+from typing import Any
+
+from gpugeo.config.formula import variables_of
+from gpugeo.config.physics import Viscosity
+from gpugeo.device import Array
+from gpugeo.fem.space import Space
+from gpugeo.physics.formulas import Formulas
+
+KEY = "flow.viscosity"
+
+
+def frank_kamenetskii(law: Viscosity, temperature: Any, depth_fraction: Array, xp: Any) -> Array:
+    """exp(-ln(contrast_temperature) T + ln(contrast_depth) depth / height)"""
+    stiffening = math.log(law.contrast_depth) * depth_fraction
+    return xp.exp(stiffening - math.log(law.contrast_temperature) * temperature)
+
+
+def arrhenius(law: Viscosity, temperature: Any, depth: Array, xp: Any) -> Array:
+    """exp((E + V depth) / (T + T0) - (E + V reference_depth) / (reference_temperature + T0))"""
+
+    def exponent(temperature: Any, depth: Any) -> Array:
+        absolute = xp.maximum(temperature + law.temperature_offset, 1e-300)
+        return (law.activation_energy + law.activation_volume * depth) / absolute
+
+    reference = exponent(law.reference_temperature, law.reference_depth)
+    return xp.exp(exponent(temperature, depth) - reference)
+
+
+def viscoplastic(law: Viscosity, linear: Array, strain_rate: Array) -> Array:
+    """2 / (1 / linear + 1 / plastic), with plastic = plastic_viscosity + yield_stress / sqrt(e:e).
+
+    This is the law of Tosi et al. (2015). `strain_rate` is sqrt(e:e / 2).
+    """
+    rate = math.sqrt(2) * strain_rate
+    return 2 / (1 / linear + rate / (law.plastic_viscosity * rate + law.yield_stress))
+
+
+def strain_rate_invariant(gradient: Array, xp: Any) -> Array:
+    """sqrt(e:e / 2), from the velocity gradient (dim, dim, ...)."""
+    squared = 0.5 * gradient[0, 0] ** 2
+    for a in range(1, len(gradient)):
+        squared += 0.5 * gradient[a, a] ** 2
+        for b in range(a):
+            squared += 0.25 * (gradient[a, b] + gradient[b, a]) ** 2
+    return xp.sqrt(squared)
+
+
+class Rheology:
+    """A model's viscosity at the quadrature points."""
+
+    def __init__(self, law: Viscosity, space: Space, formulas: Formulas) -> None:
+        self.law, self.space, self.formulas = law, space, formulas
+        self._yields = law.law == "viscoplastic" and law.yield_stress is not None
+        self.nonlinear = self._yields or "strain_rate" in variables_of(law.value)
+
+    def __call__(self, temperature: Array | None, strain_rate: Array | None, time: float) -> Array:
+        """All arrays are (cells, points); `strain_rate` is needed only if `nonlinear`."""
+        law, points, xp = self.law, self.space.points, self.space.device.xp
+        fields = {"T": temperature, "strain_rate": strain_rate, "t": time}
+        viscosity = self.formulas.unchecked(law.value, KEY, points, **fields)
+        heat = 0.0 if temperature is None else temperature
+        if law.law == "arrhenius":
+            viscosity *= arrhenius(law, heat, self.formulas.top - points[-1], xp)
+        elif law.contrast_temperature != 1 or law.contrast_depth != 1:
+            fraction = (self.formulas.top - points[-1]) / self.space.mesh.extent[-1]
+            viscosity *= frank_kamenetskii(law, heat, fraction, xp)
+        if self._yields:
+            viscosity = viscoplastic(law, viscosity, strain_rate)
+        if law.minimum:
+            viscosity = xp.maximum(viscosity, law.minimum)
+        if law.maximum:
+            viscosity = xp.minimum(viscosity, law.maximum)
+        good = (viscosity > 1e-150) & (viscosity < 1e150)
+        self.formulas.require(good, viscosity, points, KEY, "positive and finite")
+        return viscosity

@@ -1,0 +1,90 @@
+"""Sharing the faces of the walls among the conditions that a model lists."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gpugeo.config.checks import keyed_parts
+from gpugeo.config.declare import Formula
+from gpugeo.device import Array
+from gpugeo.errors import InputError
+from gpugeo.fem.walls import WallFaces
+from gpugeo.physics.formulas import Formulas
+
+
+@dataclass(frozen=True)
+class WallPart:
+    """One condition, and the faces of one wall on which it holds."""
+
+    key: str
+    condition: Any
+    wall: WallFaces
+    faces: Array
+    formulas: Formulas
+
+    @property
+    def nodes(self) -> Array:
+        """(faces, k)"""
+        return self.wall.nodes[self.faces]
+
+    def at_nodes(self, formula: Formula, name: str, time: float) -> Array:
+        """(faces, k)"""
+        points = [axis[self.faces] for axis in self.wall.node_points]
+        return self.formulas(formula, f"{self.key}.{name}", points, t=time)
+
+    def load(self, formula: Formula, name: str, time: float) -> Array:
+        """The integral of a formula over these faces, against each test function: (nodes,)."""
+        points = [axis[self.faces] for axis in self.wall.points]
+        return self.integrate(self.formulas(formula, f"{self.key}.{name}", points, t=time))
+
+    def integrate(self, values: Array) -> Array:
+        """values: (faces, k) at the quadrature points"""
+        whole = self.wall.space.device.zeros(self.wall.weights.shape)
+        whole[self.faces] = values
+        return self.wall.integrate(whole)
+
+
+def listed_conditions(
+    conditions: Mapping[str, Any], wall: str, path: str, default: Any
+) -> list[tuple[str, Any]]:
+    """The keys and conditions that bear on a wall, the weakest first."""
+    return [
+        (path, default),
+        *keyed_parts(conditions, "all", path),
+        *keyed_parts(conditions, wall, path),
+    ]
+
+
+def owners(listed: Sequence[tuple[str, Any]], points: Sequence[Array], formulas: Formulas) -> Array:
+    """For each point, the number of the last listed condition that holds there."""
+    owner = formulas.device.zeros(points[0].shape, "int32")
+    for number, (key, condition) in enumerate(listed):
+        where = 1.0 if condition.where is None else condition.where
+        owner = formulas.device.xp.where(
+            formulas(where, f"{key}.where", points) != 0, number, owner
+        )
+    return owner
+
+
+def wall_parts(
+    walls: Mapping[str, WallFaces],
+    conditions: Mapping[str, Any],
+    path: str,
+    default: Any,
+    formulas: Formulas,
+) -> list[WallPart]:
+    parts, partial = [], set()
+    for name, wall in walls.items():
+        listed = listed_conditions(conditions, name, path, default)
+        partial |= {key for key, condition in listed if condition.where is not None}
+        owner = owners(listed, [axis.mean(axis=1) for axis in wall.points], formulas)
+        for number, (key, condition) in enumerate(listed):
+            faces = formulas.device.xp.flatnonzero(owner == number)
+            if len(faces):
+                parts.append(WallPart(key, condition, wall, faces, formulas))
+    for key in sorted(partial - {part.key for part in parts}):
+        raise InputError(
+            "holds at the centre of no face that a later part leaves. Widen it, or refine the mesh.",
+            f"{key}.where",
+        )
+    return parts

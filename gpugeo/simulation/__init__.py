@@ -1,0 +1,1 @@
+"""Runs: the time loop, the steady solver and their diagnostics."""

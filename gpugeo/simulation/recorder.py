@@ -1,0 +1,108 @@
+"""What a run writes as it goes, and picking a run up from it."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from gpugeo.config.model import PHYSICAL_SECTIONS, Model
+from gpugeo.config.tree import leaves, storable
+from gpugeo.errors import InputError
+from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.snapshots import snapshot_of
+from gpugeo.simulation.state import State
+from gpugeo.solvers.stokes import SetUp, Totals
+from gpugeo.store.checkpoint import read_checkpoint, write_checkpoint
+from gpugeo.store.fields import FieldWriter
+from gpugeo.store.folder import RunFolder
+from gpugeo.store.table import Table
+
+
+def binding(model: Model) -> dict[str, Any]:
+    """The keys on which a checkpoint's state depends."""
+    tree = {name: storable(getattr(model, name)) for name in PHYSICAL_SECTIONS}
+    return {path: value for path, value, _ in leaves(tree)} | {"time.mode": model.time.mode}
+
+
+def check_binding(stored: dict[str, Any], model: Model) -> None:
+    """Keys that only one side has count as null, so that later releases can add some."""
+    wanted = binding(model)
+    for key in (key for key in stored | wanted if stored.get(key) != wanted.get(key)):
+        raise InputError(
+            f"the run was made with {stored.get(key)!r}, and its checkpoint cannot honour "
+            f"{wanted.get(key)!r}. Start a new run, or change only time, solver, output, device "
+            "and threads.",
+            key,
+        )
+
+
+class Recorder:
+    """`state` is the last one recorded: from the checkpoint at first, or None if there is none."""
+
+    def __init__(self, problem: Problem, folder: RunFolder) -> None:
+        """Only reads, so that a refused resume changes nothing."""
+        self.problem, self.folder, self.options = problem, folder, problem.model.output
+        self.state: State | None = None
+        self.earlier_seconds = 0.0
+        self._solver: dict[str, Any] = {}
+        saved: dict[str, Any] = {"table": (0, 0), "snapshots": 0, "snapshot_step": -1}
+        if folder.checkpoint.exists():
+            saved = read_checkpoint(folder.checkpoint, problem.device.asarray)
+            check_binding(saved["binding"], problem.model)
+            self.state, self.earlier_seconds = State(**saved["state"]), saved["wall_seconds"]
+            self._solver = saved["solver"]
+            problem.flow.solver.set_up = SetUp(**self._solver["set_up"])
+            problem.flow.solver.totals = Totals(**self._solver["totals"])
+        self._snapshot_step = saved["snapshot_step"]
+        self._table = Table(folder.diagnostics, saved["table"])
+        self._fields = FieldWriter(folder.fields, saved["snapshots"])
+
+    def rewind(self) -> None:
+        """Drop what was written after the checkpoint: it is about to be computed again."""
+        self._table.cut()
+        self._fields.cut()
+
+    def record(self, state: State, last: bool) -> None:
+        before = self.state
+        self._table.append({"step": state.step, "time": state.time, **state.diagnostics})
+        solver = self.problem.flow.solver
+        self.state, self._solver = (
+            state,
+            {"set_up": vars(solver.set_up), "totals": asdict(solver.totals)},
+        )
+        if last or self._snapshot_due(before, state):
+            self.snapshot()
+
+    def _snapshot_due(self, before: State | None, state: State) -> bool:
+        every, interval = self.options.every, self.options.interval
+        if self.problem.model.time.mode == "steady":
+            return False
+        if before is None or (every and state.step % every == 0):
+            return True
+        return bool(interval) and _multiples(state.time, interval) > _multiples(
+            before.time, interval
+        )
+
+    def snapshot(self) -> None:
+        assert self.state is not None
+        if self.state.step != self._snapshot_step:
+            self._fields.append(snapshot_of(self.problem, self.state))
+            self._snapshot_step = self.state.step
+
+    def checkpoint(self, wall_seconds: float) -> None:
+        """Of the last recorded state, whatever an abandoned step has since done to the solver."""
+        if self.state is None:
+            return
+        tree = {
+            "binding": binding(self.problem.model),
+            "state": vars(self.state),
+            "solver": self._solver,
+            "table": self._table.mark(),
+            "snapshots": self._fields.count,
+            "snapshot_step": self._snapshot_step,
+            "wall_seconds": wall_seconds,
+        }
+        write_checkpoint(self.folder.checkpoint, tree, self.problem.device.to_host)
+
+
+def _multiples(time: float, interval: Any) -> int:
+    return int(math.floor(min(time / interval + 1e-9, 1e300)))

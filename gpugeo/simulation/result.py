@@ -1,0 +1,43 @@
+"""What a finished run gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpugeo.store.fields import FieldReader
+from gpugeo.store.folder import RunFolder
+from gpugeo.store.table import read_table
+
+
+@dataclass(frozen=True)
+class Result:
+    folder: Path
+    summary: dict[str, Any]
+    """As in `summary.json`"""
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """Of the last state, with the period and extremes if the run is periodic."""
+        return dict(self.summary["diagnostics"])
+
+    @cached_property
+    def fields(self) -> dict[str, np.ndarray]:
+        """The last fields and their coordinates. Arrays are indexed [z, x] or [z, y, x]."""
+        return FieldReader(RunFolder(self.folder).fields).snapshot(-1).arrays()
+
+    @cached_property
+    def history(self) -> dict[str, np.ndarray]:
+        """The columns of `diagnostics.csv`."""
+        return read_table(RunFolder(self.folder).diagnostics)
+
+    @cached_property
+    def profiles(self) -> dict[str, np.ndarray]:
+        """The columns of `profiles.csv`: horizontal means of the last state."""
+        return read_table(RunFolder(self.folder).profiles)
+
+    def __repr__(self) -> str:
+        numbers = ", ".join(f"{name}={value:.6g}" for name, value in self.diagnostics.items())
+        return f"Result({self.summary['status']} in {self.folder}: {numbers})"

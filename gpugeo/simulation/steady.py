@@ -1,0 +1,175 @@
+"""The steady state, solved for: long pseudo-time steps, then Anderson acceleration.
+
+The pseudo-time steps follow the physics away from conduction and towards the state that a
+transient run would reach. Acceleration converges on any nearby steady state, stable or not, so
+it starts late, and its answer is checked for stability.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gpugeo.device import Array
+from gpugeo.simulation.diagnostics import Diagnostics
+from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.stability import growing_disturbance
+from gpugeo.simulation.state import State
+from gpugeo.solvers.anderson import Anderson
+from gpugeo.solvers.vectors import norm
+
+TRANSITS = 3.0
+"""A pseudo-time step, in the time that the flow takes to cross the domain's height"""
+ACCELERATE_BELOW = 1e-2
+DEPTH = 12
+FLOW_WEIGHT = 0.1
+"""Of the velocity's defect beside the temperature's, where viscosity depends on strain rate"""
+PATIENCE = 12
+"""Iterations with no new least change, before the pseudo-time step is halved"""
+MOST_KICKS = 2
+
+
+@dataclass(frozen=True)
+class Search:
+    """How the search stands; a state's memory holds these fields."""
+
+    change: float = 1.0
+    """Of T in the last pseudo-time step: root mean square over range"""
+    least: float = math.inf
+    idle: int = 0
+    transits: float = TRANSITS
+    accelerating: bool = False
+    images: tuple[Array, ...] = ()
+    defects: tuple[Array, ...] = ()
+    gram: tuple[tuple[float, ...], ...] = ()
+    lag: Array | None = None
+    """What the last Picard iteration changed in the velocity"""
+    kicks: int = 0
+    converged: bool = False
+    growth_rate: float | None = None
+    growth_frequency: float | None = None
+
+
+class Steady:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.heat, self.flow = problem, problem.heat, problem.flow
+        self.options, self.device = problem.model.time, problem.device
+        self.diagnostics = Diagnostics(problem)
+        self._weights = self.device.xp.sqrt(problem.space.node_fractions)
+
+    def start(self) -> State:
+        temperature = self.heat.initial() if self.heat else None
+        return self._state(0, temperature, None, Search(converged=not self.heat))
+
+    def finished(self, state: State) -> bool:
+        return Search(**state.memory).converged
+
+    def progress(self, state: State) -> float:
+        tolerance = self.options.steady_tolerance
+        search = Search(**state.memory)
+        return (
+            1.0 if search.converged else abs(math.log(min(search.change, 1)) / math.log(tolerance))
+        )
+
+    def _state(self, step: int, temperature: Array, guess: Array | None, search: Search) -> State:
+        """On the way, a flow need only be as good as the temperature that drives it."""
+        loading, velocity = self.flow.loading(temperature, 0.0), self.flow.operator.velocity
+        if guess is None or search.converged:
+            flow = self.flow.solve(loading, guess)
+        else:
+            flow = self.flow.improve(loading, guess, reduction=1e-2)
+            if self.flow.rheology.nonlinear:
+                # A viscosity that lags behind the flow can be what stalled the search.
+                for _ in range(2 if search.transits < TRANSITS else 0):
+                    flow = self.flow.improve(loading, flow, reduction=0.1)
+                search = replace(search, lag=velocity(flow) - velocity(guess))
+        inflow = self.heat and self.heat.steady_inflow(velocity(flow), temperature, 0.0)
+        row = self.diagnostics(loading, flow, temperature, inflow)
+        return State(step, 0.0, temperature, flow, row, dict(vars(search)))
+
+    def advance(self, state: State) -> State:
+        search, step = Search(**state.memory), state.step + 1
+        temperature = self._pseudo_step(state, search.transits)
+        coldest, hottest = self.device.extremes(temperature)
+        span = max(hottest - coldest, 1e-6 * abs(hottest)) or 1.0
+        defect = (temperature - state.temperature) * (self._weights / span)
+        if search.lag is not None:
+            speed = max(state.diagnostics["vrms"], self._diffusion_speed())
+            lag = search.lag * self._weights[:, None] * (FLOW_WEIGHT / speed)
+            defect = self.device.xp.concatenate([defect, lag.ravel()])
+        change = norm(self.device, defect)
+        if change <= self.options.steady_tolerance:
+            search = Search(change, kicks=search.kicks, converged=True)
+            return self._checked(self._state(step, temperature, state.flow, search), span)
+
+        guess, search = state.flow, _steered(search, change)
+        if search.accelerating:
+            history = Anderson(DEPTH, search.images, search.defects, search.gram)
+            image = self.device.xp.concatenate([temperature, state.flow])
+            history = history.including(self.device, image, defect)
+            search = replace(
+                search, images=history.images, defects=history.defects, gram=history.gram
+            )
+            mixed = history.mix()
+            temperature, guess = mixed[: temperature.size], mixed[temperature.size :]
+        return self._state(step, temperature, guess, search)
+
+    def _diffusion_speed(self) -> float:
+        assert self.heat is not None
+        return self.heat.config.diffusivity / self.problem.mesh.extent[-1]
+
+    def _pseudo_step(self, state: State, transits: float) -> Array:
+        """An implicit Euler step in the present flow."""
+        heat = self.heat
+        assert heat is not None and state.temperature is not None
+        advection = heat.advection(self.flow.operator.velocity(state.flow))
+        storage = state.diagnostics["vrms"] / self.problem.mesh.extent[-1] / transits
+        heat.prepare(advection, storage)
+        temperature = state.temperature.copy()
+        heat.solve(heat.load(advection, storage * temperature, 0.0), temperature, 1e-3)
+        return temperature
+
+    def _checked(self, state: State, span: float) -> State:
+        """A state that would drift away is pushed that way; one that would oscillate is marked."""
+        disturbance = self.options.check_stability and growing_disturbance(self.problem, state)
+        if not disturbance:
+            return state
+        search, rate = Search(**state.memory), disturbance.rate
+        if rate.imag == 0 and search.kicks < MOST_KICKS:
+            peak = self.device.largest(self.device.xp.abs(disturbance.shape))
+            temperature = state.temperature + 0.1 * span / peak * disturbance.shape
+            return self._state(state.step, temperature, None, Search(kicks=search.kicks + 1))
+        search = replace(search, growth_rate=rate.real, growth_frequency=rate.imag)
+        return replace(state, memory=dict(vars(search)))
+
+
+def _steered(search: Search, change: float) -> Search:
+    """Start accelerating once the change is small and falling; back off if it stops falling."""
+    falling = change < search.change < 1
+    idle = (
+        0 if change < 0.9 * search.least or not (falling or search.least < 1) else search.idle + 1
+    )
+    least = min(search.least, change) if falling else search.least
+    if idle > PATIENCE * (2 if search.accelerating else 1):
+        return Search(change, transits=max(search.transits / 2, 0.1), kicks=search.kicks)
+    accelerating = search.accelerating or (
+        falling and change < ACCELERATE_BELOW * min(search.transits, 1)
+    )
+    if search.accelerating and change > max(10 * least, ACCELERATE_BELOW):
+        return Search(change, least, idle, search.transits, kicks=search.kicks)
+    return replace(search, change=change, least=least, idle=idle, accelerating=accelerating)
+
+
+def steady_findings(state: State, checked: bool) -> dict[str, Any]:
+    """What the summary says of a converged state's stability."""
+    search = Search(**state.memory)
+    notes = ["The search met a steady state that a disturbance would upset, and followed that."]
+    notes = notes if search.kicks else []
+    if search.growth_rate is None:
+        return {"stable": True, "notes": notes} if checked else {}
+    cycle = search.growth_frequency
+    period = f", with a period of {math.tau / cycle:.3g}" if cycle else ""
+    notes.append(
+        f"This steady state is unstable: a disturbance grows at a rate of {search.growth_rate:.3g}"
+        f"{period}. The real flow would leave it. Run with time.mode=transient."
+    )
+    return {"stable": False, "growth_rate": search.growth_rate, "notes": notes}

@@ -1,0 +1,1 @@
+"""Linear solvers, and acceleration of fixed-point iterations."""

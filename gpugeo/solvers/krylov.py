@@ -1,0 +1,152 @@
+"""Flexible GMRES, with all vectors on the device and one synchronisation an iteration."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gpugeo.device import Array, Device
+from gpugeo.solvers.vectors import CHUNK
+
+BASIS_BYTES = 3 * 10**9
+"""What the Krylov vectors may take. A constant, so that results do not depend on the machine."""
+
+
+class Operator(Protocol):
+    size: int
+
+    def add(self, vector: Array, result: Array) -> None:
+        """result = A vector, given a result of zeros."""
+
+
+class Preconditioner(Protocol):
+    correction: Array
+    """Where `apply` leaves its answer, in the preconditioner's own precision."""
+    recordable: bool
+    """Whether `apply` is nothing but kernel launches."""
+
+    def apply(self, residual: Array) -> None: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    iterations: int
+    initial: float
+    """The scaled norm of the first guess's residual."""
+    residual: float
+    """The same for the answer, computed afresh and not taken from the recurrence."""
+    converged: bool
+
+
+def restart_length(size: int, longest: int, direction_bytes: int) -> int:
+    return min(longest, max(20, BASIS_BYTES // (size * (8 + direction_bytes))))
+
+
+class Fgmres:
+    """Minimises |scale (b - A x)|. `scale` is 0 at prescribed values, which then never change."""
+
+    def __init__(
+        self,
+        device: Device,
+        operator: Operator,
+        preconditioner: Preconditioner,
+        scale: Array,
+        longest: int,
+    ) -> None:
+        self.device, self.operator, self.preconditioner = device, operator, preconditioner
+        self.scale, size = scale, operator.size
+        precision = preconditioner.correction.dtype
+        self.restart = restart_length(size, longest, precision.itemsize)
+        self._kernels = device.kernels("krylov", precision.type)
+        # An odd number of cache lines, so that the rows do not all fall in one cache set.
+        self._pitch = (size // 32 + 1) * 32 + 16
+        self._chunks = -(-size // CHUNK)
+        self._basis = device.empty((self.restart, self._pitch))
+        self._directions = device.empty((self.restart, self._pitch), precision)
+        self._image, self._work = device.zeros(size), device.zeros(size)
+        self._partial = device.zeros((self.restart, 2, self._chunks))
+        self._products = device.zeros((self.restart, 2))
+        self._gram = device.zeros((self.restart, self.restart))
+        self._column = device.zeros(self.restart + 1)
+        self._step = device.zeros(1, np.int32)
+        self._replay: Callable[[], None] | None = None
+
+    def _iterate(self) -> None:
+        kernels, step, column = self._kernels, self._step, self._column
+        size, pitch, chunks = self.operator.size, self._pitch, self._chunks
+        image, basis, partial, work = self._image, self._basis, self._partial, self._work
+        kernels.normalise(size, step, pitch, column, image, self.scale, basis, work)
+        self.preconditioner.apply(work)
+        correction = self.preconditioner.correction
+        kernels.keep_direction(size, step, pitch, correction, self._directions, work, image)
+        self.operator.add(work, image)
+        kernels.project(chunks, step, size, pitch, chunks, self.scale, basis, image, partial)
+        kernels.sum_projections(2 * self.restart, step, chunks, partial, self._products)
+        self.device.communicator.sum(self._products)
+        kernels.correct_projections(
+            self.restart, step, self.restart, self._products, self._gram, column
+        )
+        kernels.orthogonalise(chunks, step, size, pitch, column, basis, image, partial)
+        self._finish_norm(restart=False)
+
+    def _finish_norm(self, restart: bool) -> None:
+        self._kernels.finish_norm(1, self._chunks, self._partial, restart, self._step, self._column)
+        self.device.communicator.sum(self._column[:1])
+
+    def residual_norm(self, load: Array, solution: Array) -> float:
+        """|scale (load - A solution)|; the next cycle starts from this residual."""
+        self._image.fill(0)
+        self.operator.add(solution, self._image)
+        self._kernels.scaled_residual(
+            self._chunks, self.operator.size, self.scale, load, self._image, self._partial
+        )
+        self._finish_norm(restart=True)
+        return math.sqrt(float(self._column[0]))
+
+    def solve(
+        self, load: Array, solution: Array, target: float, limit: int, reduction: float = 0.0
+    ) -> Outcome:
+        """Improve `solution` until its residual is under `target`, or `reduction` times its first."""
+        initial = residual = self.residual_norm(load, solution)
+        target = max(target, reduction * initial)
+        iterations = stalls = 0
+        while residual > target and iterations < limit and stalls < 2 and math.isfinite(residual):
+            iterations += self._cycle(solution, residual, target, limit - iterations)
+            before, residual = residual, self.residual_norm(load, solution)
+            stalls = stalls + 1 if residual > 0.95 * before else 0
+        return Outcome(
+            iterations, initial, residual, math.isfinite(residual) and residual <= target
+        )
+
+    def _cycle(self, solution: Array, residual: float, target: float, limit: int) -> int:
+        """Iterate up to a restart, keeping the Hessenberg matrix triangular by Givens rotations."""
+        if self._replay is None and self.preconditioner.recordable:
+            self._replay = self.device.record(self._iterate)
+        iterate = self._replay or self._iterate
+        triangle = np.zeros((self.restart, self.restart))
+        rotations: list[tuple[float, float]] = []
+        right = [residual]
+        for k in range(min(self.restart, limit)):
+            iterate()
+            squared, *column = self.device.to_host(self._column[: k + 2]).tolist()
+            for j, (cosine, sine) in enumerate(rotations):
+                upper, lower = column[j], column[j + 1]
+                column[j : j + 2] = cosine * upper + sine * lower, cosine * lower - sine * upper
+            length = math.hypot(column[k], math.sqrt(squared))
+            if not 0 < length < math.inf:
+                break
+            cosine, sine = column[k] / length, math.sqrt(squared) / length
+            rotations.append((cosine, sine))
+            triangle[: k + 1, k] = [*column[:k], length]
+            right[k:] = cosine * right[k], -sine * right[k]
+            if abs(right[-1]) <= target:
+                break
+        count = len(rotations)
+        if count:
+            weights = self.device.asarray(np.linalg.solve(triangle[:count, :count], right[:count]))
+            self._kernels.update_solution(
+                self._chunks, solution.size, self._pitch, count, weights, self._directions, solution
+            )
+        return k + 1

@@ -1,0 +1,68 @@
+"""The part of the Schur complement's inverse that the pressure mass matrix misses.
+
+Under a stiff lid, or between stiff bodies, a pressure wave much longer than the soft channel is
+thick drives little flow. The Schur complement then acts like -div(m grad p), as in a porous
+medium, where the mobility m is the velocity that a unit force drives. That operator is inverted
+on the coarsest mesh, and its answer joins the mass matrix's.
+"""
+
+import numpy as np
+
+from gpugeo.device import Array
+from gpugeo.fem.assembled import coarsen_matrices
+from gpugeo.fem.operators import ElementMatrices, seepage_form
+from gpugeo.fem.space import Space
+from gpugeo.solvers.dense import DenseSolver
+from gpugeo.solvers.multigrid import Multigrid
+
+WEIGHT = 0.5
+LEAK = 1e-5
+"""A trace of the mass matrix, which settles the pressure level in a closed domain."""
+
+
+class LongWaves:
+    def __init__(self, space: Space, multigrid: Multigrid, leaky: Array) -> None:
+        """leaky: (nodes,), where fluid may cross the wall; a long wave has no pressure there"""
+        device, dim = space.device, space.mesh.dim
+        precision = multigrid.solution.dtype.type
+        self.space, self.multigrid = space, multigrid
+        self._kernels = device.kernels("pressure_transfer", precision, DIM=dim, DEGREE=1)
+        batches, nodes = multigrid.spaces[0].layout(precision)
+        self._cells = batches.schedule, batches.cells, nodes
+        free = ~leaky[:, None]
+        for transfer in multigrid.transfers:
+            free = transfer.coarse_free(free)
+        self._dense = DenseSolver(multigrid.spaces[-1], free, precision)
+        self._vectors = [device.zeros(level.nodes, precision) for level in multigrid.spaces[:-1]]
+        coarsening = space.mesh.coarsening if self._vectors else None
+        self._matrices = ElementMatrices(space.mesh, seepage_form(dim), 1, coarsening)
+
+    def update(self, viscosity: Array) -> None:
+        """Follow a new viscosity (cells, points), which the multigrid must already hold."""
+        space, multigrid, xp = self.space, self.multigrid, self.space.device.xp
+        dim = space.mesh.dim
+        mobilities = []
+        for axis in range(dim):
+            multigrid.residual.fill(0)
+            multigrid.residual[axis::dim] = space.node_fractions * space.mesh.total_volume
+            multigrid.cycle()
+            speed = multigrid.solution[axis::dim].astype(np.float64)
+            mobilities.append(xp.abs(space.values(speed)))
+        matrices = self._matrices([*mobilities, LEAK / viscosity])
+        for level in multigrid.spaces[1:-1]:
+            matrices = coarsen_matrices(level.mesh, matrices)
+        self._dense.update(matrices)
+
+    def subtract(self, residual: Array, pressure: Array) -> None:
+        """pressure -= Z L^-1 Z^T residual, Z being interpolation from the coarsest mesh."""
+        transfers = self.multigrid.transfers[1:]
+        down, up = [*self._vectors, self._dense.residual], [*self._vectors, self._dense.solution]
+        self._kernels.clear(down[0].size, down[0])
+        self._kernels.add_to_corners(*self._cells, residual, down[0])
+        self.multigrid.spaces[0].halo.accumulate(down[0])
+        for depth, transfer in enumerate(transfers):
+            transfer.restriction.multiply(down[depth], down[depth + 1])
+        self._dense.solve()
+        for depth, transfer in reversed(list(enumerate(transfers))):
+            transfer.prolongation.multiply(up[depth + 1], up[depth])
+        self._kernels.add_to_modes(*self._cells, -WEIGHT, up[0], pressure)

@@ -1,0 +1,206 @@
+"""The linear Stokes solve: scaling, the choice of method, and set-up kept between solves."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from gpugeo.config.controls import Solver
+from gpugeo.device import Array, Precision
+from gpugeo.errors import SolveError
+from gpugeo.fem.space import Space
+from gpugeo.fem.stokes import StokesOperator
+from gpugeo.solvers.krylov import Fgmres, Outcome
+from gpugeo.solvers.null_space import NullSpace
+from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
+from gpugeo.solvers.stokes_multigrid import StokesMultigrid
+from gpugeo.solvers.vectors import norm
+
+DRIFT = 1.6
+"""The set-up is kept until the viscosity somewhere has changed by this factor."""
+FLOAT32_CONTRAST = 2e6
+LONGEST_RESTART = 200
+
+
+@dataclass(frozen=True)
+class Totals:
+    stokes_solves: int = 0
+    stokes_iterations: int = 0
+    stokes_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """All that the preconditioner depends on: a resumed run rebuilds it from this, bit for bit."""
+
+    viscosity: Array
+    """(cells, points)"""
+    fallback: int = 0
+    """How often `auto` has had to turn to a surer method"""
+
+
+class StokesSolver:
+    """Solves K x = b, measuring the residual with K scaled by its diagonals.
+
+    That norm weighs stiff and soft regions alike, whatever the units.
+    """
+
+    def __init__(self, space: Space, free: Array, options: Solver) -> None:
+        self.space, self.device, self.options = space, space.device, options
+        self.operator = StokesOperator(space)
+        self.null_space = NullSpace(self.operator, free)
+        self.scale = self.device.zeros(self.operator.size)
+        self.totals = Totals()
+        self.set_up: SetUp | None = None
+        self._built: SetUp | None = None
+        self._method: tuple[str, Precision] | None = None
+        self._krylov: Fgmres | None = None
+        self._other: Fgmres | None = None
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        start = self.device.clock()
+        yield
+        seconds = self.totals.stokes_seconds + self.device.clock() - start
+        self.totals = replace(self.totals, stokes_seconds=seconds)
+
+    def set_viscosity(self, viscosity: Array) -> None:
+        """viscosity: (cells, points)"""
+        with self.timed():
+            self._viscosity = viscosity
+            if self.set_up is None:
+                self.set_up = SetUp(viscosity)
+            elif viscosity is not self.set_up.viscosity:
+                least, most = self.device.extremes(viscosity / self.set_up.viscosity)
+                if max(most, 1 / least) > DRIFT:
+                    self.set_up = replace(self.set_up, viscosity=viscosity)
+            if self._built is not self.set_up:
+                self._build(self.set_up)
+            else:
+                self.operator.viscous.set_coefficients([viscosity])
+
+    def _methods(self, viscosity: Array) -> list[tuple[str, Precision]]:
+        """The methods to try, the fastest first."""
+        mesh, asked = self.space.mesh, self.options.method
+        direct: list[tuple[str, Precision]] = [("direct", np.float64)]
+        if asked == "direct":
+            return direct
+        least, most = self.device.extremes(viscosity)
+        stiffness = min(mesh.extent) ** (mesh.dim - 2)
+        in_range = least * stiffness > 1e-20 and most * stiffness < 1e33
+        methods: list[tuple[str, Precision]] = [("multigrid", np.float64)]
+        if in_range and most < FLOAT32_CONTRAST * least:
+            methods.insert(0, ("multigrid", np.float32))
+        if asked == "multigrid" or direct_bytes(self.operator.size, mesh.dim) > 4e9:
+            return methods
+        return direct if mesh.aspect_ratio > 30 and mesh.dim == 2 else methods + direct
+
+    def _build(self, set_up: SetUp) -> None:
+        """Scale and precondition for `set_up`; the operator keeps the present viscosity."""
+        operator, xp = self.operator, self.device.xp
+        methods = self._methods(set_up.viscosity)
+        method = methods[min(set_up.fallback, len(methods) - 1)]
+        if self._krylov is None or method != self._method:
+            self._krylov = self._other = None
+            self.preconditioner = (
+                StokesDirect(operator, self.null_space)
+                if method[0] == "direct"
+                else StokesMultigrid(operator, self.null_space, method[1])
+            )
+            self._method, self._krylov = method, self._krylov_for(operator)
+        self.preconditioner.update(set_up.viscosity)
+
+        operator.viscous.set_coefficients([set_up.viscosity])
+        stiffness = operator.viscous.diagonal()
+        operator.viscous.set_coefficients([self._viscosity])
+        self.scale[: operator.velocities] = self.null_space.free.ravel() / xp.sqrt(stiffness)
+        mass = (self.space.fractions / set_up.viscosity).sum(axis=1) * self.space.mesh.total_volume
+        modes = self.device.asarray([1.0] + [3.0] * operator.dim)
+        operator.pressure(self.scale)[...] = xp.sqrt(modes / mass[:, None])
+        self._built = set_up
+
+    @property
+    def method(self) -> str:
+        return self._method[0] if self._method else self.options.method
+
+    def _krylov_for(self, operator: StokesOperator) -> Fgmres:
+        """GMRES on `operator`, with this solver's scaling and preconditioner."""
+        longest = min(LONGEST_RESTART, self.options.max_iterations)
+        return Fgmres(self.device, operator, self.preconditioner, self.scale, longest)
+
+    def residual_norm(self, load: Array, solution: Array) -> float:
+        assert self._krylov is not None, "set_viscosity comes first"
+        with self.timed():
+            return self._krylov.residual_norm(load, solution)
+
+    def rounding(self, solution: Array) -> float:
+        """The residual that float64 cannot get under: K's entries times `solution`, rounded."""
+        return 2e-15 * norm(
+            self.device, solution / (self.scale + (self.scale == 0)) * (self.scale > 0)
+        )
+
+    def solve(self, load: Array, solution: Array, reference: float, reduction: float = 0.0) -> None:
+        """Improve `solution` in place.
+
+        The residual ends under `solver.tolerance` times `reference`, or under `reduction` times
+        its first value if that is larger.
+        """
+        with self.timed():
+            target = max(self.options.tolerance * reference, self.rounding(solution))
+            for attempt in count():
+                assert self._krylov is not None, "set_viscosity comes first"
+                outcome = self._krylov.solve(
+                    load, solution, target, self.options.max_iterations, reduction
+                )
+                self._count(outcome, solves=attempt == 0)
+                if outcome.converged:
+                    break
+                if outcome.residual < min(self.rounding(solution), 1e-4 * reference):
+                    break
+                if not self._fall_back(outcome):
+                    raise SolveError(self._failure(outcome, reference))
+            self.null_space.remove(solution)
+
+    def respond(self, load: Array, reduction: float, operator: StokesOperator | None) -> Array:
+        """A rough solution with walls at rest, of this system or of a like `operator`."""
+        with self.timed():
+            if operator is not None and (
+                self._other is None or self._other.operator is not operator
+            ):
+                self._other = self._krylov_for(operator)
+            krylov = self._krylov if operator is None else self._other
+            assert krylov is not None, "set_viscosity comes first"
+            solution = self.device.zeros(self.operator.size)
+            self._count(krylov.solve(load, solution, 0.0, LONGEST_RESTART, reduction), solves=1)
+            self.null_space.remove(solution)
+        return solution
+
+    def _count(self, outcome: Outcome, solves: int) -> None:
+        self.totals = replace(
+            self.totals,
+            stokes_solves=self.totals.stokes_solves + solves,
+            stokes_iterations=self.totals.stokes_iterations + outcome.iterations,
+        )
+
+    def _fall_back(self, outcome: Outcome) -> bool:
+        """Turn to the next method, unless a limit that the user set low is what stopped this one."""
+        assert self.set_up is not None
+        cut_short = outcome.iterations >= self.options.max_iterations < Solver.max_iterations
+        remaining = len(self._methods(self.set_up.viscosity)) - 1 - self.set_up.fallback
+        if cut_short or remaining < 1 or not math.isfinite(outcome.residual):
+            return False
+        self.set_up = replace(self.set_up, fallback=self.set_up.fallback + 1)
+        self._build(self.set_up)
+        return True
+
+    def _failure(self, outcome: Outcome, reference: float) -> str:
+        other = "multigrid" if self.method == "direct" else "direct"
+        return (
+            f"The Stokes solve ({self.method}) did not converge: after {outcome.iterations} "
+            f"iterations its relative residual is {outcome.residual / reference:.2g}, against a "
+            f"tolerance of {self.options.tolerance:g}. Try a larger solver.max_iterations or "
+            f"solver.tolerance, solver.method={other}, or flow.viscosity.minimum and maximum."
+        )

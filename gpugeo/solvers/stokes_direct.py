@@ -1,0 +1,75 @@
+"""The sparse direct path: SuperLU on the host, on element matrices from the kernels."""
+
+import numpy as np
+
+from gpugeo.device import Array
+from gpugeo.errors import SolveError
+from gpugeo.fem.operators import ElementMatrices, viscous_form
+from gpugeo.fem.stokes import PressureMass, StokesOperator
+from gpugeo.solvers.null_space import NullSpace
+
+PENALTY = 1e5
+"""Large enough that GMRES needs two or three iterations, small enough to keep digits."""
+
+
+def direct_bytes(unknowns: int, dim: int) -> float:
+    """Memory for the factors and their assembly, fitted to runs on square and cubic meshes."""
+    return unknowns * (330 * np.log2(unknowns) if dim == 2 else 20_000 + 500 * unknowns ** (1 / 3))
+
+
+class StokesDirect:
+    """Solves [A B^T; B -M/g] z = r exactly; GMRES around it removes the penalty's error.
+
+    The pressure is eliminated cell by cell, which leaves A + g B^T M^-1 B: positive definite,
+    so that it factors without pivoting and with half the fill.
+    """
+
+    recordable = False
+
+    def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
+        space, dim = operator.space, operator.dim
+        self.operator, self.device = operator, space.device
+        self.correction = self.device.zeros(operator.size)
+        self.mass = PressureMass(space)
+        self._viscous = ElementMatrices(space.mesh, viscous_form(dim), degree=2)
+        self._divergence = self.device.to_host(operator.divergence_matrices())
+        self._free = self.device.to_host(null_space.pin(space, null_space.free)).ravel()
+        nodes = self.device.to_host(space.cell_nodes)
+        self._unknowns = (nodes[:, :, None] * dim + np.arange(dim)).reshape(len(nodes), -1)
+        self._factors: object = None
+
+    def update(self, viscosity: Array) -> None:
+        """viscosity: (cells, points)"""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        self._factors = None
+        self.mass.set_viscosity(viscosity)
+        inverses = PENALTY * self.device.to_host(self.mass.inverses).transpose(2, 0, 1)
+        matrices = self.device.to_host(self._viscous([viscosity]))
+        matrices += self._divergence.transpose(0, 2, 1) @ (inverses @ self._divergence)
+        rows, columns = np.broadcast_arrays(self._unknowns[:, :, None], self._unknowns[:, None, :])
+        matrix = sparse.csc_array((matrices.ravel(), (rows.ravel(), columns.ravel())))
+        del matrices
+        matrix = matrix[self._free][:, self._free].tocsc()
+        try:
+            self._factors = splu(
+                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
+        except (RuntimeError, SystemError) as error:
+            raise SolveError(
+                f"The direct Stokes solver could not factor its matrix ({error}). Try "
+                "solver.method=multigrid, fewer cells, or bounds on the viscosity."
+            ) from error
+
+    def apply(self, residual: Array) -> None:
+        operator, split = self.operator, self.operator.velocities
+        pressure, force = self.correction[split:], residual[:split].copy()
+        self.mass.solve(residual[split:], pressure, PENALTY)
+        operator.add_pressure_force(pressure, force)
+        velocity = np.zeros(split)
+        load = self.device.to_host(force)[self._free]
+        velocity[self._free] = self._factors.solve(load)  # type: ignore[attr-defined]
+        expansion = (self._divergence @ velocity[self._unknowns][:, :, None]).ravel()
+        self.correction[:split] = self.device.asarray(velocity)
+        self.mass.solve(self.device.asarray(expansion) - residual[split:], pressure, PENALTY)

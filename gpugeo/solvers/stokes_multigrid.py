@@ -1,0 +1,57 @@
+"""The block-triangular preconditioner of the Stokes system, with a V-cycle for the velocity."""
+
+import math
+
+from gpugeo.device import Array, Precision
+from gpugeo.fem.operators import viscous_form
+from gpugeo.fem.stokes import PressureMass, StokesOperator
+from gpugeo.mesh.box import BoxMesh
+from gpugeo.solvers.long_waves import LongWaves
+from gpugeo.solvers.multigrid import Multigrid, Recipe
+from gpugeo.solvers.null_space import NullSpace
+from gpugeo.solvers.smoother import Steps, chebyshev_steps
+
+MASS_WEIGHT = 1.4
+"""The Schur complement lies between M / 2 and M times the inf-sup constant."""
+
+
+def smoothing(mesh: BoxMesh, degree: int) -> Steps:
+    """Stretched cells widen the range to damp by their aspect ratio squared."""
+    stretch = min(max(mesh.aspect_ratio / 1.3, 1.0), 12.0)
+    degree = round(degree * stretch)
+    return chebyshev_steps(degree, 1 + 1.2 * degree**2)
+
+
+class StokesMultigrid:
+    """Solves [A B^T; 0 -S] z = r roughly, S standing in for the Schur complement B A^-1 B^T."""
+
+    recordable = True
+
+    def __init__(
+        self, operator: StokesOperator, null_space: NullSpace, precision: Precision
+    ) -> None:
+        self.operator, space, mesh = operator, operator.space, operator.space.mesh
+        self.correction = space.device.zeros(operator.size, precision)
+        # Inverting the coarsest level should cost about as much as a few V-cycles.
+        coarsest = min(max(100, 7 * math.cbrt(operator.size)), 1200)
+        recipe = Recipe(smoothing(mesh, 3), smoothing(mesh, 2), smoothing(mesh, 4), int(coarsest))
+        velocity = self.correction[: operator.velocities]
+        form = viscous_form(operator.dim)
+        self.multigrid = Multigrid(space, form, null_space.free, velocity, recipe, null_space.pin)
+        self.mass = PressureMass(space)
+        self.long_waves = LongWaves(space, self.multigrid, null_space.leaky)
+
+    def update(self, viscosity: Array) -> None:
+        """viscosity: (cells, points)"""
+        self.multigrid.update([viscosity])
+        self.mass.set_viscosity(viscosity)
+        self.long_waves.update(viscosity)
+
+    def apply(self, residual: Array) -> None:
+        split = self.operator.velocities
+        pressure = self.correction[split:]
+        self.mass.solve(residual[split:], pressure, -MASS_WEIGHT)
+        self.long_waves.subtract(residual[split:], pressure)
+        self.multigrid.levels[0].load(residual)
+        self.operator.add_pressure_force(pressure, self.multigrid.residual, -1.0)
+        self.multigrid.cycle()

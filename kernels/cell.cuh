@@ -1,0 +1,151 @@
+// One batch of cells: gather, sum factorisation and scatter.
+//
+// On a GPU a team of 3^(DIM-1) threads works on a cell in shared memory, each thread on one line
+// of three points, with a barrier between phases. On a CPU the same phases are plain loops, and
+// each value holds LANES cells. The including file first sets COMPONENTS and USES_VALUES.
+#include "basis.cuh"
+
+#ifdef __CUDACC__
+
+// Schedules pad each colour to whole blocks, so every thread reaches every barrier.
+#define FOR_BATCHES(batch) \
+  ONCE(Index, batch, first + Index(blockIdx.x) * BLOCK_CELLS + threadIdx.y, true)
+#define TEAM_SHARED(Type, name)            \
+  __shared__ Type name##_all[BLOCK_CELLS]; \
+  Type& name = name##_all[threadIdx.y]
+#define FOR_TEAM(item, count) for (int item = threadIdx.x; item < (count); item += TEAM)
+#define FOR_LINES(start, stride) \
+  ONCE(int, start, threadIdx.x % (stride) + threadIdx.x / (stride) * 3 * (stride), true)
+
+// Sums each thread's `parts` over its team; all of them get the totals.
+template <int COUNT>
+INLINE void sum_over_team(lanes (&parts)[COUNT]) {
+  typedef lanes Exchange[COUNT][TEAM];
+  TEAM_SHARED(Exchange, exchange);
+  UNROLL for (int k = 0; k < COUNT; ++k) exchange[k][threadIdx.x] = parts[k];
+  SYNC;
+  UNROLL for (int k = 0; k < COUNT; ++k) {
+    parts[k] = 0;
+    UNROLL for (int member = 0; member < TEAM; ++member) parts[k] += exchange[k][member];
+  }
+}
+#define TEAM_LEADER if (threadIdx.x == 0)
+
+#else
+
+#define FOR_BATCHES(batch) FOR_EACH(batch)
+#define TEAM_SHARED(Type, name) Type name
+#define FOR_TEAM(item, count) NO_UNROLL for (int item = 0; item < (count); ++item)
+#define FOR_LINES(start, stride)                                                            \
+  NO_UNROLL for (int start##_0 = 0; start##_0 < POINTS; start##_0 += 3 * (stride)) \
+  NO_UNROLL for (int start = start##_0; start < start##_0 + (stride); ++start)
+
+template <int COUNT>
+INLINE void sum_over_team(lanes (&)[COUNT]) {}
+#define TEAM_LEADER
+
+#endif
+
+#define FOR_AXES(a) UNROLL for (int a = 0; a < DIM; ++a)
+#define FOR_COMPONENTS(c) UNROLL for (int c = 0; c < COMPONENTS; ++c)
+
+// A thread's points are its own line along the last axis.
+#define FOR_POINTS(q) FOR_TEAM(q, POINTS)
+
+// A Cartesian cell needs no stored metric.
+struct Geometry {
+  lanes volume;
+  lanes stretch[DIM];  // turns what `differentiate` gives into a physical derivative
+};
+
+// sizes: (batches, DIM, LANES)
+INLINE Geometry load_geometry(const real* sizes, Index batch) {
+  Geometry geometry;
+  geometry.volume = lanes{} + real(1);
+  FOR_AXES(a) {
+    const lanes size = load_packed(sizes, batch * DIM + a);
+    geometry.volume *= size;
+    geometry.stretch[a] = real(0.5 / GAUSS) / size;
+  }
+  return geometry;
+}
+
+// Values, then slopes along each axis. A form that uses no values at the points lets the last
+// slope take their place, which leaves room for more cells in a GPU's shared memory.
+typedef lanes Work[DIM + USES_VALUES][COMPONENTS][POINTS];
+#define VALUES(work) work[0]
+#define SLOPES(work, axis) work[((axis) + 1) % (DIM + USES_VALUES)]
+
+// nodes: (batches, NODES, LANES); vector: (nodes, COMPONENTS)
+INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch) {
+  FOR_TEAM(n, NODES)
+    load_nodes<COMPONENTS>(vector, nodes + (batch * NODES + n) * LANES,
+                           &VALUES(work)[0][tables.slot[n]], POINTS);
+  SYNC;
+}
+
+// Cells that run at the same time share no node, so sums repeat bit for bit.
+INLINE void scatter(const Work& work, real* vector, const int* nodes, const int* cells,
+                    Index batch) {
+  FOR_TEAM(n, NODES)
+    add_to_nodes<COMPONENTS>(vector, nodes + (batch * NODES + n) * LANES, cells + batch * LANES,
+                             &VALUES(work)[0][tables.slot[n]], POINTS);
+}
+
+// A linear element has no middle nodes along the axes that are not yet interpolated.
+INLINE bool holds_nodes(int start, int stride) {
+  return DEGREE == 2 || (start % 3 != 1 && (stride < 9 || start / 3 != 1));
+}
+
+// Nodal values become values and slopes at the points.
+INLINE void evaluate(Work& work) {
+  UNROLL for (int stride = TEAM; stride > 1; stride /= 3) {
+    FOR_LINES(i, stride) if (holds_nodes(i, stride))
+      FOR_COMPONENTS(c) interpolate(&VALUES(work)[c][i], stride);
+    SYNC;
+  }
+  FOR_LINES(i, 1) FOR_COMPONENTS(c) {
+    interpolate(&VALUES(work)[c][i], 1);
+    differentiate(&VALUES(work)[c][i], &SLOPES(work, 0)[c][i], 1);
+  }
+  UNROLL for (int axis = 1; axis < DIM; ++axis) {
+    const int stride = axis == 1 ? 3 : 9;
+    SYNC;
+    FOR_LINES(i, stride) FOR_COMPONENTS(c)
+      differentiate(&VALUES(work)[c][i], &SLOPES(work, axis)[c][i], stride);
+  }
+}
+
+// The transpose of `evaluate`: what multiplies test values and slopes becomes nodal sums.
+INLINE void integrate(Work& work) {
+  FOR_LINES(i, TEAM) FOR_COMPONENTS(c)
+    differentiate_transposed<USES_VALUES>(&SLOPES(work, DIM - 1)[c][i], &VALUES(work)[c][i], TEAM);
+  SYNC;
+  if (DIM == 3) {
+    FOR_LINES(i, 3) FOR_COMPONENTS(c)
+      differentiate_transposed<true>(&SLOPES(work, 1)[c][i], &VALUES(work)[c][i], 3);
+    SYNC;
+  }
+  FOR_LINES(i, 1) FOR_COMPONENTS(c) {
+    differentiate_transposed<true>(&SLOPES(work, 0)[c][i], &VALUES(work)[c][i], 1);
+    interpolate_transposed(&VALUES(work)[c][i], 1);
+  }
+  SYNC;
+  UNROLL for (int stride = 3; stride <= TEAM; stride *= 3) {
+    FOR_LINES(i, stride) if (holds_nodes(i, stride))
+      FOR_COMPONENTS(c) interpolate_transposed(&VALUES(work)[c][i], stride);
+    SYNC;
+  }
+}
+
+// The physical gradient at a point: gradient[component][axis].
+INLINE void load_gradient(const Work& work, const Geometry& geometry, int q,
+                          lanes (&gradient)[COMPONENTS][DIM]) {
+  FOR_COMPONENTS(c) FOR_AXES(a) gradient[c][a] = SLOPES(work, a)[c][q] * geometry.stretch[a];
+}
+
+// Stores what multiplies the test function's physical gradient, quadrature weight included.
+INLINE void store_flux(Work& work, const Geometry& geometry, int q,
+                       const lanes (&flux)[COMPONENTS][DIM]) {
+  FOR_COMPONENTS(c) FOR_AXES(a) SLOPES(work, a)[c][q] = flux[c][a] * geometry.stretch[a];
+}

@@ -1,0 +1,51 @@
+// Between nodal fields and data at quadrature points. The host defines WIDTH, the components.
+//
+// vector: (nodes, WIDTH); values: (WIDTH, cells, POINTS); gradients: (WIDTH, DIM, cells, POINTS).
+// `plane` is cells * POINTS. A flag of 0 leaves its array out.
+
+constexpr int COMPONENTS = WIDTH;
+constexpr bool USES_VALUES = true;
+#include "cell.cuh"
+
+CELL_KERNEL evaluate_field(RANGE, const int* cells, const int* nodes, const real* sizes,
+                           const real* vector, Index plane, Index with_values, real* values,
+                           Index with_gradients, real* gradients) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    const Geometry geometry = load_geometry(sizes, batch);
+    const int* own = cells + batch * LANES;
+    gather(work, vector, nodes, batch);
+    evaluate(work);
+    FOR_POINTS(q) {
+      if (with_values)
+        FOR_COMPONENTS(c) store_cells(values + c * plane + q, own, POINTS, VALUES(work)[c][q]);
+      if (!with_gradients) continue;
+      lanes gradient[COMPONENTS][DIM];
+      load_gradient(work, geometry, q, gradient);
+      FOR_COMPONENTS(c) FOR_AXES(a)
+        store_cells(gradients + (c * DIM + a) * plane + q, own, POINTS, gradient[c][a]);
+    }
+  }
+}
+
+// vector += integral of (values . v + gradients : grad v), for each test function v
+CELL_KERNEL integrate_field(RANGE, const int* cells, const int* nodes, const real* sizes,
+                            Index plane, Index with_values, const real* values,
+                            Index with_gradients, const real* gradients, real* vector) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    const Geometry geometry = load_geometry(sizes, batch);
+    const int* own = cells + batch * LANES;
+    FOR_POINTS(q) {
+      const lanes weight = tables.weight[q] * geometry.volume;
+      lanes flux[COMPONENTS][DIM] = {};
+      FOR_COMPONENTS(c) VALUES(work)[c][q] =
+          with_values ? weight * load_cells(values + c * plane + q, own, POINTS) : lanes{};
+      if (with_gradients) FOR_COMPONENTS(c) FOR_AXES(a)
+        flux[c][a] = weight * load_cells(gradients + (c * DIM + a) * plane + q, own, POINTS);
+      store_flux(work, geometry, q, flux);
+    }
+    integrate(work);
+    scatter(work, vector, nodes, cells, batch);
+  }
+}

@@ -1,0 +1,75 @@
+// Moving data between arrays and `lanes`, which hold one value for each cell of a batch.
+// An index of -1 marks a padding lane: it reads as zero and is never written.
+#include "portable.cuh"
+
+#ifdef __CUDACC__
+
+INLINE lanes load_packed(const real* packed, Index row) { return packed[row]; }
+
+template <class Number>
+INLINE lanes load_cells(const Number* data, const int* cells, Index stride) {
+  return cells[0] < 0 ? real(0) : real(data[cells[0] * stride]);
+}
+
+INLINE void store_cells(real* data, const int* cells, Index stride, lanes value) {
+  if (cells[0] >= 0) data[cells[0] * stride] = value;
+}
+
+// Reads the COUNT components of one node of each cell into values[0], values[stride], ...
+template <int COUNT>
+INLINE void load_nodes(const real* vector, const int* nodes, lanes* values, int stride) {
+  UNROLL for (int c = 0; c < COUNT; ++c) values[c * stride] = vector[Index(nodes[0]) * COUNT + c];
+}
+
+template <int COUNT>
+INLINE void add_to_nodes(real* vector, const int* nodes, const int* cells, const lanes* values,
+                         int stride) {
+  if (cells[0] < 0) return;
+  UNROLL for (int c = 0; c < COUNT; ++c) vector[Index(nodes[0]) * COUNT + c] += values[c * stride];
+}
+
+#else
+
+INLINE lanes load_packed(const real* packed, Index row) {
+  lanes value;
+  __builtin_memcpy(&value, packed + row * LANES, sizeof value);
+  return value;
+}
+
+template <class Number>
+INLINE lanes load_cells(const Number* data, const int* cells, Index stride) {
+  lanes value = {};
+  UNROLL for (int lane = 0; lane < LANES; ++lane)
+    value[lane] = cells[lane] < 0 ? real(0) : real(data[cells[lane] * stride]);
+  return value;
+}
+
+INLINE void store_cells(real* data, const int* cells, Index stride, lanes value) {
+  UNROLL for (int lane = 0; lane < LANES; ++lane)
+    if (cells[lane] >= 0) data[cells[lane] * stride] = value[lane];
+}
+
+template <int COUNT>
+INLINE void load_nodes(const real* __restrict__ vector, const int* __restrict__ nodes,
+                       lanes* __restrict__ values, int stride) {
+  lanes loaded[COUNT] = {};
+  UNROLL for (int lane = 0; lane < LANES; ++lane) {
+    const real* node = vector + Index(nodes[lane]) * COUNT;
+    UNROLL for (int c = 0; c < COUNT; ++c) loaded[c][lane] = node[c];
+  }
+  UNROLL for (int c = 0; c < COUNT; ++c) values[c * stride] = loaded[c];
+}
+
+// Lanes add in turn, so cells of one batch may share nodes. A padding lane repeats the nodes of
+// a real cell of its patch and carries zeros, which spares a branch here.
+template <int COUNT>
+INLINE void add_to_nodes(real* __restrict__ vector, const int* __restrict__ nodes, const int*,
+                         const lanes* __restrict__ values, int stride) {
+  const real* scalars = reinterpret_cast<const real*>(values);
+  UNROLL for (int lane = 0; lane < LANES; ++lane) {
+    real* node = vector + Index(nodes[lane]) * COUNT;
+    UNROLL for (int c = 0; c < COUNT; ++c) node[c] += scalars[c * stride * LANES + lane];
+  }
+}
+
+#endif

@@ -1,0 +1,46 @@
+// The action and the diagonal of the form that the host names in FORM.
+//
+// cells: (batches, LANES)          nodes: (batches, NODES, LANES)
+// sizes: (batches, DIM, LANES)     coefficients: (batches, COEFFICIENTS, POINTS, LANES)
+#include FORM
+
+// result += factor * A vector
+CELL_KERNEL add_action(RANGE, const int* cells, const int* nodes, const real* sizes,
+                       const real* coefficients, double factor, const real* vector, real* result) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    gather(work, vector, nodes, batch);
+    evaluate(work);
+    apply_form(work, load_geometry(sizes, batch),
+               coefficients + batch * COEFFICIENTS * POINTS * LANES, real(factor));
+    integrate(work);
+    scatter(work, result, nodes, cells, batch);
+  }
+}
+
+// result += diag A
+CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real* sizes,
+                          const real* coefficients, real* result) {
+  FOR_BATCHES(batch) {
+    const Geometry geometry = load_geometry(sizes, batch);
+    FOR_TEAM(n, NODES) {
+      const int* node = tables.digit[tables.slot[n]];
+      lanes diagonal[COMPONENTS] = {};
+      NO_UNROLL for (int q = 0; q < POINTS; ++q) {
+        real shape = 1, slope[DIM];
+        FOR_AXES(a) slope[a] = 1;
+        FOR_AXES(a) {
+          const real value = tables.shape[node[a]][tables.digit[q][a]];
+          shape *= value;
+          FOR_AXES(b) slope[b] *= a == b ? tables.slope[node[a]][tables.digit[q][a]] : value;
+        }
+        lanes gradient[DIM];
+        FOR_AXES(a) gradient[a] = slope[a] * geometry.stretch[a];
+        add_diagonal(coefficients + batch * COEFFICIENTS * POINTS * LANES, q,
+                     tables.weight[q] * geometry.volume, shape, gradient, diagonal);
+      }
+      add_to_nodes<COMPONENTS>(result, nodes + (batch * NODES + n) * LANES, cells + batch * LANES,
+                               diagonal, 1);
+    }
+  }
+}

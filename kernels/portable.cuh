@@ -1,0 +1,63 @@
+// What differs between a GPU and a CPU. Every kernel is written over these few names.
+//
+// A kernel is one of three kinds, and its first parameter is always RANGE:
+//   POINT_KERNEL(grain)  independent items; a CPU thread takes `grain` of them at a time
+//   CHUNK_KERNEL(grain)  items that each end in a sum; a GPU block works on one item
+//   CELL_KERNEL          batches of cells; see cell.cuh
+// The host defines REAL, and LANES (cells a batch: a SIMD vector's width, or 1 on a GPU).
+
+typedef REAL real;
+typedef long long Index;
+
+#define RANGE Index first, Index last
+
+#ifdef __CUDACC__
+
+#define INLINE __device__ __forceinline__
+#define TABLE __device__ const
+#define UNROLL _Pragma("unroll")
+#define NO_UNROLL _Pragma("unroll 1")
+#define POINT_KERNEL(grain) extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
+#define CHUNK_KERNEL(grain) extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
+#define CELL_KERNEL extern "C" __global__ void __launch_bounds__(TEAM * BLOCK_CELLS)
+
+// A loop that runs at most once: the grid does the looping.
+#define ONCE(type, name, value, condition) \
+  for (type name = (value), name##_todo = 1; name##_todo && (condition); name##_todo = 0)
+#define FOR_EACH(item) \
+  ONCE(Index, item, first + Index(blockIdx.x) * BLOCK_THREADS + threadIdx.x, item < last)
+#define FOR_CHUNKS(chunk) ONCE(Index, chunk, first + blockIdx.x, true)
+#define SYNC __syncthreads()
+
+typedef real lanes;
+
+// Rows of an assembled matrix are interleaved in slices, so that a warp reads adjacent words.
+constexpr int SLICE = 32;
+
+#else
+
+#define INLINE static inline __attribute__((always_inline))
+#define TABLE static constexpr
+#define UNROLL _Pragma("GCC unroll 16")
+#define NO_UNROLL _Pragma("GCC unroll 1")
+#define POINT_KERNEL(grain) static inline void
+#define CHUNK_KERNEL(grain) static inline void
+#define CELL_KERNEL static inline void
+
+#define FOR_EACH(item) for (Index item = first; item < last; ++item)
+#define FOR_CHUNKS(chunk) FOR_EACH(chunk)
+#define SYNC
+
+typedef real lanes __attribute__((vector_size(LANES * sizeof(real))));
+
+constexpr int SLICE = 1;
+
+#endif
+
+INLINE double square_root(double value) {
+#ifdef __CUDACC__
+  return sqrt(value);
+#else
+  return __builtin_sqrt(value);
+#endif
+}

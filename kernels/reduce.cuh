@@ -1,0 +1,74 @@
+// Sums in a fixed order, so that they repeat bit for bit on any number of threads.
+//
+// FOR_STRIPS shares a range among a block's threads, or among SIMD lanes; `total` joins the shares.
+#include "portable.cuh"
+
+// Long vectors are summed chunk by chunk, and the chunks' sums by `sum_rows`.
+constexpr Index CHUNK = 2048;
+
+#ifdef __CUDACC__
+
+typedef double Strip;
+#define FOR_STRIPS(i, begin, end) for (Index i = (begin) + threadIdx.x; i < (end); i += BLOCK_THREADS)
+#define BLOCK_LEADER if (threadIdx.x == 0)
+
+template <class Number>
+INLINE Strip load_strip(const Number* data, Index i, Index) { return data[i]; }
+INLINE void store_strip(double* data, Index i, Index, Strip value) { data[i] = value; }
+
+// Only the block's leader gets the sum.
+INLINE double total(Strip share) {
+  __shared__ double warps[BLOCK_THREADS / 32];
+  UNROLL for (int gap = 16; gap > 0; gap /= 2) share += __shfl_down_sync(0xffffffffu, share, gap);
+  if (threadIdx.x % 32 == 0) warps[threadIdx.x / 32] = share;
+  SYNC;
+  BLOCK_LEADER UNROLL for (int warp = 1; warp < BLOCK_THREADS / 32; ++warp) share += warps[warp];
+  SYNC;
+  return share;
+}
+
+#else
+
+constexpr int STRIP = LANES * sizeof(real) / sizeof(double);
+typedef double Strip __attribute__((vector_size(STRIP * sizeof(double))));
+#define FOR_STRIPS(i, begin, end) for (Index i = (begin); i < (end); i += STRIP)
+#define BLOCK_LEADER
+
+template <class Number>
+INLINE Strip load_strip(const Number* data, Index i, Index end) {
+  typedef Number Stored __attribute__((vector_size(STRIP * sizeof(Number))));
+  if (__builtin_expect(i + STRIP <= end, 1)) {
+    Stored stored;
+    __builtin_memcpy(&stored, data + i, sizeof stored);
+    return __builtin_convertvector(stored, Strip);
+  }
+  Strip tail = {};
+  UNROLL for (int lane = 0; lane < STRIP; ++lane) tail[lane] = i + lane < end ? data[i + lane] : 0;
+  return tail;
+}
+
+INLINE void store_strip(double* data, Index i, Index end, Strip value) {
+  if (__builtin_expect(i + STRIP <= end, 1)) {
+    __builtin_memcpy(data + i, &value, sizeof value);
+    return;
+  }
+  UNROLL for (int lane = 0; lane < STRIP; ++lane) if (i + lane < end) data[i + lane] = value[lane];
+}
+
+INLINE double total(Strip share) {
+  double sum = 0;
+  UNROLL for (int lane = 0; lane < STRIP; ++lane) sum += share[lane];
+  return sum;
+}
+
+#endif
+
+INLINE Index chunk_end(Index chunk, Index size) {
+  return (chunk + 1) * CHUNK < size ? (chunk + 1) * CHUNK : size;
+}
+
+INLINE double sum_range(const double* data, Index count) {
+  Strip share = {};
+  FOR_STRIPS(i, 0, count) share += load_strip(data, i, count);
+  return total(share);
+}

@@ -1,0 +1,34 @@
+// Dot products and dense matrix products.
+#include "reduce.cuh"
+
+// partial[chunk] = sum over the chunk of left * right
+CHUNK_KERNEL(8) dot_chunks(RANGE, Index size, const real* left, const real* right,
+                           double* partial) {
+  FOR_CHUNKS(chunk) {
+    const Index end = chunk_end(chunk, size);
+    Strip share = {};
+    FOR_STRIPS(i, chunk * CHUNK, end) share += load_strip(left, i, end) * load_strip(right, i, end);
+    const double sum = total(share);
+    BLOCK_LEADER partial[chunk] = sum;
+  }
+}
+
+// sums[row] = sum of rows[row, :]; rows: (rows, length)
+CHUNK_KERNEL(64) sum_rows(RANGE, Index length, const double* rows, double* sums) {
+  FOR_CHUNKS(row) {
+    const double sum = sum_range(rows + row * length, length);
+    BLOCK_LEADER sums[row] = sum;
+  }
+}
+
+// result = matrix vector; matrix: (size, size)
+CHUNK_KERNEL(128) dense_product(RANGE, Index size, const double* matrix, const real* vector,
+                                real* result) {
+  FOR_CHUNKS(row) {
+    Strip share = {};
+    FOR_STRIPS(i, 0, size)
+      share += load_strip(matrix + row * size, i, size) * load_strip(vector, i, size);
+    const double sum = total(share);
+    BLOCK_LEADER result[row] = real(sum);
+  }
+}

@@ -1,0 +1,45 @@
+// The Schur complement's stand-in: each cell's pressure mass matrix, weighted by 1 / viscosity.
+#include "basis.cuh"
+
+constexpr int MODES = DIM + 1;
+
+// inverses: (MODES, MODES, cells), of the integral of psi_i psi_j / eta; viscosity: (cells, POINTS)
+POINT_KERNEL(256) invert_masses(RANGE, Index cells, const double* volumes, const double* viscosity,
+                                double* inverses) {
+  FOR_EACH(cell) {
+    double mass[MODES][MODES] = {};
+    NO_UNROLL for (int q = 0; q < POINTS; ++q) {
+      double mode[MODES] = {1};
+      UNROLL for (int a = 0; a < DIM; ++a) mode[a + 1] = tables.centred[q][a];
+      const double weight = volumes[cell] * tables.weight[q] / viscosity[cell * POINTS + q];
+      UNROLL for (int i = 0; i < MODES; ++i) UNROLL for (int j = 0; j < MODES; ++j)
+        mass[i][j] += weight * mode[i] * mode[j];
+    }
+    // One soft point can outweigh the rest by more than the digits at hand, and leave rank one.
+    UNROLL for (int i = 1; i < MODES; ++i) mass[i][i] += 1e-9 * mass[0][0];
+    // Gauss-Jordan in place; a positive definite matrix needs no pivoting.
+    UNROLL for (int p = 0; p < MODES; ++p) {
+      const double pivot = 1 / mass[p][p];
+      mass[p][p] = 1;
+      UNROLL for (int j = 0; j < MODES; ++j) mass[p][j] *= pivot;
+      UNROLL for (int i = 0; i < MODES; ++i) if (i != p) {
+        const double factor = mass[i][p];
+        mass[i][p] = 0;
+        UNROLL for (int j = 0; j < MODES; ++j) mass[i][j] -= factor * mass[p][j];
+      }
+    }
+    UNROLL for (int i = 0; i < MODES; ++i) UNROLL for (int j = 0; j < MODES; ++j)
+      inverses[(i * MODES + j) * cells + cell] = mass[i][j];
+  }
+}
+
+// pressure = factor * inverses residual, both (cells, MODES)
+POINT_KERNEL(2048) solve_masses(RANGE, Index cells, const double* inverses, double factor,
+                                const double* residual, real* pressure) {
+  FOR_EACH(cell) UNROLL for (int i = 0; i < MODES; ++i) {
+    double sum = 0;
+    UNROLL for (int j = 0; j < MODES; ++j)
+      sum += inverses[(i * MODES + j) * cells + cell] * residual[cell * MODES + j];
+    pressure[cell * MODES + i] = real(factor * sum);
+  }
+}

@@ -1,0 +1,22 @@
+// Slow seepage, a model of the Stokes Schur complement for long waves: integral of
+//   sum_a m_a (dp/dx_a) (dq/dx_a) + s p q.
+//
+// Coefficients: the DIM mobilities m_a, then s.
+
+constexpr int COMPONENTS = 1;
+constexpr bool USES_VALUES = true;
+#include "cell.cuh"
+
+constexpr int COEFFICIENTS = DIM + 1;
+
+INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
+                       real factor) {
+  FOR_POINTS(q) {
+    const lanes weight = tables.weight[q] * factor * geometry.volume;
+    lanes flux[1][DIM];
+    load_gradient(work, geometry, q, flux);
+    FOR_AXES(a) flux[0][a] *= weight * load_packed(coefficients, a * POINTS + q);
+    VALUES(work)[0][q] *= weight * load_packed(coefficients, DIM * POINTS + q);
+    store_flux(work, geometry, q, flux);
+  }
+}

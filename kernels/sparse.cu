@@ -1,0 +1,15 @@
+// A sparse matrix in compressed rows acting on each of WIDTH components: level transfers and
+// integrals over walls.
+#include "portable.cuh"
+
+// result = matrix vector. vector: (columns, WIDTH); result: (rows, WIDTH)
+POINT_KERNEL(1024) multiply_rows(RANGE, const int* starts, const int* columns, const real* weights,
+                                 const real* vector, real* result) {
+  FOR_EACH(row) {
+    real sum[WIDTH] = {};
+    for (int k = starts[row]; k < starts[row + 1]; ++k)
+      UNROLL for (int c = 0; c < WIDTH; ++c)
+        sum[c] += weights[k] * vector[Index(columns[k]) * WIDTH + c];
+    UNROLL for (int c = 0; c < WIDTH; ++c) result[row * WIDTH + c] = sum[c];
+  }
+}

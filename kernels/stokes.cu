@@ -1,0 +1,99 @@
+// The Q2-P1 Stokes operator [A B^T; B 0], where (B u)_k = -integral of psi_k div u.
+//
+// In a cell the pressure is p_0 + sum_a p_(a+1) xi_a, with xi from -1 to 1 across the cell.
+// velocity, force: (nodes, DIM); pressure, expansion: (cells, MODES); the rest as in operator.cu.
+#include "viscous_form.cuh"
+
+constexpr int MODES = DIM + 1;
+
+INLINE void load_modes(const real* pressure, const int* cells, lanes (&modes)[MODES]) {
+  UNROLL for (int k = 0; k < MODES; ++k) modes[k] = load_cells(pressure + k, cells, MODES);
+}
+
+INLINE lanes pressure_at(const lanes (&modes)[MODES], int q) {
+  lanes pressure = modes[0];
+  FOR_AXES(a) pressure += tables.centred[q][a] * modes[a + 1];
+  return pressure;
+}
+
+// force += A velocity + B^T pressure, and expansion = B velocity
+CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sizes,
+                       const real* coefficients, const real* velocity, const real* pressure,
+                       real* force, real* expansion) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    const Geometry geometry = load_geometry(sizes, batch);
+    lanes modes[MODES], moments[MODES] = {};
+    load_modes(pressure, cells + batch * LANES, modes);
+    gather(work, velocity, nodes, batch);
+    evaluate(work);
+    FOR_POINTS(q) {
+      const lanes weight = tables.weight[q] * geometry.volume;
+      lanes gradient[DIM][DIM], stress[DIM][DIM];
+      load_gradient(work, geometry, q, gradient);
+      viscous_stress(coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight, gradient,
+                     stress);
+      const lanes push = weight * pressure_at(modes, q);
+      lanes divergence = gradient[0][0];
+      FOR_AXES(a) {
+        stress[a][a] -= push;
+        if (a > 0) divergence += gradient[a][a];
+      }
+      store_flux(work, geometry, q, stress);
+      divergence *= weight;
+      moments[0] -= divergence;
+      FOR_AXES(a) moments[a + 1] -= tables.centred[q][a] * divergence;
+    }
+    sum_over_team(moments);
+    TEAM_LEADER UNROLL for (int k = 0; k < MODES; ++k)
+      store_cells(expansion + k, cells + batch * LANES, MODES, moments[k]);
+    integrate(work);
+    scatter(work, force, nodes, cells, batch);
+  }
+}
+
+// B^T of one cell's pressure, as nodal values. On a Cartesian cell it is a product of 1-D
+// integrals: of a shape function, and of its derivative, against 1 and against xi.
+INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
+  FOR_TEAM(n, NODES) {
+    const int* node = tables.digit[n];
+    real mean = 1;
+    lanes tilt[DIM];
+    FOR_AXES(a) {
+      mean *= node[a] == 1 ? real(2. / 3) : real(1. / 6);
+      tilt[a] = real(node[a] - 1) * modes[a + 1];
+    }
+    FOR_AXES(c) {
+      lanes across = modes[0];
+      FOR_AXES(a) if (a != c) across += tilt[a];
+      const lanes along = real(6 * (node[c] - 1)) * across + real(node[c] == 1 ? -2 : 4) * modes[c + 1];
+      VALUES(work)[c][n] = real(-2 * GAUSS) * mean * geometry.stretch[c] * geometry.volume * along;
+    }
+  }
+}
+
+// force += factor * B^T pressure
+CELL_KERNEL add_pressure_force(RANGE, const int* cells, const int* nodes, const real* sizes,
+                               double factor, const real* pressure, real* force) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    lanes modes[MODES];
+    load_modes(pressure, cells + batch * LANES, modes);
+    UNROLL for (int k = 0; k < MODES; ++k) modes[k] *= real(factor);
+    pressure_force(work, load_geometry(sizes, batch), modes);
+    scatter(work, force, nodes, cells, batch);
+  }
+}
+
+// matrices: (cells, MODES, NODES * DIM), each cell's block of B
+CELL_KERNEL divergence_matrices(RANGE, const int* cells, const real* sizes, real* matrices) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) NO_UNROLL for (int mode = 0; mode < MODES; ++mode) {
+    lanes modes[MODES];
+    UNROLL for (int k = 0; k < MODES; ++k) modes[k] = lanes{} + real(k == mode);
+    pressure_force(work, load_geometry(sizes, batch), modes);
+    FOR_TEAM(n, NODES) FOR_AXES(c)
+      store_cells(matrices + (mode * NODES + n) * DIM + c, cells + batch * LANES,
+                  MODES * NODES * DIM, VALUES(work)[c][n]);
+  }
+}

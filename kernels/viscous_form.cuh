@@ -1,0 +1,52 @@
+// The viscous form: integral of 2 eta e(u) : e(v), with e the symmetric gradient.
+//
+// Coefficients: eta. With TANGENT also beta and the upper triangle of a tensor n, row by row,
+// which add 2 beta (n : e(u)) (n : e(v)): the derivative of a strain-rate-dependent law.
+
+constexpr int COMPONENTS = DIM;
+constexpr bool USES_VALUES = false;
+#include "cell.cuh"
+
+constexpr int COEFFICIENTS = TANGENT ? 2 + DIM * (DIM + 1) / 2 : 1;
+
+INLINE lanes tangent_tensor(const real* coefficients, int q, int a, int b) {
+  const int low = a < b ? a : b, high = a < b ? b : a;
+  return load_packed(coefficients, (2 + low * DIM - low * (low + 1) / 2 + high) * POINTS + q);
+}
+
+// stress = weight * 2 eta e(u). coefficients: (COEFFICIENTS, POINTS, LANES)
+INLINE void viscous_stress(const real* coefficients, int q, lanes weight,
+                           const lanes (&gradient)[DIM][DIM], lanes (&stress)[DIM][DIM]) {
+  const lanes viscosity = weight * load_packed(coefficients, q);
+  FOR_AXES(a) FOR_AXES(b) stress[a][b] = viscosity * (gradient[a][b] + gradient[b][a]);
+  if (TANGENT) {
+    lanes along = {};
+    FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, q, a, b) * gradient[a][b];
+    along *= real(2) * weight * load_packed(coefficients, POINTS + q);
+    FOR_AXES(a) FOR_AXES(b) stress[a][b] += along * tangent_tensor(coefficients, q, a, b);
+  }
+}
+
+INLINE void apply_form(Work& work, Geometry geometry, const real* coefficients, real factor) {
+  // In SI units viscosity times volume overflows float32, so the cell's width is the length unit.
+  const lanes unit = geometry.stretch[0];
+  geometry.volume *= unit * unit;
+  FOR_AXES(a) geometry.stretch[a] /= unit;
+  const lanes volume = factor * geometry.volume;
+  FOR_POINTS(q) {
+    lanes gradient[DIM][DIM], stress[DIM][DIM];
+    load_gradient(work, geometry, q, gradient);
+    viscous_stress(coefficients, q, tables.weight[q] * volume, gradient, stress);
+    store_flux(work, geometry, q, stress);
+  }
+}
+
+// Adds one point's share of the diagonal, for a shape function with this value and gradient.
+// The tangent is left out: diagonals only scale and smooth.
+INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real,
+                         const lanes (&gradient)[DIM], lanes (&diagonal)[COMPONENTS]) {
+  const lanes viscosity = load_packed(coefficients, q);
+  lanes squared = {};
+  FOR_AXES(a) squared += gradient[a] * gradient[a];
+  FOR_AXES(a) diagonal[a] += viscosity * (weight * (squared + gradient[a] * gradient[a]));
+}
