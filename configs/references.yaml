@@ -113,7 +113,7 @@ solcx:
 solkz:
   source: the exact solution (Zhong 1996), evaluated from its 4 x 4 ODE
   percent: 0.01
-  values: {vrms: 1}
+  values: {vrms: 2.5214204e-5}
 
 sinkers:
   source: none, as the paper reports only iteration counts; work must equal dissipation

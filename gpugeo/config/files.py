@@ -83,7 +83,7 @@ def _check_extent(text: str) -> None:
     open_: list[list[Any]] = [[None, 0, 0]]
     values = 0
     for event in yaml.parse(text, _Loader):
-        where = f"line {event.start_mark.line + 1}"
+        where = f"line {event.start_mark.line + 1 if event.start_mark else 1}"
         if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
             raise InputError(f"{where}: a model file is plain data. Remove the tag.")
         size = height = 0

@@ -21,7 +21,12 @@ CONSTANTS = {"pi": math.pi}
 _ONE_ARGUMENT = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs erf erfc"
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys([*_ONE_ARGUMENT.split(), "floor", "ceil", "sign"], 1),
-    "atan2": 2, "hypot": 2, "clip": 3, "where": 3, "min": None, "max": None,
+    "atan2": 2,
+    "hypot": 2,
+    "clip": 3,
+    "where": 3,
+    "min": None,
+    "max": None,
 }
 """How many arguments each takes; None for two or more."""
 

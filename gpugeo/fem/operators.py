@@ -83,7 +83,7 @@ class ElementMatrices:
             children = self._batches.interleave(coarsening.children, np.int32)
             own = xp.where(own < 0, np.int32(-1), children)
         constants = form.constants(degree) | {"CHILDREN": own.shape[1]}
-        self._kernel = device.kernels("element_matrices", **constants).element_matrices
+        self._kernel = device.kernels("element_matrices", np.float64, **constants).element_matrices
         self._cells = xp.ascontiguousarray(own.reshape(-1, own.shape[2]))
         present = xp.maximum(self._cells, 0)
         self._sizes = xp.ascontiguousarray(mesh.size[present].transpose(0, 2, 1))

@@ -27,7 +27,7 @@ class Transfer:
         )
 
     def coarse_free(self, free: Array) -> Array:
-        """Which coarse values are free, (nodes, components): those that move no fixed fine value."""
+        """Which coarse values are free, (nodes, components): those that move no fixed one."""
         restriction = self.restriction
         touched = restriction.device.empty((restriction.rows, free.shape[1]), restriction.precision)
         restriction.multiply((~free).astype(restriction.precision), touched)
@@ -37,7 +37,7 @@ class Transfer:
 def _interpolation(
     fine: Space, coarse: Space, coarsening: Coarsening | None
 ) -> tuple[Array, Array, Array]:
-    """Rows, columns and weights: each fine node is interpolated in one of the cells that hold it."""
+    """Rows, columns and weights: each fine node is interpolated in a cell that holds it."""
     device, xp, dim = fine.device, fine.device.xp, fine.mesh.dim
     holder = xp.empty(fine.nodes, dtype=np.int64)
     # Of the cells around a node any may win: the spaces are nested, so all give the same row.

@@ -93,8 +93,8 @@ class FlowWalls:
         ):
             way = "in" if net > 0 else "out"
             raise FieldError(
-                f"the flow through the walls does not sum to zero: a net {abs(net):.4g} goes {way}, "
-                "and the fluid cannot compress. Balance the velocities, or make a wall open.",
+                f"the flow through the walls does not sum to zero: a net {abs(net):.4g} goes "
+                f"{way}, and the fluid cannot compress. Balance the velocities, or open a wall.",
                 KEY,
             )
         crossing = xp.abs(inflow_weights) > 1e-9 * self.device.largest(inflow_weights)

@@ -84,7 +84,7 @@ def wall_parts(
                 parts.append(WallPart(key, condition, wall, faces, formulas))
     for key in sorted(partial - {part.key for part in parts}):
         raise InputError(
-            "holds at the centre of no face that a later part leaves. Widen it, or refine the mesh.",
+            "holds at the centre of no face that a later part leaves. Widen it, or add cells.",
             f"{key}.where",
         )
     return parts

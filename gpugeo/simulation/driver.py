@@ -43,7 +43,7 @@ class Observer:
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """Fields are checked, so NumPy need not warn; BLAS threads would fight ours, and change bits."""
+    """Fields are checked, so NumPy need not warn; BLAS threads would slow ours and move bits."""
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         yield
 

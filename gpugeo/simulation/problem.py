@@ -1,6 +1,7 @@
 """A model made ready to solve: its device, mesh and equations."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,9 @@ class Problem:
         self.walls = {name: WallFaces(self.space, name) for name in self.mesh.walls}
         formulas = Formulas(self.device, numeric_params(model), float(self.mesh.edges[-1][-1]))
         self.flow = FlowEquations(model, self.space, self.walls, formulas)
-        self.heat = model.heat and HeatEquation(model.heat, self.space, self.walls, formulas)
+        self.heat = (
+            HeatEquation(model.heat, self.space, self.walls, formulas) if model.heat else None
+        )
         if self.heat and model.time.mode == "steady" and not self.heat.held:
             raise InputError(
                 "a steady state needs a fixed temperature somewhere. Give one, or set "
@@ -49,7 +52,7 @@ class Problem:
 
 def _edges(model: Model, device: Device) -> list[np.ndarray]:
     mesh, dim = model.mesh, model.dim
-    gradings = mesh.grading if isinstance(mesh.grading, tuple) else (mesh.grading,) * dim
+    gradings: Any = mesh.grading if isinstance(mesh.grading, tuple) else (mesh.grading,) * dim
     origin, size = mesh.origin or (0.0,) * dim, mesh.size or (1.0,) * dim
     formulas = Formulas(device, numeric_params(model))
     edges = []

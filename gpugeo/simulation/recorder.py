@@ -105,4 +105,4 @@ class Recorder:
 
 
 def _multiples(time: float, interval: Any) -> int:
-    return int(math.floor(min(time / interval + 1e-9, 1e300)))
+    return math.floor(min(time / interval + 1e-9, 1e300))

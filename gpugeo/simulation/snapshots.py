@@ -1,5 +1,7 @@
 """A state's fields, in the shape in which they are stored."""
 
+from typing import Any
+
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.store.fields import Snapshot
@@ -20,7 +22,7 @@ def snapshot_of(problem: Problem, state: State) -> Snapshot:
     }
     lines = dict(zip(mesh.axes, mesh.node_lines(2), strict=True))
     centres = {f"{axis}_cell": line[1::2] for axis, line in lines.items()}
-    fields = {}
+    fields: dict[str, Any] = {}
     for grid, arrays in ((lines, at_nodes), (centres, in_cells)):
         dimensions = tuple(reversed(grid))
         shape = [len(grid[name]) for name in dimensions]

@@ -158,7 +158,8 @@ def _combine(vectors: list[Array], weights: np.ndarray) -> Array:
 def growing_disturbance(problem: Problem, state: State) -> Disturbance | None:
     """The fastest growing disturbance that a short search finds. None is evidence, not proof."""
     equations = LinearHeat(problem, state)
-    subspace, settled, credible = Subspace(equations), [], None
+    subspace, credible = Subspace(equations), None
+    settled: list[complex] = []
     fresh = scrambled(problem.device, problem.space.nodes)
     for _ in range(2):
         fresh = equations.precondition(equations.mass(fresh))

@@ -76,7 +76,7 @@ def step_error(
 ) -> float:
     """The step's error in dT/dt, relative to the size of dT/dt; of order step^2.
 
-    BDF2's share is 2/11 of the `surprise`, T less its quadratic extrapolation, over the step.
+    BDF2's share is 3/11 of the `surprise`, T less its quadratic extrapolation, over the step.
     The coupling's is (u - u*) . grad T, u* being the extrapolated flow. Being relative, the
     measure follows a disturbance of any amplitude, down to floors set by the solvers' noise.
     """
@@ -89,7 +89,7 @@ def step_error(
     gradient = space.gradients(temperature)
     assumed = (advection.velocity * gradient).sum(axis=0)
     actual = (space.values(velocity) * gradient).sum(axis=0)
-    error = 2 / 11 * nodal(surprise * heat.free) / step + math.sqrt(
+    error = 3 / 11 * nodal(surprise * heat.free) / step + math.sqrt(
         space.mean((actual - assumed) ** 2)
     )
     size = nodal(change) / step + 0.1 * math.sqrt(space.mean(actual**2))

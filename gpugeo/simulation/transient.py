@@ -5,6 +5,7 @@ One Stokes solve a step then keeps the coupled system second order.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
@@ -20,7 +21,7 @@ MOST_RETRIES = 25
 
 
 def extrapolate(times: Sequence[float], values: Sequence[Array], time: float) -> Array:
-    """The polynomial through `values`, at `time`. Written in differences, so constants stay exact."""
+    """The polynomial through `values`, at `time`. In differences, so constants stay exact."""
     result = values[0].copy()
     for k in range(1, len(times)):
         weight = math.prod((time - t) / (times[k] - t) for j, t in enumerate(times) if j != k)
@@ -43,7 +44,7 @@ class Transient:
         flow, inflow = self.flow.solve(loading, None), None
         if self.heat:
             inflow = self.heat.steady_inflow(self.flow.operator.velocity(flow), temperature, 0.0)
-        memory = {"times": [], "temperatures": [], "flows": [], "next_step": None}
+        memory: dict[str, Any] = {"times": [], "temperatures": [], "flows": [], "next_step": None}
         return State(
             0, 0.0, temperature, flow, self.diagnostics(loading, flow, temperature, inflow), memory
         )
@@ -75,7 +76,8 @@ class Transient:
         temperatures = [state.temperature, *state.memory["temperatures"]]
         flows = [state.flow, *state.memory["flows"]]
         velocity = self.flow.operator.velocity
-        temperature = inflow = advection = None
+        temperature: Array = None
+        inflow = advection = None
         if self.heat:
             advection = self.heat.advection(velocity(extrapolate(times[:2], flows, time)))
             temperature, inflow = self._step_heat(advection, times, temperatures, time)

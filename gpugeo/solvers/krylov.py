@@ -108,7 +108,7 @@ class Fgmres:
     def solve(
         self, load: Array, solution: Array, target: float, limit: int, reduction: float = 0.0
     ) -> Outcome:
-        """Improve `solution` until its residual is under `target`, or `reduction` times its first."""
+        """Improve `solution` to a residual of `target`, or of `reduction` times its first."""
         initial = residual = self.residual_norm(load, solution)
         target = max(target, reduction * initial)
         iterations = stalls = 0

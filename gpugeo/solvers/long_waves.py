@@ -3,7 +3,7 @@
 Under a stiff lid, or between stiff bodies, a pressure wave much longer than the soft channel is
 thick drives little flow. The Schur complement then acts like -div(m grad p), as in a porous
 medium, where the mobility m is the velocity that a unit force drives. That operator is inverted
-on the coarsest mesh, and its answer joins the mass matrix's.
+on a coarse mesh, and its answer joins the mass matrix's.
 """
 
 import numpy as np
@@ -29,11 +29,14 @@ class LongWaves:
         self._kernels = device.kernels("pressure_transfer", precision, DIM=dim, DEGREE=1)
         batches, nodes = multigrid.spaces[0].layout(precision)
         self._cells = batches.schedule, batches.cells, nodes
+        # A scalar has fewer unknowns than the velocity, so it may be inverted on a finer mesh.
+        count = 1 + sum(level.nodes > multigrid.recipe.coarsest for level in multigrid.spaces)
+        self._spaces, self._transfers = multigrid.spaces[:count], multigrid.transfers[1:count]
         free = ~leaky[:, None]
-        for transfer in multigrid.transfers:
+        for transfer in multigrid.transfers[:count]:
             free = transfer.coarse_free(free)
-        self._dense = DenseSolver(multigrid.spaces[-1], free, precision)
-        self._vectors = [device.zeros(level.nodes, precision) for level in multigrid.spaces[:-1]]
+        self._dense = DenseSolver(self._spaces[-1], free, precision)
+        self._vectors = [device.zeros(level.nodes, precision) for level in self._spaces[:-1]]
         coarsening = space.mesh.coarsening if self._vectors else None
         self._matrices = ElementMatrices(space.mesh, seepage_form(dim), 1, coarsening)
 
@@ -49,17 +52,17 @@ class LongWaves:
             speed = multigrid.solution[axis::dim].astype(np.float64)
             mobilities.append(xp.abs(space.values(speed)))
         matrices = self._matrices([*mobilities, LEAK / viscosity])
-        for level in multigrid.spaces[1:-1]:
+        for level in self._spaces[1:-1]:
             matrices = coarsen_matrices(level.mesh, matrices)
         self._dense.update(matrices)
 
     def subtract(self, residual: Array, pressure: Array) -> None:
-        """pressure -= Z L^-1 Z^T residual, Z being interpolation from the coarsest mesh."""
-        transfers = self.multigrid.transfers[1:]
+        """pressure -= Z L^-1 Z^T residual, Z being interpolation from the coarse mesh."""
+        transfers = self._transfers
         down, up = [*self._vectors, self._dense.residual], [*self._vectors, self._dense.solution]
         self._kernels.clear(down[0].size, down[0])
         self._kernels.add_to_corners(*self._cells, residual, down[0])
-        self.multigrid.spaces[0].halo.accumulate(down[0])
+        self._spaces[0].halo.accumulate(down[0])
         for depth, transfer in enumerate(transfers):
             transfer.restriction.multiply(down[depth], down[depth + 1])
         self._dense.solve()

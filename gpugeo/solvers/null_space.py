@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.errors import SolveError
+from gpugeo.errors import FieldError
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.solvers.vectors import dot, norm
@@ -78,9 +78,10 @@ class NullSpace:
         for motion in self.motions:
             net = dot(self.device, force, motion)
             if abs(net) > 1e-3 * norm(self.device, force) * norm(self.device, motion):
-                raise SolveError(
-                    "The Stokes problem has no solution: no wall resists the net force or torque "
-                    "on the fluid. Fix a velocity in flow.walls, or balance the forces."
+                raise FieldError(
+                    "no wall resists the net force or torque on the fluid, so there is no "
+                    "solution. Fix a velocity somewhere, or balance the forces.",
+                    "flow.walls",
                 )
             force -= net * motion * self._weights
 

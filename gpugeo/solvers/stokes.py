@@ -186,7 +186,7 @@ class StokesSolver:
         )
 
     def _fall_back(self, outcome: Outcome) -> bool:
-        """Turn to the next method, unless a limit that the user set low is what stopped this one."""
+        """Turn to the next method, unless the user's own low limit stopped this one."""
         assert self.set_up is not None
         cut_short = outcome.iterations >= self.options.max_iterations < Solver.max_iterations
         remaining = len(self._methods(self.set_up.viscosity)) - 1 - self.set_up.fallback

@@ -33,7 +33,7 @@ class StokesMultigrid:
         self.operator, space, mesh = operator, operator.space, operator.space.mesh
         self.correction = space.device.zeros(operator.size, precision)
         # Inverting the coarsest level should cost about as much as a few V-cycles.
-        coarsest = min(max(100, 7 * math.cbrt(operator.size)), 1200)
+        coarsest = min(max(100, 8 * math.cbrt(operator.size)), 1200)
         recipe = Recipe(smoothing(mesh, 3), smoothing(mesh, 2), smoothing(mesh, 4), int(coarsest))
         velocity = self.correction[: operator.velocities]
         form = viscous_form(operator.dim)

@@ -75,7 +75,7 @@ class FieldWriter:
         import zarr
         from zarr.codecs import Crc32cCodec
 
-        attributes = {"format_version": FORMAT_VERSION}
+        attributes: dict[str, Any] = {"format_version": FORMAT_VERSION}
         group = zarr.open_group(self.path, mode="w", zarr_format=3, attributes=attributes)
 
         def create(name: str, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> Any:

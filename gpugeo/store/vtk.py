@@ -43,9 +43,10 @@ def _write_grid(path: Path, snapshot: Snapshot) -> None:
     def section(tag: str, arrays: Mapping[str, np.ndarray]) -> str:
         text = f"<{tag}>\n"
         for name, values in arrays.items():
+            width, offset = 3 if name == "velocity" else 1, sum(map(len, blocks))
             text += (
                 f'<DataArray type="Float64" Name="{name}" format="appended" '
-                f'NumberOfComponents="{3 if name == "velocity" else 1}" offset="{sum(map(len, blocks))}"/>\n'
+                f'NumberOfComponents="{width}" offset="{offset}"/>\n'
             )
             blocks.append(struct.pack("<Q", 8 * values.size) + values.astype("<f8").tobytes())
         return f"{text}</{tag}>\n"
@@ -53,7 +54,8 @@ def _write_grid(path: Path, snapshot: Snapshot) -> None:
     extent = " ".join(f"0 {len(line) - 1}" for line in lines)
     header = (
         '<VTKFile type="RectilinearGrid" version="1.0" byte_order="LittleEndian" '
-        f'header_type="UInt64">\n<RectilinearGrid WholeExtent="{extent}">\n<Piece Extent="{extent}">\n'
+        f'header_type="UInt64">\n<RectilinearGrid WholeExtent="{extent}">\n'
+        f'<Piece Extent="{extent}">\n'
         + section("PointData", at_nodes)
         + section("CellData", in_cells)
         + section("Coordinates", dict(zip("xyz", lines, strict=True)))

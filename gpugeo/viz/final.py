@@ -38,7 +38,7 @@ def draw_state(arrays: dict[str, np.ndarray], title: str, path: Path) -> None:
         image = axes.pcolormesh(x[::2], z[::2], arrays[name], norm=LogNorm(), cmap=cm.batlow_r)
     figure.colorbar(image, label=name)
 
-    even = [np.linspace(line[0], line[-1], SAMPLES) for line in (x, z)]
+    even = np.linspace(x[0], x[-1], SAMPLES), np.linspace(z[0], z[-1], SAMPLES)
     u, w = (_resampled(arrays[f"velocity_{axis}"], x, z, *even) for axis in "xz")
     speed = np.hypot(u, w)
     if speed.max() > 0:

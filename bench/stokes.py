@@ -1,0 +1,86 @@
+"""The 3-D Stokes operator against SciPy's CSR product, and how a whole solve scales.
+
+Usage: python bench/stokes.py [operator] [solve]. Takes a few minutes and 8 GB.
+"""
+
+import statistics
+import sys
+
+import numpy as np
+from scipy import sparse
+from timing import interleaved, report, run_summary
+
+from gpugeo.device.cpu import CpuDevice
+from gpugeo.fem.operators import ElementMatrices, viscous_form
+from gpugeo.fem.space import Space
+from gpugeo.fem.stokes import StokesOperator
+from gpugeo.mesh.box import BoxMesh
+
+
+def assembled(operator: StokesOperator, viscosity: np.ndarray) -> sparse.csr_array:
+    """[A B^T; B 0] with 32-bit indices, summed slab by slab to spare memory."""
+    space = operator.space
+    cells, shape = space.mesh.cells, (operator.size, operator.size)
+    velocities = (3 * space.cell_nodes[:, :, None] + np.arange(3)).reshape(cells, -1)
+    pressures = operator.velocities + np.arange(4 * cells).reshape(cells, 4)
+    viscous = ElementMatrices(space.mesh, viscous_form(3), degree=2)([viscosity])
+    divergence = operator.divergence_matrices()
+
+    def scattered(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+        places = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
+        places = tuple(place.astype(np.int32).ravel() for place in places)
+        return sparse.csr_array((blocks.ravel(), places), shape)
+
+    coupling = scattered(divergence, pressures, velocities)
+    matrix = coupling + coupling.T
+    for slab in np.array_split(np.arange(cells), 4):
+        matrix += scattered(viscous[slab], velocities[slab], velocities[slab])
+    return matrix
+
+
+def operator_speed(cells: int = 32) -> None:
+    device, random = CpuDevice(), np.random.default_rng(0)
+    space = Space(BoxMesh(device, [np.linspace(0, 1, cells + 1)] * 3))
+    viscosity = np.exp(random.normal(size=space.point_shape))
+    operator = StokesOperator(space)
+    operator.viscous.set_coefficients([viscosity])
+    matrix = assembled(operator, viscosity)
+    vector, result = random.normal(size=operator.size), device.zeros(operator.size)
+    clear = device.kernels("pressure_transfer", DIM=3, DEGREE=1).clear
+
+    def matrix_free(threads: int) -> None:
+        device.threads = threads
+        clear(result.size, result)
+        operator.add(vector, result)
+
+    jobs = {"csr": lambda: matrix @ vector, "one": lambda: matrix_free(1), "two": lambda: matrix_free(2)}
+    seconds = interleaved(jobs, rounds=21)
+    np.testing.assert_allclose(result, matrix @ vector, atol=1e-12 * np.abs(result).max())
+    rates = ", ".join(f"{name} {operator.size / s / 1e6:.1f}" for name, s in seconds.items())
+    print(f"{device.describe()}\n{cells}^3 cells, float64, million unknowns a second: {rates}")
+    report("operator over CSR product, one thread", seconds["csr"] / seconds["one"], least=10)
+    report("two threads over one", seconds["one"] / seconds["two"], least=1.6)
+
+
+def solve(cells: int) -> dict:
+    summary = run_summary("case=sinkers", f"mesh.cells={[cells] * 3}", "threads=1", "device=cpu")
+    solver = summary["solver"]
+    print(
+        f"4 sinkers at 1e4, {cells}^3: {summary['dofs']:,} unknowns, {solver['stokes_iterations']} "
+        f"iterations, {solver['stokes_seconds']:.2f} s, {summary['peak_memory_mb']:.0f} MB"
+    )
+    return summary
+
+
+def solve_scaling() -> None:
+    pairs = [[solve(cells)["solver"]["stokes_seconds"] for cells in (24, 52)] for _ in range(3)]
+    small, large = map(statistics.median, zip(*pairs, strict=True))
+    report("solve time, 52^3 over 24^3", large / small, most=13)
+    largest = solve(64)
+    report("peak bytes an unknown, 64^3", 1e6 * largest["peak_memory_mb"] / largest["dofs"], most=700)
+
+
+if __name__ == "__main__":
+    parts = {"operator": operator_speed, "solve": solve_scaling}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,34 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from gpugeo.device import open_device
+from gpugeo.simulation.driver import numerics
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def as_in_a_run():
+    with numerics():
+        yield
+
+
+@pytest.fixture(scope="session")
+def cpu():
+    return open_device("cpu")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and os.environ.get("CI") and not item.get_closest_marker("gpu"):
+        report.outcome, report.longrepr = "failed", "in CI only real-GPU tests may skip"
+    return report

@@ -1,0 +1,134 @@
+"""Reading models: formulas, overrides, and files as people save them."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpugeo
+from gpugeo.config.formula import variables_of
+from gpugeo.config.loading import case_file
+from gpugeo.physics.formulas import Formulas
+
+X = np.array([0.25, 0.5, 2.0])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-x^2 + 2^3^2", 512 - X**2),
+        ("1.d2 * x + .5D-1", 100 * X + 0.05),
+        ("0.3 < x <= 2", [0, 1, 1]),
+        ("(x > 1) - (x < 0.3)", [-1, 0, 1]),
+        ("x > 1 or not x > 0.3", [1, 0, 1]),
+        ("1 if x > 0.3 and x < 1 else knob", [7, 1, 7]),
+        ("max(x, 0.4, z - 3) + clip(x, 0.3, 1)", [0.7, 1, 3]),
+        ("where(x > 1, log(x - 1), depth)", [9.75, 9.5, 0]),
+        ("erf(0) + erfc(0) + atan2(1, 1) * 4 - pi + 7 % 4", [4, 4, 4]),
+    ],
+)
+def test_formula_values(cpu, text, expected):
+    assert Formulas(cpu, {"knob": 7.0}, top=10.0)(text, "key", [X, X]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("__import__('os').getcwd()", "x.real", "x[0]", "'a'", "lambda: 1", "[x for x in z]"),
+        *("open('f')", "(x := 1)", "sin(x=1)", "sin(*x)", "x @ x", "1j", "True", "min(x)", ""),
+        *("(" * 300 + "x" + ")" * 300, "-" * 5000 + "x", "x+" * 4000 + "x", "9" * 400),
+    ],
+)
+def test_anything_else_is_refused(text):
+    with pytest.raises(gpugeo.InputError):
+        variables_of(text)
+
+
+def test_huge_powers_overflow_and_do_not_hang(cpu):
+    with pytest.raises(gpugeo.InputError, match="is inf at"):
+        Formulas(cpu, {})("9^9^9^9", "key", [X, X])
+
+
+@given(
+    st.lists(st.sampled_from([*"xz()+-*/^,<.1e ", "sin", "max", "if", "else", "not"]), max_size=12)
+)
+def test_any_formula_gives_finite_values_or_a_message(cpu, pieces):
+    text = "".join(pieces)
+    with contextlib.suppress(gpugeo.InputError):
+        if variables_of(text) <= {"x", "z"}:
+            assert np.isfinite(Formulas(cpu, {})(text, "key", [X, X])).all()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "latin-1"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_encodings_and_line_ends(encoding, newline):
+    text = "# Température\n" + case_file("tosi_2").read_text()
+    Path("tosi_2.yaml").write_bytes(text.replace("\n", newline).encode(encoding))
+    assert gpugeo.load("tosi_2.yaml") == gpugeo.load("tosi_2")
+
+
+@pytest.mark.parametrize("spelling", ["1e4", "1E+04", "1.d4", "10000", "010000", "'1e4'", "1.0e4"])
+def test_spellings_of_a_number(spelling):
+    Path("m.yaml").write_text(f"flow: {{rayleigh: {spelling}}}\nheat: {{}}")
+    assert gpugeo.load("m.yaml").flow.rayleigh == 1e4
+
+
+def test_an_override_changes_one_key_and_no_more():
+    Path("m.yaml").write_text("flow: {viscosity: 5, walls: {top: no_slip}}\nheat: {initial: 0.5}")
+    model = gpugeo.load(
+        "m.yaml",
+        [
+            *("flow.viscosity.maximum=9", "flow.walls.left=open", "+heat.walls.left=2"),
+            *("heat.walls.top={flux:1}", "heat.heating=max(0, sin(pi * x))", "~heat.initial"),
+            *("flow.force=[0, 'x + 1']", "solver=direct", "device=cpu", "output=minimal"),
+        ],
+    )
+    assert (model.flow.viscosity.value, model.flow.viscosity.maximum) == (5, 9)
+    assert {name: wall.kind for name, wall in model.flow.walls.items()} == {
+        "top": "no_slip",
+        "left": "open",
+    }
+    held = {name: wall.temperature for name, wall in model.heat.walls.items()}
+    assert held == {"bottom": 1, "top": None, "left": 2}
+    assert (model.heat.heating, model.heat.initial) == ("max(0, sin(pi * x))", 0)
+    assert (model.flow.force, model.solver.method, model.device) == ((0, "x + 1"), "direct", "cpu")
+    assert not model.output.picture
+
+
+def test_params_reach_keys_and_formulas():
+    model = gpugeo.load("blankenbach_1a", ["params.width=2", "params.rayleigh=3e4"])
+    assert (model.mesh.size, model.flow.rayleigh, model.params["width"]) == ((2, 1), 3e4, 2)
+
+
+VALUES = st.recursive(
+    st.sampled_from(
+        ["1", "-1", "0", "null", "true", "x", "1e400", ".nan", "no_slip", "'???'", "''"]
+    ),
+    lambda inner: (
+        st.lists(inner, max_size=3).map(lambda items: f"[{', '.join(items)}]")
+        | st.tuples(st.sampled_from(["top", "value", "cells", "1"]), inner).map(
+            lambda p: f"{{{p[0]}: {p[1]}}}"
+        )
+    ),
+    max_leaves=4,
+)
+KEYS = st.sampled_from(
+    [
+        *("name", "params", "mesh", "mesh.cells", "mesh.grading", "flow", "flow.walls"),
+        *("flow.walls.top", "flow.viscosity", "flow.force", "heat", "heat.walls", "heat.walls.top"),
+        *("time", "time.end", "solver", "output.dir", "threads", "device"),
+    ]
+)
+
+
+@given(KEYS, VALUES, st.booleans())
+def test_any_value_gives_a_model_or_a_message(key, value, in_file):
+    nested = value
+    for name in reversed(key.split(".")):
+        nested = f"{{{name}: {nested}}}"
+    Path("m.yaml").write_text(nested if in_file else "{}")
+    with contextlib.suppress(gpugeo.InputError):
+        assert gpugeo.load("m.yaml", [] if in_file else [f"{key}={value}"]).dim in (2, 3)
