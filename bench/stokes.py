@@ -53,7 +53,11 @@ def operator_speed(cells: int = 32) -> None:
         clear(result.size, result)
         operator.add(vector, result)
 
-    jobs = {"csr": lambda: matrix @ vector, "one": lambda: matrix_free(1), "two": lambda: matrix_free(2)}
+    jobs = {
+        "csr": lambda: matrix @ vector,
+        "one": lambda: matrix_free(1),
+        "two": lambda: matrix_free(2),
+    }
     seconds = interleaved(jobs, rounds=21)
     np.testing.assert_allclose(result, matrix @ vector, atol=1e-12 * np.abs(result).max())
     rates = ", ".join(f"{name} {operator.size / s / 1e6:.1f}" for name, s in seconds.items())
@@ -77,7 +81,9 @@ def solve_scaling() -> None:
     small, large = map(statistics.median, zip(*pairs, strict=True))
     report("solve time, 52^3 over 24^3", large / small, most=13)
     largest = solve(64)
-    report("peak bytes an unknown, 64^3", 1e6 * largest["peak_memory_mb"] / largest["dofs"], most=700)
+    report(
+        "peak bytes an unknown, 64^3", 1e6 * largest["peak_memory_mb"] / largest["dofs"], most=700
+    )
 
 
 if __name__ == "__main__":

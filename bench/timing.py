@@ -35,4 +35,6 @@ def run_summary(*words: str, launcher: tuple[str, ...] = ()) -> dict[str, Any]:
 def report(what: str, value: float, least: float | None = None, most: float | None = None) -> None:
     met = (least is None or value >= least) and (most is None or value <= most)
     target = f"at least {least:g}" if most is None else f"at most {most:g}"
-    print(f"{what:<58} {value:8.3g}   target: {target:<13} {'met' if met else 'MISSED'}", flush=True)
+    print(
+        f"{what:<58} {value:8.3g}   target: {target:<13} {'met' if met else 'MISSED'}", flush=True
+    )

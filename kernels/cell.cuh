@@ -84,6 +84,15 @@ INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch
   SYNC;
 }
 
+// A CPU's own prefetcher loses track of the many rows of nodes that a batch touches. Called for
+// each node in the course of the arithmetic, this fetches the start, middle or end of its row.
+INLINE void prefetch(const real* vector, const int* nodes, Index batch, int n) {
+#ifndef __CUDACC__
+  const int lane = tables.digit[n][0] * (LANES - 1) / 2;
+  __builtin_prefetch(vector + Index(nodes[(batch * NODES + n) * LANES + lane]) * COMPONENTS);
+#endif
+}
+
 // Cells that run at the same time share no node, so sums repeat bit for bit.
 INLINE void scatter(const Work& work, real* vector, const int* nodes, const int* cells,
                     Index batch) {

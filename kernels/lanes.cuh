@@ -65,10 +65,13 @@ INLINE void load_nodes(const real* __restrict__ vector, const int* __restrict__ 
 template <int COUNT>
 INLINE void add_to_nodes(real* __restrict__ vector, const int* __restrict__ nodes, const int*,
                          const lanes* __restrict__ values, int stride) {
+  static_assert(COUNT <= 3, "a pair and a single component");
+  typedef real pair __attribute__((vector_size(2 * sizeof(real)), aligned(sizeof(real))));
   const real* scalars = reinterpret_cast<const real*>(values);
   UNROLL for (int lane = 0; lane < LANES; ++lane) {
     real* node = vector + Index(nodes[lane]) * COUNT;
-    UNROLL for (int c = 0; c < COUNT; ++c) node[c] += scalars[c * stride * LANES + lane];
+    if (COUNT > 1) *reinterpret_cast<pair*>(node) += pair{scalars[lane], scalars[stride * LANES + lane]};
+    if (COUNT % 2) node[COUNT - 1] += scalars[(COUNT - 1) * stride * LANES + lane];
   }
 }
 

@@ -28,6 +28,8 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* si
     gather(work, velocity, nodes, batch);
     evaluate(work);
     FOR_POINTS(q) {
+      prefetch(velocity, nodes, batch + 2 < last ? batch + 2 : batch, q);
+      prefetch(force, nodes, batch + 1 < last ? batch + 1 : batch, q);
       const lanes weight = tables.weight[q] * geometry.volume;
       lanes gradient[DIM][DIM], stress[DIM][DIM];
       load_gradient(work, geometry, q, gradient);
@@ -95,5 +97,22 @@ CELL_KERNEL divergence_matrices(RANGE, const int* cells, const real* sizes, real
     FOR_TEAM(n, NODES) FOR_AXES(c)
       store_cells(matrices + (mode * NODES + n) * DIM + c, cells + batch * LANES,
                   MODES * NODES * DIM, VALUES(work)[c][n]);
+  }
+}
+
+// squares: (cells, POINTS), the second invariant e : e / 2 of the strain rate e
+CELL_KERNEL strain_rates(RANGE, const int* cells, const int* nodes, const real* sizes,
+                         const real* velocity, real* squares) {
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    const Geometry geometry = load_geometry(sizes, batch);
+    gather(work, velocity, nodes, batch);
+    evaluate(work);
+    FOR_POINTS(q) {
+      lanes gradient[DIM][DIM], sum = {};
+      load_gradient(work, geometry, q, gradient);
+      FOR_AXES(a) FOR_AXES(b) sum += (gradient[a][b] + gradient[b][a]) * (gradient[a][b] + gradient[b][a]);
+      store_cells(squares + q, cells + batch * LANES, POINTS, real(0.125) * sum);
+    }
   }
 }

@@ -137,6 +137,14 @@ def test_every_coarse_level_is_the_galerkin_product(mesh):
         assert relative_error(operator.diagonal(), np.diag(operator.dense())) < 1e-15
 
 
+def test_strain_rate(mesh):
+    operator = StokesOperator(Space(mesh))
+    vector, (x, *_, z) = np.zeros(operator.size), operator.space.coordinates().T
+    operator.velocity(vector)[:, 0], operator.velocity(vector)[:, -1] = 3 * x + z**2, -3 * z
+    expected = np.hypot(3, operator.space.points[-1])
+    assert relative_error(operator.strain_rate(vector), expected) < 1e-12
+
+
 def test_kernels_refuse_arrays_of_the_wrong_type_or_strides(cpu):
     narrow = cpu.kernels("smoother", np.float32).narrow
     with pytest.raises(TypeError, match="'result' must be"):

@@ -49,6 +49,20 @@ class StokesOperator:
         )
         self.space.halo.accumulate(force)
 
+    def strain_rate(self, vector: Array) -> Array:
+        """sqrt(e:e / 2): (cells, points)"""
+        batches, nodes = self.space.layout()
+        squares = self.device.empty(self.space.point_shape)
+        self._kernels(np.float64).strain_rates(
+            batches.schedule,
+            batches.cells,
+            nodes,
+            batches.sizes,
+            vector[: self.velocities],
+            squares,
+        )
+        return self.device.xp.sqrt(squares, out=squares)
+
     def divergence_matrices(self) -> Array:
         """Each cell's block of B: (cells, dim + 1, 3^dim * dim)."""
         batches, _ = self.space.layout()

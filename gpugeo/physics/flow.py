@@ -13,7 +13,7 @@ from gpugeo.fem.walls import WallFaces
 from gpugeo.physics.flow_walls import FlowWalls
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.hydrostatic import Hydrostatic
-from gpugeo.physics.rheology import Rheology, strain_rate_invariant
+from gpugeo.physics.rheology import Rheology
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.stokes import StokesSolver
 
@@ -47,15 +47,23 @@ class FlowEquations:
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
 
-    def force(self, temperature: Array | None, time: float) -> Array:
-        """Ra T z + f at the quadrature points: (dim, cells, points)."""
-        force = self.device.zeros((self.space.mesh.dim, *self.space.point_shape))
-        for axis, formula in enumerate(self.config.force or ()):
-            if formula:
-                key = f"flow.force.{axis}"
-                force[axis] = self.formulas(formula, key, self.space.points, T=temperature, t=time)
+    def forces(self, temperature: Array | None, time: float) -> dict[int, Array]:
+        """Those components of Ra T z + f that are not zero, by axis: each (cells, points)."""
+        points, up = self.space.points, self.space.mesh.dim - 1
+        forces = {
+            axis: self.formulas.kept(formula, f"flow.force.{axis}", points, T=temperature, t=time)
+            for axis, formula in enumerate(self.config.force or ())
+            if formula
+        }
         if temperature is not None:
-            force[-1] += self.config.rayleigh * temperature
+            forces[up] = forces.get(up, 0.0) + self.config.rayleigh * temperature
+        return forces
+
+    def force(self, temperature: Array | None, time: float) -> Array:
+        """All components: (dim, cells, points)."""
+        force = self.device.zeros((self.space.mesh.dim, *self.space.point_shape))
+        for axis, component in self.forces(temperature, time).items():
+            force[axis] = component
         return force
 
     def loading(self, temperature: Array | None, time: float) -> Loading:
@@ -74,17 +82,12 @@ class FlowEquations:
                 self.walls.balance(self._wall_velocities, null_space.inflow, time)
         return Loading(time, at_points, load, self._wall_velocities, hydrostatic)
 
-    def strain_rate(self, solution: Array) -> Array:
-        """sqrt(e:e / 2): (cells, points)"""
-        gradient = self.space.gradients(self.operator.velocity(solution))
-        return strain_rate_invariant(gradient, self.device.xp)
-
     def viscosity(self, loading: Loading, solution: Array | None) -> Array:
         """(cells, points). With no flow yet, or a still one, the strain rate is a guess."""
         rate = None
         if self.rheology.nonlinear:
             rate = self.device.zeros(self.space.point_shape)
-            rate = rate if solution is None else self.strain_rate(solution)
+            rate = rate if solution is None else self.operator.strain_rate(solution)
             # A floor, because a power law is infinite where the fluid moves as a rigid body.
             largest = self.device.largest(rate)
             floor = 1e-12 * largest if largest else self._typical_strain_rate(loading)

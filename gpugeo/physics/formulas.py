@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpugeo.config.declare import Formula
-from gpugeo.config.formula import FUNCTIONS, evaluate
+from gpugeo.config.formula import FUNCTIONS, evaluate, variables_of
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array, Device
 from gpugeo.errors import FieldError
@@ -37,6 +37,7 @@ class Formulas:
     def __init__(self, device: Device, params: Mapping[str, float], top: float = 0.0) -> None:
         self.device, self.params, self.top = device, params, top
         self._functions = _library(device)
+        self._kept: dict[str, tuple[Sequence[Array], Array]] = {}
 
     def __call__(self, formula: Formula, key: str, points: Sequence[Array], **fields: Any) -> Array:
         """Finite values in the shape of the coordinate arrays `points`; `key` names the formula."""
@@ -44,6 +45,14 @@ class Formulas:
         if not isinstance(formula, float):
             self.require(self.device.xp.isfinite(values), values, points, key, "finite")
         return values
+
+    def kept(self, formula: Formula, key: str, points: Sequence[Array], **fields: Any) -> Array:
+        """The same, but evaluated once for these `points` if it reads no field. Not to be changed."""
+        if isinstance(formula, float) or not variables_of(formula).isdisjoint(fields):
+            return self(formula, key, points, **fields)
+        if key not in self._kept or self._kept[key][0] is not points:
+            self._kept[key] = points, self(formula, key, points)
+        return self._kept[key][1]
 
     def unchecked(
         self, formula: Formula, key: str, points: Sequence[Array], **fields: Any

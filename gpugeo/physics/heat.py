@@ -81,9 +81,9 @@ class HeatEquation:
 
     def load(self, advection: Advection, history: Array | None, time: float) -> Array:
         """history: (nodes,); returns (nodes,)"""
-        source = self.formulas(self.config.heating, "heat.heating", self.space.points, t=time)
+        source = self.formulas.kept(self.config.heating, "heat.heating", self.space.points, t=time)
         if history is not None:
-            source += self.space.values(history)
+            source = source + self.space.values(history)
         load = self.tested(advection, source)
         for part in self.fed:
             load += part.load(part.condition.flux, "flux", time)

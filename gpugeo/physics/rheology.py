@@ -38,16 +38,6 @@ def viscoplastic(law: Viscosity, linear: Array, strain_rate: Array) -> Array:
     return 2 / (1 / linear + rate / (law.plastic_viscosity * rate + law.yield_stress))
 
 
-def strain_rate_invariant(gradient: Array, xp: Any) -> Array:
-    """sqrt(e:e / 2), from the velocity gradient (dim, dim, ...)."""
-    squared = 0.5 * gradient[0, 0] ** 2
-    for a in range(1, len(gradient)):
-        squared += 0.5 * gradient[a, a] ** 2
-        for b in range(a):
-            squared += 0.25 * (gradient[a, b] + gradient[b, a]) ** 2
-    return xp.sqrt(squared)
-
-
 class Rheology:
     """A model's viscosity at the quadrature points."""
 
@@ -60,13 +50,15 @@ class Rheology:
         """All arrays are (cells, points); `strain_rate` is needed only if `nonlinear`."""
         law, points, xp = self.law, self.space.points, self.space.device.xp
         fields = {"T": temperature, "strain_rate": strain_rate, "t": time}
-        viscosity = self.formulas.unchecked(law.value, KEY, points, **fields)
+        # Bounds may tame a value that is not finite.
+        value = self.formulas.unchecked if law.minimum or law.maximum else self.formulas.kept
+        viscosity = value(law.value, KEY, points, **fields)
         heat = 0.0 if temperature is None else temperature
         if law.law == "arrhenius":
-            viscosity *= arrhenius(law, heat, self.formulas.top - points[-1], xp)
+            viscosity = viscosity * arrhenius(law, heat, self.formulas.top - points[-1], xp)
         elif law.contrast_temperature != 1 or law.contrast_depth != 1:
             fraction = (self.formulas.top - points[-1]) / self.space.mesh.extent[-1]
-            viscosity *= frank_kamenetskii(law, heat, fraction, xp)
+            viscosity = viscosity * frank_kamenetskii(law, heat, fraction, xp)
         if self._yields:
             viscosity = viscoplastic(law, viscosity, strain_rate)
         if law.minimum:

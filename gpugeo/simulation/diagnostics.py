@@ -10,7 +10,6 @@ from gpugeo.errors import SolveError
 from gpugeo.fem.reference import GAUSS_POINTS
 from gpugeo.physics.flow import Loading
 from gpugeo.physics.hydrostatic import horizontal_means
-from gpugeo.physics.rheology import strain_rate_invariant
 from gpugeo.simulation.problem import Problem
 
 CORNERS = {"q1": ("top", 0), "q2": ("top", -1), "q3": ("bottom", -1), "q4": ("bottom", 0)}
@@ -65,10 +64,13 @@ class Diagnostics:
         """work = <f . u> / Ra, which is <T w> in convection; dissipation = <2 eta e:e> / Ra."""
         equations, space, xp = self.problem.flow, self.space, self.device.xp
         velocity = equations.operator.velocity(flow)
-        values, viscosity = space.values(velocity), equations.viscosity(loading, flow)
         rayleigh = abs(equations.config.rayleigh) or 1.0
-        work = space.mean((equations.force(loading.temperature, loading.time) * values).sum(axis=0))
-        dissipation = 4 * space.mean(viscosity * equations.strain_rate(flow) ** 2)
+        values, viscosity = space.values(velocity), equations.viscosity(loading, flow)
+        forces = equations.forces(loading.temperature, loading.time)
+        work = sum(space.mean(force * values[axis]) for axis, force in forces.items())
+        vrms = math.sqrt(sum(space.mean(component**2) for component in values))
+        del values
+        dissipation = 4 * space.mean(viscosity * equations.operator.strain_rate(flow) ** 2)
 
         top = self.problem.walls["top"]
         along = [velocity[:, axis][top.nodes] for axis in range(space.mesh.dim - 1)]
@@ -76,7 +78,7 @@ class Diagnostics:
         at_points = sum(top.interpolate(component) ** 2 for component in along)
         least, most = self.device.extremes(viscosity)
         row = {
-            "vrms": math.sqrt(space.mean((values * values).sum(axis=0))),
+            "vrms": vrms,
             "vrms_surface": math.sqrt(top.mean(at_points)),
             "vmax_surface": math.sqrt(self.device.largest(xp.maximum(at_nodes, at_points))),
             "viscosity_min": least,
@@ -132,11 +134,11 @@ def depth_profiles(problem: Problem, loading: Loading, flow: Array) -> dict[str,
     space, equations, to_host = problem.space, problem.flow, problem.device.to_host
     velocity = equations.operator.velocity(flow)
     viscosity = equations.viscosity(loading, flow)
-    rate = strain_rate_invariant(space.gradients(velocity), problem.device.xp)
+    rate = equations.operator.strain_rate(flow)
     fields = {
         "temperature": loading.temperature,
         "viscosity": viscosity,
-        "vrms": (space.values(velocity) ** 2).sum(axis=0),
+        "vrms": sum(component**2 for component in space.values(velocity)),
         "stress": 2 * viscosity * rate,
     }
     edges = problem.mesh.edges[-1]

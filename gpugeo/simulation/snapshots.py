@@ -18,7 +18,7 @@ def snapshot_of(problem: Problem, state: State) -> Snapshot:
     in_cells = {
         "pressure": flow.operator.pressure(state.flow)[:, 0],
         "viscosity": xp.exp((xp.log(viscosity) * weights).sum(axis=1)),
-        "strain_rate": (flow.strain_rate(state.flow) * weights).sum(axis=1),
+        "strain_rate": (flow.operator.strain_rate(state.flow) * weights).sum(axis=1),
     }
     lines = dict(zip(mesh.axes, mesh.node_lines(2), strict=True))
     centres = {f"{axis}_cell": line[1::2] for axis, line in lines.items()}

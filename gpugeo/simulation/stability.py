@@ -53,7 +53,7 @@ class LinearFlow:
         """With r the strain rate, d(2 eta e) = 2 eta de + eta'(r) / r (e : de) e."""
         flow, dim = self.flow, self.space.mesh.dim
         faster = flow.viscosity(self._loading, self._solution * (1 + NUDGE))
-        rate = flow.strain_rate(self._solution) + 1e-150
+        rate = flow.operator.strain_rate(self._solution) + 1e-150
         normal = [
             self._strain[a, b] / rate for a, b in combinations_with_replacement(range(dim), 2)
         ]

@@ -10,7 +10,7 @@ import numpy as np
 from gpugeo.device import Array, Device
 from gpugeo.solvers.vectors import CHUNK
 
-BASIS_BYTES = 3 * 10**9
+BASIS_BYTES = 28 * 10**8
 """What the Krylov vectors may take. A constant, so that results do not depend on the machine."""
 
 
