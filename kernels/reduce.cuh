@@ -29,7 +29,7 @@ INLINE double total(Strip share) {
 
 #else
 
-constexpr int STRIP = LANES * sizeof(real) / sizeof(double);
+constexpr int STRIP = LANES == 1 ? 1 : LANES * sizeof(real) / sizeof(double);
 typedef double Strip __attribute__((vector_size(STRIP * sizeof(double))));
 #define FOR_STRIPS(i, begin, end) for (Index i = (begin); i < (end); i += STRIP)
 #define BLOCK_LEADER

@@ -1,9 +1,12 @@
 import os
+import sys
 
+import emulator
 import pytest
 from hypothesis import settings
 
 from gpugeo.device import open_device
+from gpugeo.device.selection import working_gpu
 from gpugeo.simulation.driver import numerics
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -32,3 +35,21 @@ def pytest_runtest_makereport(item):
     if report.skipped and os.environ.get("CI") and not item.get_closest_marker("gpu"):
         report.outcome, report.longrepr = "failed", "in CI only real-GPU tests may skip"
     return report
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    """`import cupy` gives the emulator. Yields its machine, for settings and counts."""
+    emulator.machine.reset()
+    for name, module in emulator.modules().items():
+        monkeypatch.setitem(sys.modules, name, module)
+    return emulator.machine
+
+
+@pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def any_gpu(request):
+    """Runs a test on the emulator, and again on real hardware if there is any."""
+    if request.param == "emulated":
+        request.getfixturevalue("emulated")
+    elif isinstance(reason := working_gpu(), str):
+        pytest.skip(f"no GPU: {reason[:40]}")

@@ -9,6 +9,7 @@ import numpy as np
 
 import gpugeo
 from gpugeo.config.checks import checked
+from gpugeo.device.cpu import CpuDevice
 from gpugeo.simulation.problem import Problem
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -16,16 +17,16 @@ COMMAND = [sys.executable, "-m", "gpugeo"]
 
 
 def run_case(name, *overrides):
-    return gpugeo.run(gpugeo.load(name, ["output.picture=false", *overrides]))
+    return gpugeo.run(gpugeo.load(name, ["output.picture=false", "device=cpu", *overrides]))
 
 
 def run_model(**sections):
-    return gpugeo.run({"output": {"picture": False}, **sections})
+    return gpugeo.run({"output": {"picture": False}, "device": "cpu", **sections})
 
 
 def solve_flow(model):
     """The problem and its first flow, with no folder."""
-    problem = Problem(checked(model))
+    problem = Problem(checked(model), CpuDevice())
     temperature = problem.heat.initial() if problem.heat else None
     return problem, problem.flow.solve(problem.flow.loading(temperature, 0.0), None)
 
@@ -51,3 +52,25 @@ def files_of(folder):
 
 def relative_error(actual, expected):
     return np.abs(actual - expected).max() / np.abs(expected).max()
+
+
+def small_version(case):
+    """Overrides that make any shipped case take two steps on a few cells."""
+    model = gpugeo.load(case)
+    steps = ["time.mode=transient", "time.max_steps=2"] if model.heat else []
+    cells = [10, 7] if model.dim == 2 else [5, 3, 4]
+    return [f"mesh.cells={cells}", "solver.nonlinear_tolerance=1e-7", *steps]
+
+
+def assert_same_run(actual, expected, tolerance):
+    """Diagnostics at every step, and the last fields."""
+    assert actual.history.keys() == expected.history.keys()
+    for name, values in expected.history.items():
+        if name != "energy_imbalance_percent":
+            assert (
+                np.abs(actual.history[name] - values).max() <= tolerance * np.abs(values).max()
+            ), name
+    speed = max(np.abs(v).max() for name, v in expected.fields.items() if "velocity" in name)
+    for name, values in expected.fields.items():
+        size = speed if "velocity" in name else np.abs(values).max()
+        assert np.abs(actual.fields[name] - values).max() <= tolerance * size, name

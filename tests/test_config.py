@@ -83,7 +83,13 @@ def test_an_override_changes_one_key_and_no_more():
         [
             *("flow.viscosity.maximum=9", "flow.walls.left=open", "+heat.walls.left=2"),
             *("heat.walls.top={flux:1}", "heat.heating=max(0, sin(pi * x))", "~heat.initial"),
-            *("flow.force=[0, 'x + 1']", "solver=direct", "device=cpu", "output=minimal"),
+            *(
+                "flow.force=[0, 'x + 1']",
+                "solver=direct",
+                "device=cuda",
+                "device=cpu",
+                "output=minimal",
+            ),
         ],
     )
     assert (model.flow.viscosity.value, model.flow.viscosity.maximum) == (5, 9)

@@ -26,6 +26,8 @@ class LogLines(Observer):
         cells = " x ".join(map(str, problem.model.mesh.cells))
         _say(f"{problem.model.name}: {cells} cells, {problem.flow.operator.size:,} unknowns")
         _say(f"device: {problem.device.describe()}")
+        if problem.device.note:
+            _say(f"        {problem.device.note}")
         _say(f"folder: {folder.path}")
         self._last = -LOG_SECONDS
 

@@ -64,6 +64,16 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         "export", "export", "write files for ParaView and pyvista", "gpugeo export runs/tosi_5a"
     )
     export.add_argument("folder", metavar="DIR")
+    doctor = command(
+        "doctor", "doctor", "check devices, compilers and every kernel", "gpugeo doctor"
+    )
+    doctor.add_argument(
+        "--cells",
+        type=int,
+        choices=range(1, 201),
+        metavar="N",
+        help="time the operator on N^3 cells",
+    )
     return parser, dict(commands.choices)
 
 

@@ -58,7 +58,7 @@ def compose(tree: Mapping[str, Any], overrides: Sequence[str]) -> Model:
     groups = {key: value for key, value in parsed if key in GROUPS and isinstance(value, str)}
     tree = _composed(_written_out(tree), groups)
     for key, value in parsed:
-        if groups.get(key, parsed) is not value:
+        if not (key in GROUPS and isinstance(value, str)):
             apply_override(tree, key, value)
             tree = _written_out(tree)
     referenced = _check_references(tree)

@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,12 +12,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpugeo.device.communicator import Communicator
-from gpugeo.device.source import Signature, expand, signatures
+from gpugeo.device.source import Constants, Signature, expand, signatures
 
 Array: TypeAlias = Any
 """An array on a device: NumPy's or CuPy's."""
 
 Precision: TypeAlias = type[np.float32] | type[np.float64]
+Fetch: TypeAlias = Callable[[Array], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Kernel(ABC):
     array_type: type
 
     def __init__(self, signature: Signature, precision: Precision) -> None:
-        self.signature = signature
+        self.signature, self.calls = signature, 0
         dtypes = {"real": precision, "double": np.float64, "int": np.int32, "Index": np.int64}
         self.dtypes = [np.dtype(dtypes[parameter.type]) for parameter in signature.parameters]
 
@@ -54,6 +56,7 @@ class Kernel(ABC):
                     f"{self.signature.name}: '{parameter.name}' must be a contiguous "
                     f"device array of {dtype}"
                 )
+        self.calls += 1
         self.launch(extent, arguments)
 
     @abstractmethod
@@ -69,6 +72,10 @@ class Device(ABC):
     """About how many neighbouring cells one thread or team works through in turn."""
     row_slice: int
     """`SLICE` of `portable.cuh`."""
+    krylov_bytes: int
+    """What the vectors of the Stokes solver's Krylov space may take."""
+    note = ""
+    """Why this device and not a better one."""
 
     def __init__(self) -> None:
         self.communicator = Communicator()
@@ -82,12 +89,23 @@ class Device(ABC):
         key = (file, precision, *sorted(constants.items()))
         if key not in self._modules:
             with self._compiling():
-                real = "float" if precision is np.float32 else "double"
-                constants |= {"REAL": real, "LANES": self.lanes(precision)}
-                source = expand(file, constants | self.launch_constants(constants))
-                built = self.build(file, source, signatures(source), precision, constants)
+                source = self.source(file, precision, constants)
+                dim = int(constants.get("DIM", 3))
+                built = self.build(file, source, signatures(source), precision, dim)
             self._modules[key] = SimpleNamespace(**{k.signature.name: k for k in built})
         return self._modules[key]
+
+    def source(self, file: str, precision: Precision, constants: Constants) -> str:
+        return expand(file, precision, constants | self.launch_constants(constants, precision))
+
+    def specialisations(self) -> list[tuple[str, Precision, Constants]]:
+        """What `kernels` has been asked for."""
+        return [(file, precision, dict(rest)) for file, precision, *rest in self._modules]
+
+    def launch_counts(self) -> Counter[str]:
+        """How often each kernel has been called, by name."""
+        kernels = (kernel for module in self._modules.values() for kernel in vars(module).values())
+        return sum((Counter({k.signature.name: k.calls}) for k in kernels), Counter())
 
     @contextmanager
     def _compiling(self) -> Iterator[None]:
@@ -118,22 +136,24 @@ class Device(ABC):
         negated, largest = self.to_host(self.communicator.max(both)).tolist()
         return -negated, largest
 
-    def launch_constants(self, constants: dict[str, int | str]) -> dict[str, int | str]:
-        """What this device's branch of `portable.cuh` needs defined."""
-        return {}
+    def fetcher(self) -> Fetch:
+        """A `to_host` for another thread, of arrays that exist now and will not change."""
+        return self.to_host
+
+    def synchronise(self) -> None:  # noqa: B027
+        """Wait until the work asked for is done."""
 
     def batch_multiple(self, dim: int) -> int:
         """A colour's batches are padded to a multiple of this."""
         return 1
 
     @abstractmethod
+    def launch_constants(self, constants: Constants, precision: Precision) -> Constants:
+        """What this device's branch of `portable.cuh` needs defined."""
+
+    @abstractmethod
     def build(
-        self,
-        file: str,
-        source: str,
-        declared: list[Signature],
-        precision: Precision,
-        constants: dict[str, int | str],
+        self, file: str, source: str, declared: list[Signature], precision: Precision, dim: int
     ) -> list[Kernel]: ...
 
     @abstractmethod

@@ -30,6 +30,12 @@ class Compiler:
     program: Path
     """The file whose change means another compiler."""
 
+    def version(self) -> str:
+        said = subprocess.run(
+            [*self.command, "--version"], capture_output=True, text=True, check=False
+        )
+        return said.stdout.partition("\n")[0]
+
     def load(self, name: str, source: str) -> ctypes.CDLL:
         """The library built from `source`, compiled now if the cache lacks a sound copy."""
         native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"

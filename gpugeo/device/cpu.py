@@ -12,7 +12,7 @@ import numpy as np
 from gpugeo.device.base import Array, Device, Kernel, Precision, Schedule
 from gpugeo.device.compiler import find_compiler, processor
 from gpugeo.device.host import usable_cores, usable_memory
-from gpugeo.device.source import Signature, read_kernel_file
+from gpugeo.device.source import Constants, Signature, read_kernel_file
 
 _CACHE_LINE = 64
 
@@ -48,9 +48,12 @@ class CpuDevice(Device):
     xp = np
     patch_cells = 256
     row_slice = 1
+    krylov_bytes = 28 * 10**8
+    """A constant, so that results do not depend on the machine."""
 
-    def __init__(self, threads: int | None = None) -> None:
+    def __init__(self, threads: int | None = None, simd: bool = True) -> None:
         super().__init__()
+        self._simd = simd
         self.threads = threads or usable_cores()
         self.compiler = find_compiler()
         with self._compiling():
@@ -59,13 +62,11 @@ class CpuDevice(Device):
         self._runtime.run_launches.restype = None
         self._recording: list[tuple[bytes, object]] | None = None
 
+    def launch_constants(self, constants: Constants, precision: Precision) -> Constants:
+        return {"LANES": self.lanes(precision)}
+
     def build(
-        self,
-        file: str,
-        source: str,
-        declared: list[Signature],
-        precision: Precision,
-        constants: dict[str, int | str],
+        self, file: str, source: str, declared: list[Signature], precision: Precision, dim: int
     ) -> list[Kernel]:
         library = self.compiler.load(file, source + "".join(map(_entry_point, declared)))
         entries = [ctypes.cast(library[f"run_{s.name}"], ctypes.c_void_p).value for s in declared]
@@ -91,7 +92,9 @@ class CpuDevice(Device):
         return lambda: self.submit(encoded, recorded)
 
     def lanes(self, precision: Precision) -> int:
-        return int(self._runtime.vector_bytes()) // np.dtype(precision).itemsize
+        return (
+            int(self._runtime.vector_bytes()) // np.dtype(precision).itemsize if self._simd else 1
+        )
 
     def empty(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array:
         """Aligned to a cache line, so that no SIMD load straddles two."""

@@ -1,11 +1,45 @@
 """Choosing the device of a run."""
 
+import numpy as np
+
 from gpugeo.device.base import Device
 from gpugeo.device.cpu import CpuDevice
+from gpugeo.device.cuda import CudaDevice
 from gpugeo.errors import InputError
+
+INSTALL_LINE = 'pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver) in the checkout'
+
+
+def working_gpu() -> CudaDevice | str:
+    """The GPU, once it has compiled a kernel and called cuSOLVER; or else why there is none."""
+    try:
+        device = CudaDevice()
+        vector = device.xp.linalg.inv(device.asarray(np.eye(2) / 2)).ravel()
+        result = device.zeros(4, np.float32)
+        device.kernels("smoother", np.float32).narrow(4, device.asarray(vector), result)
+        if device.to_host(result).tolist() != [2, 0, 0, 2]:
+            return "a test kernel gave a wrong answer"
+    except Exception as error:  # CuPy's errors share no base, and any of them means the same.
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return "CuPy is not installed"
+        return next(
+            (line.strip() for line in str(error).splitlines() if line.strip(" =")), repr(error)
+        )
+    return device
 
 
 def open_device(name: str = "auto", threads: int | None = None) -> Device:
+    if name == "cpu":
+        return CpuDevice(threads)
+    gpu = working_gpu()
+    if not isinstance(gpu, str):
+        return gpu
     if name == "cuda":
-        raise InputError("this release runs on the CPU only. Use device=cpu.", key="device")
-    return CpuDevice(threads)
+        raise InputError(
+            f"no GPU can be used: {gpu}. It takes an NVIDIA driver and the extra gpugeo[cuda12]: "
+            f"{INSTALL_LINE}. Or use device=cpu.",
+            key="device",
+        )
+    device = CpuDevice(threads)
+    device.note = f"no GPU is used: {gpu}"
+    return device

@@ -1,11 +1,12 @@
 """Kernel sources: includes resolved, constants defined and signatures read."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
 from gpugeo.resources import resource_folder
+
+Constants = dict[str, int | str]
 
 _INCLUDE = re.compile(r'^#include (?:"(.+)"|(FORM))$', re.MULTILINE)
 _KERNEL = re.compile(
@@ -35,8 +36,9 @@ def read_kernel_file(name: str) -> str:
     return (resource_folder("kernels") / name).read_text(encoding="utf-8")
 
 
-def expand(file: str, constants: Mapping[str, int | str]) -> str:
+def expand(file: str, precision: type, constants: Constants) -> str:
     """One self-contained source, since NVRTC reads no files and a cache key must cover all."""
+    constants = constants | {"REAL": {"float32": "float", "float64": "double"}[precision.__name__]}
     included: set[str] = set()
 
     def include(match: re.Match[str]) -> str:

@@ -18,7 +18,8 @@ class SparseMatrix:
         """entries: rows, columns and weights, in any order"""
         xp = device.xp
         rows, columns, weights = entries
-        order = xp.argsort(rows, kind="stable")
+        # By column too, so that the order of a sum does not depend on the order of the entries.
+        order = xp.argsort((rows.astype(np.int64) << 32) + columns, kind="stable")
         self.device, self.rows, self.precision = device, row_count, precision
         bounds = xp.arange(row_count + 1, dtype=rows.dtype)
         self._starts = xp.searchsorted(rows[order], bounds).astype(np.int32)

@@ -29,7 +29,9 @@ class WallFaces:
         self.reference_points = np.insert(points, self.axis, self.side, axis=1)
         self._shapes = device.asarray(quadratic_shapes(points))
         self.points = self._place(self.reference_points)
-        self.node_points = self._place(positions[local])
+        # Looked up, so that faces agree to the bit on a shared node, whichever writes it last.
+        coordinates = space.coordinates()[self.nodes]
+        self.node_points = [coordinates[:, :, axis] for axis in range(mesh.dim)]
         areas = mesh.volume[self.cells] / mesh.size[:, self.axis][self.cells]
         self.weights = areas[:, None] * device.asarray(weights)
         self.area = mesh.total_volume / mesh.extent[self.axis]

@@ -47,7 +47,7 @@ class Formulas:
         return values
 
     def kept(self, formula: Formula, key: str, points: Sequence[Array], **fields: Any) -> Array:
-        """The same, but evaluated once for these `points` if it reads no field. Not to be changed."""
+        """The same, but evaluated once for these `points` if it reads no field. Read only."""
         if isinstance(formula, float) or not variables_of(formula).isdisjoint(fields):
             return self(formula, key, points, **fields)
         if key not in self._kept or self._kept[key][0] is not points:
@@ -67,13 +67,22 @@ class Formulas:
             value = self.top - points[-1] if name == "depth" else known[name]
             return np.float64(value) if isinstance(value, float) else value
 
-        values = self.device.empty(points[0].shape)
-        result = evaluate(formula, variable, self._functions)
         try:
-            values[...] = result
+            result = evaluate(formula, variable, self._functions)
+        except TypeError:
+            if not callable(formula) or self.device.name == "cpu":
+                raise
+            # A function built on NumPy alone, such as an interpolator, gets copies on the host.
+            result = evaluate(formula, lambda name: self._on_host(variable(name)), self._functions)
+        values = self.device.empty(points[0].shape)
+        try:
+            values[...] = result if isinstance(result, float) else self.device.asarray(result)
         except (TypeError, ValueError) as error:
             raise FieldError("must return a number, or an array like its inputs.", key) from error
         return values
+
+    def _on_host(self, value: Any) -> Any:
+        return value if isinstance(value, float) else self.device.to_host(value)
 
     def require(
         self, good: Array, values: Array, points: Sequence[Array], key: str, wanted: str

@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 from gpugeo.config.files import dump_yaml
 from gpugeo.config.model import Model
 from gpugeo.config.tree import storable
+from gpugeo.device import open_device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.simulation.diagnostics import depth_profiles
-from gpugeo.simulation.memory import cells_that_fit, needed_bytes
+from gpugeo.simulation.memory import out_of_memory
 from gpugeo.simulation.periodic import periodic_summary
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.recorder import Recorder
@@ -48,14 +49,23 @@ def numerics() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _set_up(model: Model) -> Iterator[Problem]:
+    device = open_device(model.device, model.threads)
+    try:
+        with numerics():
+            yield Problem(model, device)
+    except MemoryError as error:
+        raise out_of_memory(model, device) from error
+
+
 def start(model: Model, observer: Observer) -> Result:
     """`model` must be checked. Nothing is written until it has proved usable."""
     began = time.perf_counter()
     folder = RunFolder(model.output.dir) if model.output.dir else None
     if folder:
         folder.check_vacant(model.output.overwrite)
-    with numerics():
-        problem = Problem(model)
+    with _set_up(model) as problem:
         problem.check_fields()
         folder = folder or RunFolder.unused(model.name)
         folder.create()
@@ -67,8 +77,8 @@ def start(model: Model, observer: Observer) -> Result:
 
 def carry_on(model: Model, folder: RunFolder, observer: Observer) -> Result:
     began = time.perf_counter()
-    with numerics(), folder.locked():
-        return Run(Problem(model), folder, observer, began).execute()
+    with folder.locked(), _set_up(model) as problem:
+        return Run(problem, folder, observer, began).execute()
 
 
 class Run:
@@ -116,6 +126,7 @@ class Run:
             except Exception as error:
                 raise self._fail(error) from error
             finally:
+                self.recorder.writer.close()
                 self.observer.stopped()
 
     def _write_config(self) -> None:
@@ -142,6 +153,7 @@ class Run:
         limit = self.model.time.max_steps
         if state.step >= (STEADY_MAX_STEPS if limit is None else limit):
             self.recorder.checkpoint(self._seconds())
+            self.recorder.writer.wait()
             raise SolveError(
                 f"The steady solve did not converge in {state.step} iterations: the temperature "
                 f"still changes by {state.memory['change']:.2g}. Resume with a larger "
@@ -164,11 +176,13 @@ class Run:
                 "diagnostics": state.diagnostics
                 | periodic_summary(read_table(self.folder.diagnostics))
             }
+        self.recorder.writer.wait()
         return Result(self.folder.path, self._write_summary("finished", **extra))
 
     def _stop(self) -> None:
         try:
             self.recorder.checkpoint(self._seconds())
+            self.recorder.writer.wait()
         finally:
             self._write_summary("interrupted")
 
@@ -182,12 +196,10 @@ class Run:
         elif isinstance(error, GpugeoError):
             failure = error
         elif isinstance(error, MemoryError):
-            fitting = cells_that_fit(
-                self.model, needed_bytes(self.model, self.model.mesh.cells) / 2
-            )
-            failure = SolveError(f"{where} ran out of memory. Try mesh.cells={fitting} or fewer.")
+            failure = out_of_memory(self.model, self.problem.device)
         else:
             failure = SolveError(f"{where} failed with {type(error).__name__}: {error}")
+        self.recorder.writer.close()
         with suppress(StoreError):
             self._write_summary("failed", error=str(failure))
         return failure

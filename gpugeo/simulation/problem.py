@@ -22,9 +22,8 @@ from gpugeo.simulation.memory import check_memory
 class Problem:
     """`model` must be checked. Whatever else is wrong with its set-up raises InputError here."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.device = open_device(model.device, model.threads)
+    def __init__(self, model: Model, device: Device | None = None) -> None:
+        self.model, self.device = model, device or open_device(model.device, model.threads)
         check_memory(model, self.device)
         self.mesh = BoxMesh(self.device, _edges(model, self.device))
         self.space = Space(self.mesh)

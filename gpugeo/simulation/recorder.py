@@ -11,6 +11,7 @@ from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.snapshots import snapshot_of
 from gpugeo.simulation.state import State
 from gpugeo.solvers.stokes import SetUp, Totals
+from gpugeo.store.background import BackgroundWriter
 from gpugeo.store.checkpoint import read_checkpoint, write_checkpoint
 from gpugeo.store.fields import FieldWriter
 from gpugeo.store.folder import RunFolder
@@ -53,6 +54,7 @@ class Recorder:
             problem.flow.solver.set_up = SetUp(**self._solver["set_up"])
             problem.flow.solver.totals = Totals(**self._solver["totals"])
         self._snapshot_step = saved["snapshot_step"]
+        self._snapshots, self.writer = saved["snapshots"], BackgroundWriter()
         self._table = Table(folder.diagnostics, saved["table"])
         self._fields = FieldWriter(folder.fields, saved["snapshots"])
 
@@ -63,6 +65,7 @@ class Recorder:
 
     def record(self, state: State, last: bool) -> None:
         before = self.state
+        self.writer.check()
         self._table.append({"step": state.step, "time": state.time, **state.diagnostics})
         solver = self.problem.flow.solver
         self.state, self._solver = (
@@ -85,8 +88,9 @@ class Recorder:
     def snapshot(self) -> None:
         assert self.state is not None
         if self.state.step != self._snapshot_step:
-            self._fields.append(snapshot_of(self.problem, self.state))
-            self._snapshot_step = self.state.step
+            snapshot, fetch = snapshot_of(self.problem, self.state), self.problem.device.fetcher()
+            self.writer.submit(lambda: self._fields.append(snapshot.on_host(fetch)))
+            self._snapshot_step, self._snapshots = self.state.step, self._snapshots + 1
 
     def checkpoint(self, wall_seconds: float) -> None:
         """Of the last recorded state, whatever an abandoned step has since done to the solver."""
@@ -97,11 +101,12 @@ class Recorder:
             "state": vars(self.state),
             "solver": self._solver,
             "table": self._table.mark(),
-            "snapshots": self._fields.count,
+            "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,
             "wall_seconds": wall_seconds,
         }
-        write_checkpoint(self.folder.checkpoint, tree, self.problem.device.to_host)
+        fetch = self.problem.device.fetcher()
+        self.writer.submit(lambda: write_checkpoint(self.folder.checkpoint, tree, fetch))
 
 
 def _multiples(time: float, interval: Any) -> int:

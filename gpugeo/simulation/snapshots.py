@@ -1,4 +1,4 @@
-"""A state's fields, in the shape in which they are stored."""
+"""A state's fields, in the shape in which they are stored, but still on the device."""
 
 from typing import Any
 
@@ -26,7 +26,5 @@ def snapshot_of(problem: Problem, state: State) -> Snapshot:
     for grid, arrays in ((lines, at_nodes), (centres, in_cells)):
         dimensions = tuple(reversed(grid))
         shape = [len(grid[name]) for name in dimensions]
-        fields |= {
-            n: (dimensions, problem.device.to_host(a).reshape(shape)) for n, a in arrays.items()
-        }
+        fields |= {n: (dimensions, a.reshape(shape)) for n, a in arrays.items()}
     return Snapshot(state.step, state.time, lines | centres, fields)

@@ -10,9 +10,6 @@ import numpy as np
 from gpugeo.device import Array, Device
 from gpugeo.solvers.vectors import CHUNK
 
-BASIS_BYTES = 28 * 10**8
-"""What the Krylov vectors may take. A constant, so that results do not depend on the machine."""
-
 
 class Operator(Protocol):
     size: int
@@ -40,8 +37,9 @@ class Outcome:
     converged: bool
 
 
-def restart_length(size: int, longest: int, direction_bytes: int) -> int:
-    return min(longest, max(20, BASIS_BYTES // (size * (8 + direction_bytes))))
+def restart_length(budget: float, size: int, longest: int, direction_bytes: int) -> int:
+    """As many iterations as `budget` bytes hold vectors for, but at least 20."""
+    return min(longest, max(20, int(budget // (size * (8 + direction_bytes)))))
 
 
 class Fgmres:
@@ -54,11 +52,15 @@ class Fgmres:
         preconditioner: Preconditioner,
         scale: Array,
         longest: int,
+        share: float = 1.0,
     ) -> None:
+        """`share` is of the memory that the device allows a Krylov space."""
         self.device, self.operator, self.preconditioner = device, operator, preconditioner
         self.scale, size = scale, operator.size
         precision = preconditioner.correction.dtype
-        self.restart = restart_length(size, longest, precision.itemsize)
+        self.restart = restart_length(
+            share * device.krylov_bytes, size, longest, precision.itemsize
+        )
         self._kernels = device.kernels("krylov", precision.type)
         # An odd number of cache lines, so that the rows do not all fall in one cache set.
         self._pitch = (size // 32 + 1) * 32 + 16

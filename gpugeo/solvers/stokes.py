@@ -96,7 +96,8 @@ class StokesSolver:
             methods.insert(0, ("multigrid", np.float32))
         if asked == "multigrid" or direct_bytes(self.operator.size, mesh.dim) > 4e9:
             return methods
-        return direct if mesh.aspect_ratio > 30 and mesh.dim == 2 else methods + direct
+        flat = mesh.aspect_ratio > 30 and mesh.dim == 2
+        return direct if flat and self.device.name == "cpu" else methods + direct
 
     def _build(self, set_up: SetUp) -> None:
         """Scale and precondition for `set_up`; the operator keeps the present viscosity."""
@@ -126,10 +127,10 @@ class StokesSolver:
     def method(self) -> str:
         return self._method[0] if self._method else self.options.method
 
-    def _krylov_for(self, operator: StokesOperator) -> Fgmres:
+    def _krylov_for(self, operator: StokesOperator, share: float = 1.0) -> Fgmres:
         """GMRES on `operator`, with this solver's scaling and preconditioner."""
         longest = min(LONGEST_RESTART, self.options.max_iterations)
-        return Fgmres(self.device, operator, self.preconditioner, self.scale, longest)
+        return Fgmres(self.device, operator, self.preconditioner, self.scale, longest, share)
 
     def residual_norm(self, load: Array, solution: Array) -> float:
         assert self._krylov is not None, "set_viscosity comes first"
@@ -170,7 +171,7 @@ class StokesSolver:
             if operator is not None and (
                 self._other is None or self._other.operator is not operator
             ):
-                self._other = self._krylov_for(operator)
+                self._other = self._krylov_for(operator, share=0.3)
             krylov = self._krylov if operator is None else self._other
             assert krylov is not None, "set_viscosity comes first"
             solution = self.device.zeros(self.operator.size)

@@ -29,7 +29,7 @@ class TransportSolver:
         self.multigrid = Multigrid(space, form, free[:, None], self.correction, RECIPE)
         self.operator = FormOperator(space, form)
         self.scale = self.device.zeros(space.nodes)
-        self._krylov = Fgmres(self.device, self.operator, self, self.scale, longest=80)
+        self._krylov = Fgmres(self.device, self.operator, self, self.scale, longest=80, share=0.3)
 
     def apply(self, residual: Array) -> None:
         self.multigrid.levels[0].load(residual)

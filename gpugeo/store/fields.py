@@ -6,9 +6,9 @@ only once that file, replaced atomically, counts it.
 
 import shutil
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,16 @@ _CHUNK_EDGE = 128
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Fields on the host. Each entry is its dimensions' names, and its values."""
+    """Each field is its dimensions' names, and its values."""
 
     step: int
     time: float
     coordinates: Mapping[str, np.ndarray]
     fields: Mapping[str, tuple[tuple[str, ...], np.ndarray]]
+
+    def on_host(self, fetch: Callable[[Any], np.ndarray]) -> "Snapshot":
+        fields = {name: (dims, fetch(values)) for name, (dims, values) in self.fields.items()}
+        return replace(self, fields=fields)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self.coordinates, **{name: values for name, (_, values) in self.fields.items()}}
@@ -59,11 +63,9 @@ class FieldWriter:
             self._commit()
 
     def append(self, snapshot: Snapshot) -> None:
-        import zarr
-
         values = {"time": snapshot.time, "step": snapshot.step, **snapshot.arrays()}
         # Were chunks of fill value left out, a lost chunk could not be told from one.
-        with writing(self.path), zarr.config.set({"array.write_empty_chunks": True}):
+        with writing(self.path):
             self._arrays = self._arrays or self._create(snapshot)
             self._resize(self.count + 1)
             for name, array in self._arrays.items():
@@ -102,9 +104,9 @@ class FieldWriter:
     def _commit(self) -> None:
         import zarr
 
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            zarr.consolidate_metadata(self.path)
+        # Not catch_warnings, which would undo the filters of other threads.
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(self.path)
 
 
 class FieldReader:

@@ -1,0 +1,54 @@
+"""The kernels compiled by NVRTC for a named architecture, which takes no GPU."""
+
+import re
+from dataclasses import dataclass
+
+from cuda.bindings import nvrtc
+
+from gpugeo.device.cuda import OPTIONS, cuda_constants
+from gpugeo.device.source import Constants, expand
+
+ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
+_KERNEL = re.compile(
+    r"Compiling entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill stores.*?"
+    r"Used (\d+) registers([^\n]*)",
+    re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Usage:
+    registers: int
+    spilled_bytes: int
+    stack_bytes: int
+    shared_bytes: int
+
+
+def compile_for(
+    architecture: str, file: str, precision: type, constants: Constants
+) -> dict[str, Usage]:
+    """What each kernel of a specialisation uses, by name."""
+    source = expand(file, precision, constants | cuda_constants(constants))
+    options = [
+        *OPTIONS,
+        *ADDED_BY_CUPY,
+        f"-arch={architecture}",
+        "--ptxas-options=-v",
+        "--no-cache",
+    ]
+    _, program = nvrtc.nvrtcCreateProgram(source.encode(), f"{file}.cu".encode(), 0, [], [])
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [o.encode() for o in options])
+    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
+    nvrtc.nvrtcGetProgramLog(program, log)
+    nvrtc.nvrtcDestroyProgram(program)
+    if status != nvrtc.nvrtcResult.NVRTC_SUCCESS:
+        raise RuntimeError(f"{file} {constants} for {architecture}:\n{log.decode()}")
+    return {
+        name: Usage(int(registers), int(spilled), int(stack), _shared_bytes(rest))
+        for name, stack, spilled, registers, rest in _KERNEL.findall(log.decode())
+    }
+
+
+def _shared_bytes(line: str) -> int:
+    match = re.search(r"(\d+) bytes smem", line)
+    return int(match[1]) if match else 0

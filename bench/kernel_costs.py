@@ -1,0 +1,66 @@
+"""What the hot 3-D kernels must move and compute, counted from their source.
+
+Costs are for a cell of a large mesh, which has 8 Q2 nodes, 1 Q1 node and 28 Stokes unknowns.
+Bytes count each array once, and twice if it is read and written. A multiply-add is two flops.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+UNKNOWNS = 28
+
+# Flops of the 1-D operations of kernels/basis.cuh, and of their transposes, on 27 lines of each
+# of 3 components; then of the work at a point, and of the sums at the nodes.
+Q2_SWEEPS = 81 * (10 + 8 + 7 + 12)
+Q1_SWEEPS = 57 * (7 + 8) + 81 * (1 + 4)
+VISCOUS_POINT = 9 + 2 + 12 + 9
+PRESSURE_POINT = 7 + 3 + 3 + 7
+
+
+@dataclass(frozen=True)
+class Cost:
+    file: str
+    kernel: str
+    precision: type
+    cell_bytes: float
+    cell_flops: float
+    constants: dict[str, int | str] = field(default_factory=dict)
+
+    def bound(self, bandwidth: float, flops: float) -> float:
+        """Unknowns a second."""
+        return UNKNOWNS / max(self.cell_bytes / bandwidth, self.cell_flops / flops)
+
+
+def _viscous(degree: int) -> dict[str, int | str]:
+    return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, "TANGENT": 0}
+
+
+COSTS = {
+    "Stokes, float64": Cost(
+        *("stokes", "add_stokes", np.float64),
+        cell_bytes=8 * (3 * 24 + 2 * 4 + 27 + 3) + 4 * 28,
+        cell_flops=Q2_SWEEPS + 27 * (VISCOUS_POINT + PRESSURE_POINT) + 81,
+        constants=_viscous(2),
+    ),
+    "viscous Q2, float32": Cost(
+        *("operator", "add_action", np.float32),
+        cell_bytes=4 * (3 * 24 + 27 + 3) + 4 * 28,
+        cell_flops=Q2_SWEEPS + 27 * VISCOUS_POINT + 81,
+        constants=_viscous(2),
+    ),
+    "viscous Q1, float32": Cost(
+        *("operator", "add_action", np.float32),
+        cell_bytes=4 * (3 * 3 + 27 + 3) + 4 * 9,
+        cell_flops=Q1_SWEEPS + 27 * VISCOUS_POINT + 24,
+        constants=_viscous(1),
+    ),
+    "Chebyshev update, float32": Cost("smoother", "next_step", np.float32, 24 * 4 * 6, 24 * 5),
+    "restriction, float32": Cost(
+        "sparse", "multiply_rows", np.float32, 4 * (24 + 3 + 2 * 27 + 1), 27 * 6, {"WIDTH": 3}
+    ),
+    "projections on 15 vectors": Cost("krylov", "project", np.float64, 28 * 8 * 18, 28 * 61),
+    "orthogonalising to 15 vectors": Cost(
+        "krylov", "orthogonalise", np.float64, 28 * 8 * 17, 28 * 32
+    ),
+}

@@ -1,0 +1,115 @@
+"""Throughput of the hot kernels on this machine's GPU, and the share of the roofline reached.
+
+Usage: python bench/roofline.py [--device cuda] [--cells 96]
+
+The roofline's two limits, memory bandwidth and peak flops, are measured in the same run.
+"""
+
+import argparse
+from collections.abc import Callable
+
+import numpy as np
+from kernel_costs import COSTS
+from timing import run_summary
+
+from gpugeo.config.controls import Solver
+from gpugeo.device import Device, Precision, open_device
+from gpugeo.device.source import signatures
+from gpugeo.errors import GpugeoError
+from gpugeo.fem.space import Space
+from gpugeo.mesh.box import BoxMesh
+from gpugeo.simulation.throughput import seconds_a_call, stokes_rate
+from gpugeo.solvers.stokes import StokesSolver
+from gpugeo.solvers.stokes_multigrid import StokesMultigrid
+
+CHAINS, ROUNDS = 12, 512
+PEAK_KERNEL = f"""
+POINT_KERNEL(64) multiply_add(RANGE, double factor, real* result) {{
+  FOR_EACH(i) {{
+    lanes chains[{CHAINS}], sum = {{}};
+    UNROLL for (int k = 0; k < {CHAINS}; ++k) chains[k] = lanes{{}} + result[i] + real(k);
+    for (int round = 0; round < {ROUNDS}; ++round)
+      UNROLL for (int k = 0; k < {CHAINS}; ++k) chains[k] = chains[k] * real(factor) + real(1);
+    UNROLL for (int k = 0; k < {CHAINS}; ++k) sum += chains[k];
+    for (int lane = 0; lane < LANES; ++lane) result[i] += reinterpret_cast<real*>(&sum)[lane] * real(1e-9);
+  }}
+}}
+"""
+
+
+def peak_flops(device: Device, precision: Precision, items: int) -> float:
+    source = device.source("smoother", precision, {}) + PEAK_KERNEL
+    (kernel,) = device.build("peak", source, signatures(PEAK_KERNEL), precision, 3)
+    result = device.zeros(items, precision)
+    flops = 2 * CHAINS * ROUNDS * device.lanes(precision) * items
+    return flops / seconds_a_call(device, lambda: kernel(items, 0.5, result))
+
+
+def bandwidth(device: Device, items: int) -> float:
+    """Bytes a second, read and written, by a copy too large for any cache."""
+    copy, source, target = (
+        device.kernels("smoother").narrow,
+        device.zeros(items),
+        device.zeros(items),
+    )
+    return 16 * items / seconds_a_call(device, lambda: copy(items, source, target))
+
+
+def rates(device: Device, cells: int) -> dict[str, float]:
+    """Unknowns of the Stokes system a second, for the entries of COSTS that can run alone."""
+    space = Space(BoxMesh(device, [np.linspace(0, 1, cells + 1)] * 3))
+    free = space.coordinates() > 0
+    solver = StokesSolver(space, free, Solver())
+    preconditioner = StokesMultigrid(solver.operator, solver.null_space, np.float32)
+    preconditioner.update(1 + space.points[0])
+    (fine, linear, *_), transfer = (
+        preconditioner.multigrid.levels,
+        preconditioner.multigrid.transfers[0],
+    )
+    update = device.kernels("smoother", np.float32).next_step
+    arrays = fine.inverse, fine.residual, 0.5, 0.5, fine.step, fine.solution
+    jobs: dict[str, Callable[[], None]] = {
+        "viscous Q2, float32": fine.settle,
+        "viscous Q1, float32": linear.settle,
+        "Chebyshev update, float32": lambda: update(fine.operator.size, *arrays),
+        "restriction, float32": lambda: transfer.restriction.multiply(
+            fine.residual, linear.residual
+        ),
+    }
+    size = solver.operator.size
+    measured = {
+        name: size / seconds_a_call(device, device.record(job)) for name, job in jobs.items()
+    }
+    return {"Stokes, float64": stokes_rate(device, cells), **measured}
+
+
+def report_roofline(device: Device, cells: int) -> None:
+    speed = bandwidth(device, 128 * cells**3)
+    flops = {p: peak_flops(device, p, cells**3) for p in (np.float32, np.float64)}
+    print(f"{device.describe()}, {cells}^3 cells")
+    print(
+        f"measured limits: {speed / 1e9:.4g} GB/s, {flops[np.float64] / 1e9:.4g} Gflop/s in "
+        f"float64, {flops[np.float32] / 1e9:.4g} in float32"
+    )
+    print(f"{'kernel':<28}{'million unknowns/s':>20}{'roofline':>12}{'share':>8}")
+    for name, rate in rates(device, cells).items():
+        bound = COSTS[name].bound(speed, flops[COSTS[name].precision])
+        print(f"{name:<28}{rate / 1e6:>20.4g}{bound / 1e6:>12.4g}{rate / bound:>8.0%}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--device", default="cuda", choices=["cuda", "cpu"])
+    parser.add_argument("--cells", type=int, default=64)
+    options = parser.parse_args()
+    try:
+        report_roofline(open_device(options.device), options.cells)
+    except GpugeoError as error:
+        raise SystemExit(str(error)) from None
+    words = "case=sinkers", f"mesh.cells={[options.cells * 3 // 4] * 3}", f"device={options.device}"
+    summary = [run_summary(*words) for _ in range(2)][-1]  # The first fills CuPy's own cache.
+    print(f"a whole solve of 4 sinkers, {summary['dofs']:,} unknowns: {summary['solver']}")
+
+
+if __name__ == "__main__":
+    main()
