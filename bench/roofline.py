@@ -31,7 +31,8 @@ POINT_KERNEL(64) multiply_add(RANGE, double factor, real* result) {{
     for (int round = 0; round < {ROUNDS}; ++round)
       UNROLL for (int k = 0; k < {CHAINS}; ++k) chains[k] = chains[k] * real(factor) + real(1);
     UNROLL for (int k = 0; k < {CHAINS}; ++k) sum += chains[k];
-    for (int lane = 0; lane < LANES; ++lane) result[i] += reinterpret_cast<real*>(&sum)[lane] * real(1e-9);
+    for (int lane = 0; lane < LANES; ++lane)
+      result[i] += reinterpret_cast<real*>(&sum)[lane] * real(1e-9);
   }}
 }}
 """
@@ -100,13 +101,15 @@ def report_roofline(device: Device, cells: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cuda", choices=["cuda", "cpu"])
-    parser.add_argument("--cells", type=int, default=64)
+    parser.add_argument(
+        "--cells", type=int, default=96, help="a mesh that fits in cache can pass 100%%"
+    )
     options = parser.parse_args()
     try:
         report_roofline(open_device(options.device), options.cells)
     except GpugeoError as error:
         raise SystemExit(str(error)) from None
-    words = "case=sinkers", f"mesh.cells={[options.cells * 3 // 4] * 3}", f"device={options.device}"
+    words = "case=sinkers", f"mesh.cells={[options.cells // 2] * 3}", f"device={options.device}"
     summary = [run_summary(*words) for _ in range(2)][-1]  # The first fills CuPy's own cache.
     print(f"a whole solve of 4 sinkers, {summary['dofs']:,} unknowns: {summary['solver']}")
 

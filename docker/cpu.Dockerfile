@@ -14,7 +14,7 @@ RUN python3 -m venv /opt/gpugeo \
     && install -d -o gpugeo /data
 
 ENV PATH=/opt/gpugeo/bin:$PATH
-USER gpugeo
+USER 1000
 WORKDIR /data
 ENTRYPOINT ["gpugeo"]
 CMD ["--help"]

@@ -16,7 +16,7 @@ RUN python3 -m venv /opt/gpugeo \
     && install -d -o gpugeo /data
 
 ENV PATH=/opt/gpugeo/bin:$PATH NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility
-USER gpugeo
+USER 1000
 WORKDIR /data
 ENTRYPOINT ["gpugeo"]
 CMD ["--help"]
