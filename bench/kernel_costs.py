@@ -14,7 +14,7 @@ UNKNOWNS = 28
 # of 3 components; then of the work at a point, and of the sums at the nodes.
 Q2_SWEEPS = 81 * (10 + 8 + 7 + 12)
 Q1_SWEEPS = 57 * (7 + 8) + 81 * (1 + 4)
-VISCOUS_POINT = 9 + 2 + 12 + 9
+VISCOUS_POINT = 9 + 2 + 18 + 9
 PRESSURE_POINT = 7 + 3 + 3 + 7
 
 
@@ -33,25 +33,25 @@ class Cost:
 
 
 def _viscous(degree: int) -> dict[str, int | str]:
-    return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, "TANGENT": 0}
+    return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, "TANGENT": 0, "CURVED": 0}
 
 
 COSTS = {
     "Stokes, float64": Cost(
         *("stokes", "add_stokes", np.float64),
-        cell_bytes=8 * (3 * 24 + 2 * 4 + 27 + 3) + 4 * 28,
+        cell_bytes=8 * (3 * 24 + 2 * 4 + 27 + 3) + 4 * 29,
         cell_flops=Q2_SWEEPS + 27 * (VISCOUS_POINT + PRESSURE_POINT) + 81,
         constants=_viscous(2),
     ),
     "viscous Q2, float32": Cost(
         *("operator", "add_action", np.float32),
-        cell_bytes=4 * (3 * 24 + 27 + 3) + 4 * 28,
+        cell_bytes=4 * (3 * 24 + 27 + 3) + 4 * 29,
         cell_flops=Q2_SWEEPS + 27 * VISCOUS_POINT + 81,
         constants=_viscous(2),
     ),
     "viscous Q1, float32": Cost(
         *("operator", "add_action", np.float32),
-        cell_bytes=4 * (3 * 3 + 27 + 3) + 4 * 9,
+        cell_bytes=4 * (3 * 3 + 27 + 3) + 4 * 10,
         cell_flops=Q1_SWEEPS + 27 * VISCOUS_POINT + 24,
         constants=_viscous(1),
     ),

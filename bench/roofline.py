@@ -16,8 +16,10 @@ from gpugeo.config.controls import Solver
 from gpugeo.device import Device, Precision, open_device
 from gpugeo.device.source import signatures
 from gpugeo.errors import GpugeoError
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.lattice import Box
 from gpugeo.simulation.throughput import seconds_a_call, stokes_rate
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
@@ -58,14 +60,14 @@ def bandwidth(device: Device, items: int) -> float:
 
 def rates(device: Device, cells: int) -> dict[str, float]:
     """Unknowns of the Stokes system a second, for the entries of COSTS that can run alone."""
-    space = Space(BoxMesh(device, [np.linspace(0, 1, cells + 1)] * 3))
+    space = Space(Forest(Box(device, [np.linspace(0, 1, cells + 1)] * 3)))
     free = space.coordinates() > 0
-    solver = StokesSolver(space, free, Solver())
+    solver = StokesSolver(space, Constraints(device, free), Solver())
     preconditioner = StokesMultigrid(solver.operator, solver.null_space, np.float32)
     preconditioner.update(1 + space.points[0])
     (fine, linear, *_), transfer = (
-        preconditioner.multigrid.levels,
-        preconditioner.multigrid.transfers[0],
+        preconditioner.multigrid.smoothers,
+        preconditioner.multigrid.levels[0],
     )
     update = device.kernels("smoother", np.float32).next_step
     arrays = fine.inverse, fine.residual, 0.5, 0.5, fine.step, fine.solution

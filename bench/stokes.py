@@ -14,7 +14,8 @@ from gpugeo.device.cpu import CpuDevice
 from gpugeo.fem.operators import ElementMatrices, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.lattice import Box
 
 
 def assembled(operator: StokesOperator, viscosity: np.ndarray) -> sparse.csr_array:
@@ -23,7 +24,7 @@ def assembled(operator: StokesOperator, viscosity: np.ndarray) -> sparse.csr_arr
     cells, shape = space.mesh.cells, (operator.size, operator.size)
     velocities = (3 * space.cell_nodes[:, :, None] + np.arange(3)).reshape(cells, -1)
     pressures = operator.velocities + np.arange(4 * cells).reshape(cells, 4)
-    viscous = ElementMatrices(space.mesh, viscous_form(3), degree=2)([viscosity])
+    viscous = ElementMatrices(space, viscous_form(3))([viscosity])
     divergence = operator.divergence_matrices()
 
     def scattered(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
@@ -40,13 +41,13 @@ def assembled(operator: StokesOperator, viscosity: np.ndarray) -> sparse.csr_arr
 
 def operator_speed(cells: int = 32) -> None:
     device, random = CpuDevice(), np.random.default_rng(0)
-    space = Space(BoxMesh(device, [np.linspace(0, 1, cells + 1)] * 3))
+    space = Space(Forest(Box(device, [np.linspace(0, 1, cells + 1)] * 3)))
     viscosity = np.exp(random.normal(size=space.point_shape))
     operator = StokesOperator(space)
     operator.viscous.set_coefficients([viscosity])
     matrix = assembled(operator, viscosity)
     vector, result = random.normal(size=operator.size), device.zeros(operator.size)
-    clear = device.kernels("pressure_transfer", DIM=3, DEGREE=1).clear
+    clear = device.kernels("pressure_transfer", DIM=3, DEGREE=1, CURVED=0).clear
 
     def matrix_free(threads: int) -> None:
         device.threads = threads

@@ -119,3 +119,23 @@ sinkers:
   source: none, as the paper reports only iteration counts; work must equal dissipation
   percent: 0.01
   values: {work: dissipation}
+
+blankenbach_adaptive:
+  source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
+  percent: 0.05
+  values: {nu_top: 21.972465, vrms: 833.98977}
+
+blankenbach_remeshed:
+  source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
+  percent: 0.2
+  values: {nu_top: 21.972465, vrms: 833.98977}
+
+annulus:
+  source: Davies et al. (2022), taken second-hand from ASPECT's manual
+  percent: 0.5
+  values: {t_mean: 0.382, nu_top: 4.70, vrms: 46.244}
+
+shell_a1:
+  source: Zhong et al. (2008), as recomputed by Euen et al. (2023); taken second-hand
+  percent: 1
+  values: {t_mean: 0.2156, nu_top: 3.497}

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpugeo.config.adaptation import Adapt, Criterion
 from gpugeo.config.controls import Output, Solver, Time
 from gpugeo.config.model import Model
 from gpugeo.config.physics import Flow, FlowWall, Heat, HeatWall, Mesh, Viscosity
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Flow", "FlowWall", "GpugeoError", "Heat", "HeatWall", "InputError", "Mesh", "Model", "Output",
-    "Result", "SolveError", "Solver", "StoreError", "Time", "Viscosity", "load", "resume", "run",
+    "Adapt", "Criterion", "Flow", "FlowWall", "GpugeoError", "Heat", "HeatWall", "InputError",
+    "Mesh", "Model", "Output", "Result", "SolveError", "Solver", "StoreError", "Time", "Viscosity",
+    "load", "resume", "run",
 ]  # fmt: skip
 
 # These bring in NumPy, which `gpugeo --help` should not wait for.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpugeo.config.checks import checked
-from gpugeo.config.loading import load
+from gpugeo.config.loading import load, with_whole_paths
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
 from gpugeo.errors import InputError
 from gpugeo.simulation.driver import Observer, carry_on, start
@@ -18,7 +18,7 @@ from gpugeo.viz.final import draw_state
 
 def run(model: Model | Mapping[str, Any], *, observer: Observer | None = None) -> Result:
     """Run a model to its end. Raises InputError before any work, or SolveError on the way."""
-    model = checked(model)
+    model = with_whole_paths(checked(model))
     return _presented(model, start(model, observer or Observer()), warn=observer is None)
 
 
@@ -36,7 +36,7 @@ def resume(
     run_folder = RunFolder.existing(folder)
     if model is not None and overrides:
         raise InputError("give either overrides or a model. Change the model itself.", "overrides")
-    model = checked(model) if model else _stored_model(run_folder, overrides)
+    model = with_whole_paths(checked(model)) if model else _stored_model(run_folder, overrides)
     result = carry_on(model, run_folder, observer or Observer())
     return _presented(model, result, warn=observer is None)
 
@@ -59,13 +59,16 @@ def _stored_model(folder: RunFolder, overrides: Sequence[str]) -> Model:
 
 
 def _presented(model: Model, result: Result, warn: bool) -> Result:
-    if warn and result.summary.get("stable") is False:
-        warnings.warn(result.summary["notes"][-1], stacklevel=3)
+    for warning in result.summary.get("warnings", ()) if warn else ():
+        warnings.warn(warning, stacklevel=3)
     if model.output.picture:
         when = "steady" if model.time.mode == "steady" else f"t = {result.summary['time']:.4g}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             draw_state(
-                result.fields, f"{model.name[:60]}, {when}", RunFolder(result.folder).picture
+                result.fields,
+                f"{model.name[:60]}, {when}",
+                RunFolder(result.folder).picture,
+                with_mesh=bool(model.adapt),
             )
     return result

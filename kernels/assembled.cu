@@ -1,25 +1,24 @@
-// Coarse multigrid levels, assembled: `pitch` blocks of WIDTH x WIDTH a row, padded with zeros.
+// Coarse multigrid levels, assembled in blocks of WIDTH x WIDTH. Rows are taken SLICE at a time,
+// padded with zeros to the longest of them, and interleaved. Slice s has the slots
+// starts[s] to starts[s + 1].
 //
-// columns: (slices, pitch, SLICE); blocks: (slices, pitch, WIDTH, WIDTH, SLICE)
+// columns: (slots, SLICE); blocks: (slots, WIDTH, WIDTH, SLICE)
 #include "portable.cuh"
 
 constexpr int CORNERS = 1 << DIM, SIZE = CORNERS * WIDTH, BLOCK = WIDTH * WIDTH;
-
-INLINE Index column_at(Index row, Index pitch, Index k) {
-  return (row / SLICE * pitch + k) * SLICE + row % SLICE;
-}
 
 // The first entry of the block that goes with columns[place]; the others follow SLICE apart.
 INLINE Index block_at(Index place) { return place / SLICE * BLOCK * SLICE + place % SLICE; }
 
 // result += factor * A vector; one item is one row
-POINT_KERNEL(256) add_product(RANGE, const int* columns, const real* blocks, Index pitch,
+POINT_KERNEL(256) add_product(RANGE, const Index* starts, const int* columns, const real* blocks,
                               double factor, const real* vector, real* result) {
   FOR_EACH(row) {
     real sum[WIDTH][WIDTH] = {};
-    const int* column = columns + column_at(row, pitch, 0);
-    const real* block = blocks + block_at(column_at(row, pitch, 0));
-    for (int k = 0; k < pitch; ++k, column += SLICE, block += BLOCK * SLICE)
+    const Index start = starts[row / SLICE], place = start * SLICE + row % SLICE;
+    const int* column = columns + place;
+    const real* block = blocks + block_at(place);
+    for (Index k = start; k < starts[row / SLICE + 1]; ++k, column += SLICE, block += BLOCK * SLICE)
       UNROLL for (int c = 0; c < WIDTH; ++c) UNROLL for (int d = 0; d < WIDTH; ++d)
         sum[c][d] += block[(c * WIDTH + d) * SLICE] * vector[Index(*column) * WIDTH + d];
     UNROLL for (int c = 0; c < WIDTH; ++c) {
@@ -31,13 +30,13 @@ POINT_KERNEL(256) add_product(RANGE, const int* columns, const real* blocks, Ind
 
 // Each nonzero block sums its own list of (cell, corner, corner), so no two threads meet.
 // matrices: (cells, SIZE, SIZE); places: (nonzeros,), positions in `columns`
-POINT_KERNEL(1024) assemble(RANGE, const Index* starts, const Index* sources, const Index* places,
+POINT_KERNEL(1024) assemble(RANGE, const int* starts, const int* sources, const Index* places,
                             const double* matrices, real* blocks) {
   FOR_EACH(nonzero) {
     double sum[BLOCK] = {};
     for (Index k = starts[nonzero]; k < starts[nonzero + 1]; ++k) {
       const double* block =
-          matrices + sources[k] / CORNERS * WIDTH * SIZE + sources[k] % CORNERS * WIDTH;
+          matrices + Index(sources[k] / CORNERS) * WIDTH * SIZE + sources[k] % CORNERS * WIDTH;
       UNROLL for (int e = 0; e < BLOCK; ++e) sum[e] += block[e / WIDTH * SIZE + e % WIDTH];
     }
     UNROLL for (int e = 0; e < BLOCK; ++e)

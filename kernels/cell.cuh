@@ -3,7 +3,8 @@
 // On a GPU a team of 3^(DIM-1) threads works on a cell in shared memory, each thread on one line
 // of three points, with a barrier between phases. On a CPU the same phases are plain loops, and
 // each value holds LANES cells. The including file first sets COMPONENTS and USES_VALUES.
-#include "basis.cuh"
+#include "geometry.cuh"
+#include "hanging.cuh"
 
 #ifdef __CUDACC__
 
@@ -31,6 +32,10 @@ INLINE void sum_over_team(lanes (&parts)[COUNT]) {
 }
 #define TEAM_LEADER if (threadIdx.x == 0)
 
+constexpr bool IS_GPU = true;
+INLINE int own_lines() { return 1 << threadIdx.x; }
+INLINE int lowest_bit(int) { return threadIdx.x; }
+
 #else
 
 #define FOR_BATCHES(batch) FOR_EACH(batch)
@@ -44,31 +49,16 @@ template <int COUNT>
 INLINE void sum_over_team(lanes (&)[COUNT]) {}
 #define TEAM_LEADER
 
+constexpr bool IS_GPU = false;
+INLINE int own_lines() { return (1 << TEAM) - 1; }
+INLINE int lowest_bit(int bits) { return __builtin_ctz(bits); }
+
 #endif
 
-#define FOR_AXES(a) UNROLL for (int a = 0; a < DIM; ++a)
 #define FOR_COMPONENTS(c) UNROLL for (int c = 0; c < COMPONENTS; ++c)
 
 // A thread's points are its own line along the last axis.
 #define FOR_POINTS(q) FOR_TEAM(q, POINTS)
-
-// A Cartesian cell needs no stored metric.
-struct Geometry {
-  lanes volume;
-  lanes stretch[DIM];  // turns what `differentiate` gives into a physical derivative
-};
-
-// sizes: (batches, DIM, LANES)
-INLINE Geometry load_geometry(const real* sizes, Index batch) {
-  Geometry geometry;
-  geometry.volume = lanes{} + real(1);
-  FOR_AXES(a) {
-    const lanes size = load_packed(sizes, batch * DIM + a);
-    geometry.volume *= size;
-    geometry.stretch[a] = real(0.5 / GAUSS) / size;
-  }
-  return geometry;
-}
 
 // Values, then slopes along each axis. A form that uses no values at the points lets the last
 // slope take their place, which leaves room for more cells in a GPU's shared memory.
@@ -76,12 +66,39 @@ typedef lanes Work[DIM + USES_VALUES][COMPONENTS][POINTS];
 #define VALUES(work) work[0]
 #define SLOPES(work, axis) work[((axis) + 1) % (DIM + USES_VALUES)]
 
-// nodes: (batches, NODES, LANES); vector: (nodes, COMPONENTS)
+// nodes: (batches, NODES + 1, LANES). The last row holds the masks of hanging.cuh.
+INLINE const int* node_row(const int* nodes, Index batch, int n) {
+  return nodes + (batch * (NODES + 1) + n) * LANES;
+}
+
+// A GPU's block must agree on its barriers, so there the whole mesh decides and not the batch.
+template <bool TRANSPOSED>
+INLINE void constrain(Work& work, const int* masks) {
+  int any = 0;
+  UNROLL for (int lane = 0; lane < LANES; ++lane) any |= masks[lane];
+  if (!(any & (IS_GPU ? MESH_HANGS : HANGING_LINES))) return;
+  NO_UNROLL for (int axis = 0; axis < DIM; ++axis) {
+    const int stride = stride_of(axis);
+    const lanes upper = load_bit(masks, UPPER_CHILD + axis);
+    for (int rest = any >> 9 * axis & own_lines(); rest; rest &= rest - 1) {
+      const int line = lowest_bit(rest), start = line % stride + line / stride * 3 * stride;
+      if (!has_nodes(start)) continue;
+      const lanes hangs = load_bit(masks, 9 * axis + line), high = hangs * upper;
+      FOR_COMPONENTS(c) {
+        if (TRANSPOSED) constrain_line_transposed(&VALUES(work)[c][start], stride, hangs - high, high);
+        if (!TRANSPOSED) constrain_line(&VALUES(work)[c][start], stride, hangs - high, high);
+      }
+    }
+    SYNC;
+  }
+}
+
+// vector: (nodes, COMPONENTS)
 INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch) {
   FOR_TEAM(n, NODES)
-    load_nodes<COMPONENTS>(vector, nodes + (batch * NODES + n) * LANES,
-                           &VALUES(work)[0][tables.slot[n]], POINTS);
+    load_nodes<COMPONENTS>(vector, node_row(nodes, batch, n), &VALUES(work)[0][tables.slot[n]], POINTS);
   SYNC;
+  constrain<false>(work, node_row(nodes, batch, NODES));
 }
 
 // A CPU's own prefetcher loses track of the many rows of nodes that a batch touches. Called for
@@ -89,15 +106,15 @@ INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch
 INLINE void prefetch(const real* vector, const int* nodes, Index batch, int n) {
 #ifndef __CUDACC__
   const int lane = tables.digit[n][0] * (LANES - 1) / 2;
-  __builtin_prefetch(vector + Index(nodes[(batch * NODES + n) * LANES + lane]) * COMPONENTS);
+  __builtin_prefetch(vector + Index(node_row(nodes, batch, n)[lane]) * COMPONENTS);
 #endif
 }
 
 // Cells that run at the same time share no node, so sums repeat bit for bit.
-INLINE void scatter(const Work& work, real* vector, const int* nodes, const int* cells,
-                    Index batch) {
+INLINE void scatter(Work& work, real* vector, const int* nodes, const int* cells, Index batch) {
+  constrain<true>(work, node_row(nodes, batch, NODES));
   FOR_TEAM(n, NODES)
-    add_to_nodes<COMPONENTS>(vector, nodes + (batch * NODES + n) * LANES, cells + batch * LANES,
+    add_to_nodes<COMPONENTS>(vector, node_row(nodes, batch, n), cells + batch * LANES,
                              &VALUES(work)[0][tables.slot[n]], POINTS);
 }
 
@@ -118,7 +135,7 @@ INLINE void evaluate(Work& work) {
     differentiate(&VALUES(work)[c][i], &SLOPES(work, 0)[c][i], 1);
   }
   UNROLL for (int axis = 1; axis < DIM; ++axis) {
-    const int stride = axis == 1 ? 3 : 9;
+    const int stride = stride_of(axis);
     SYNC;
     FOR_LINES(i, stride) FOR_COMPONENTS(c)
       differentiate(&VALUES(work)[c][i], &SLOPES(work, axis)[c][i], stride);
@@ -148,13 +165,16 @@ INLINE void integrate(Work& work) {
 }
 
 // The physical gradient at a point: gradient[component][axis].
-INLINE void load_gradient(const Work& work, const Geometry& geometry, int q,
+INLINE void load_gradient(const Work& work, const Point& point, int q,
                           lanes (&gradient)[COMPONENTS][DIM]) {
-  FOR_COMPONENTS(c) FOR_AXES(a) gradient[c][a] = SLOPES(work, a)[c][q] * geometry.stretch[a];
+  FOR_COMPONENTS(c) {
+    lanes slope[DIM];
+    FOR_AXES(a) slope[a] = SLOPES(work, a)[c][q];
+    FOR_AXES(a) gradient[c][a] = to_physical(point, slope, a);
+  }
 }
 
 // Stores what multiplies the test function's physical gradient, quadrature weight included.
-INLINE void store_flux(Work& work, const Geometry& geometry, int q,
-                       const lanes (&flux)[COMPONENTS][DIM]) {
-  FOR_COMPONENTS(c) FOR_AXES(a) SLOPES(work, a)[c][q] = flux[c][a] * geometry.stretch[a];
+INLINE void store_flux(Work& work, const Point& point, int q, const lanes (&flux)[COMPONENTS][DIM]) {
+  FOR_COMPONENTS(c) FOR_AXES(a) SLOPES(work, a)[c][q] = to_reference(point, flux[c], a);
 }

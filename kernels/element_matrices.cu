@@ -2,9 +2,10 @@
 //
 // With CHILDREN = 1 these are the cells' own. With more, a cell is the parent of that many fine
 // cells and its matrix is the Galerkin product, the sum of P^T A P over them, formed without ever
-// storing a fine matrix. A missing child has zero coefficients.
+// storing a fine matrix. A missing child, never the first, has zero coefficients and span.
+// Hanging nodes are left for assembly to resolve.
 //
-// cells: (batches, LANES)                 sizes: (batches, CHILDREN, DIM, LANES)
+// cells: (batches, LANES); shapes: (batches, CHILDREN, GEOMETRY_ROWS, LANES)
 // spans: (batches, CHILDREN, 2, DIM, LANES), a child's lower and upper corner within its parent
 // coefficients: (batches, CHILDREN, COEFFICIENTS, POINTS, LANES)
 // matrices: (cells, SIZE, SIZE), with the components of a node adjacent
@@ -22,7 +23,7 @@ INLINE lanes parent_shape(const real* span, int fine, int coarse) {
   return value;
 }
 
-CELL_KERNEL element_matrices(RANGE, const int* cells, const real* sizes, const real* spans,
+CELL_KERNEL element_matrices(RANGE, const int* cells, const real* shapes, const real* spans,
                              const real* coefficients, real* matrices) {
   typedef lanes Transfer[CHILDREN == 1 ? 1 : NODES * NODES];
   TEAM_SHARED(Work, work);
@@ -30,8 +31,9 @@ CELL_KERNEL element_matrices(RANGE, const int* cells, const real* sizes, const r
   FOR_BATCHES(batch) NO_UNROLL for (int child = 0; child < CHILDREN; ++child) {
     const Index row = batch * CHILDREN + child;
     const int* parents = cells + batch * LANES;
-    const Geometry geometry = load_geometry(sizes, row);
+    const Geometry geometry = load_geometry(shapes, row);
     if (CHILDREN > 1) {
+      if (can_skip(load_packed(spans, (2 * row + 1) * DIM))) continue;
       FOR_TEAM(k, NODES * NODES)
         transfer[k] = parent_shape(spans + row * 2 * DIM * LANES, k / NODES, k % NODES);
       SYNC;

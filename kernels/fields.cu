@@ -7,12 +7,12 @@ constexpr int COMPONENTS = WIDTH;
 constexpr bool USES_VALUES = true;
 #include "cell.cuh"
 
-CELL_KERNEL evaluate_field(RANGE, const int* cells, const int* nodes, const real* sizes,
+CELL_KERNEL evaluate_field(RANGE, const int* cells, const int* nodes, const real* shapes,
                            const real* vector, Index plane, Index with_values, real* values,
                            Index with_gradients, real* gradients) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
-    const Geometry geometry = load_geometry(sizes, batch);
+    const Geometry geometry = load_geometry(shapes, batch);
     const int* own = cells + batch * LANES;
     gather(work, vector, nodes, batch);
     evaluate(work);
@@ -21,7 +21,7 @@ CELL_KERNEL evaluate_field(RANGE, const int* cells, const int* nodes, const real
         FOR_COMPONENTS(c) store_cells(values + c * plane + q, own, POINTS, VALUES(work)[c][q]);
       if (!with_gradients) continue;
       lanes gradient[COMPONENTS][DIM];
-      load_gradient(work, geometry, q, gradient);
+      load_gradient(work, point_at(geometry, q), q, gradient);
       FOR_COMPONENTS(c) FOR_AXES(a)
         store_cells(gradients + (c * DIM + a) * plane + q, own, POINTS, gradient[c][a]);
     }
@@ -29,21 +29,22 @@ CELL_KERNEL evaluate_field(RANGE, const int* cells, const int* nodes, const real
 }
 
 // vector += integral of (values . v + gradients : grad v), for each test function v
-CELL_KERNEL integrate_field(RANGE, const int* cells, const int* nodes, const real* sizes,
+CELL_KERNEL integrate_field(RANGE, const int* cells, const int* nodes, const real* shapes,
                             Index plane, Index with_values, const real* values,
                             Index with_gradients, const real* gradients, real* vector) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
-    const Geometry geometry = load_geometry(sizes, batch);
+    const Geometry geometry = load_geometry(shapes, batch);
     const int* own = cells + batch * LANES;
     FOR_POINTS(q) {
-      const lanes weight = tables.weight[q] * geometry.volume;
+      const Point point = point_at(geometry, q);
+      const lanes weight = point.weight;
       lanes flux[COMPONENTS][DIM] = {};
       FOR_COMPONENTS(c) VALUES(work)[c][q] =
           with_values ? weight * load_cells(values + c * plane + q, own, POINTS) : lanes{};
       if (with_gradients) FOR_COMPONENTS(c) FOR_AXES(a)
         flux[c][a] = weight * load_cells(gradients + (c * DIM + a) * plane + q, own, POINTS);
-      store_flux(work, geometry, q, flux);
+      store_flux(work, point, q, flux);
     }
     integrate(work);
     scatter(work, vector, nodes, cells, batch);

@@ -6,6 +6,11 @@
 
 INLINE lanes load_packed(const real* packed, Index row) { return packed[row]; }
 
+INLINE lanes load_bit(const int* masks, int bit) { return real(masks[0] >> bit & 1); }
+
+// Threads of a block cannot part ways around a barrier, so no work is skipped.
+INLINE bool can_skip(lanes) { return false; }
+
 template <class Number>
 INLINE lanes load_cells(const Number* data, const int* cells, Index stride) {
   return cells[0] < 0 ? real(0) : real(data[cells[0] * stride]);
@@ -34,6 +39,20 @@ INLINE lanes load_packed(const real* packed, Index row) {
   lanes value;
   __builtin_memcpy(&value, packed + row * LANES, sizeof value);
   return value;
+}
+
+INLINE lanes load_bit(const int* masks, int bit) {
+  typedef int Masks __attribute__((vector_size(LANES * sizeof(int))));
+  Masks loaded;
+  __builtin_memcpy(&loaded, masks, sizeof loaded);
+  return __builtin_convertvector(loaded >> bit & 1, lanes);
+}
+
+// Whether work that is multiplied by `factor` can be left out.
+INLINE bool can_skip(lanes factor) {
+  bool all_zero = true;
+  UNROLL for (int lane = 0; lane < LANES; ++lane) all_zero &= factor[lane] == 0;
+  return all_zero;
 }
 
 template <class Number>

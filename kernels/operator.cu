@@ -1,28 +1,29 @@
 // The action and the diagonal of the form that the host names in FORM.
 //
-// cells: (batches, LANES)          nodes: (batches, NODES, LANES)
-// sizes: (batches, DIM, LANES)     coefficients: (batches, COEFFICIENTS, POINTS, LANES)
+// cells: (batches, LANES); coefficients: (batches, COEFFICIENTS, POINTS, LANES);
+// `nodes` is described in cell.cuh, and `shapes` in geometry.cuh.
 #include FORM
 
 // result += factor * A vector
-CELL_KERNEL add_action(RANGE, const int* cells, const int* nodes, const real* sizes,
+CELL_KERNEL add_action(RANGE, const int* cells, const int* nodes, const real* shapes,
                        const real* coefficients, double factor, const real* vector, real* result) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
     gather(work, vector, nodes, batch);
     evaluate(work);
-    apply_form(work, load_geometry(sizes, batch),
+    apply_form(work, load_geometry(shapes, batch),
                coefficients + batch * COEFFICIENTS * POINTS * LANES, real(factor));
     integrate(work);
     scatter(work, result, nodes, cells, batch);
   }
 }
 
-// result += diag A
-CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real* sizes,
+// result += diag A. A hanging node's entry goes whole to the node that stands in its place, which
+// is right for derivatives across the hanging face and errs high, so safely, for those along it.
+CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real* shapes,
                           const real* coefficients, real* result) {
   FOR_BATCHES(batch) {
-    const Geometry geometry = load_geometry(sizes, batch);
+    const Geometry geometry = load_geometry(shapes, batch);
     FOR_TEAM(n, NODES) {
       const int* node = tables.digit[tables.slot[n]];
       lanes diagonal[COMPONENTS] = {};
@@ -34,12 +35,13 @@ CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real*
           shape *= value;
           FOR_AXES(b) slope[b] *= a == b ? tables.slope[node[a]][tables.digit[q][a]] : value;
         }
+        const Point point = point_at(geometry, q);
         lanes gradient[DIM];
-        FOR_AXES(a) gradient[a] = slope[a] * geometry.stretch[a];
+        FOR_AXES(a) gradient[a] = to_physical(point, slope, a);
         add_diagonal(coefficients + batch * COEFFICIENTS * POINTS * LANES, q,
-                     tables.weight[q] * geometry.volume, shape, gradient, diagonal);
+                     point.weight, shape, gradient, diagonal);
       }
-      add_to_nodes<COMPONENTS>(result, nodes + (batch * NODES + n) * LANES, cells + batch * LANES,
+      add_to_nodes<COMPONENTS>(result, node_row(nodes, batch, n), cells + batch * LANES,
                                diagonal, 1);
     }
   }

@@ -38,7 +38,7 @@ constexpr int SLICE = 32;
 
 #define INLINE static inline __attribute__((always_inline))
 #define TABLE static constexpr
-#define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL _Pragma("GCC unroll 27")
 #define NO_UNROLL _Pragma("GCC unroll 1")
 #define POINT_KERNEL(grain) static inline void
 #define CHUNK_KERNEL(grain) static inline void

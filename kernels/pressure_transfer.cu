@@ -15,28 +15,32 @@ INLINE real corner_weight(int corner, int mode) {
 // modes += factor * Z corners
 CELL_KERNEL add_to_modes(RANGE, const int* cells, const int* nodes, double factor,
                          const real* corners, real* modes) {
-  FOR_BATCHES(batch) FOR_TEAM(mode, MODES) {
-    lanes sum = load_cells(modes + mode, cells + batch * LANES, MODES);
-    UNROLL for (int n = 0; n < NODES; ++n) {
-      lanes value;
-      load_nodes<1>(corners, nodes + (batch * NODES + n) * LANES, &value, 1);
-      sum += real(factor) * corner_weight(n, mode) * value;
+  TEAM_SHARED(Work, work);
+  FOR_BATCHES(batch) {
+    gather(work, corners, nodes, batch);
+    FOR_TEAM(mode, MODES) {
+      lanes sum = load_cells(modes + mode, cells + batch * LANES, MODES);
+      UNROLL for (int n = 0; n < NODES; ++n)
+        sum += real(factor) * corner_weight(n, mode) * VALUES(work)[0][tables.slot[n]];
+      store_cells(modes + mode, cells + batch * LANES, MODES, sum);
     }
-    store_cells(modes + mode, cells + batch * LANES, MODES, sum);
   }
 }
 
 // corners += Z^T modes
 CELL_KERNEL add_to_corners(RANGE, const int* cells, const int* nodes, const double* modes,
                            real* corners) {
+  TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
     lanes own[MODES];
     UNROLL for (int k = 0; k < MODES; ++k) own[k] = load_cells(modes + k, cells + batch * LANES, MODES);
     FOR_TEAM(n, NODES) {
       lanes sum = {};
       UNROLL for (int k = 0; k < MODES; ++k) sum += corner_weight(n, k) * own[k];
-      add_to_nodes<1>(corners, nodes + (batch * NODES + n) * LANES, cells + batch * LANES, &sum, 1);
+      VALUES(work)[0][tables.slot[n]] = sum;
     }
+    SYNC;
+    scatter(work, corners, nodes, cells, batch);
   }
 }
 

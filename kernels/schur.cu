@@ -1,22 +1,27 @@
 // The Schur complement's stand-in: each cell's pressure mass matrix, weighted by 1 / viscosity.
-#include "basis.cuh"
+#include "geometry.cuh"
 
 constexpr int MODES = DIM + 1;
 
 // inverses: (MODES, MODES, cells), of the integral of psi_i psi_j / eta; viscosity: (cells, POINTS)
-POINT_KERNEL(256) invert_masses(RANGE, Index cells, const double* volumes, const double* viscosity,
+// shapes: (cells, GEOMETRY_ROWS), not packed
+POINT_KERNEL(256) invert_masses(RANGE, Index cells, const double* shapes, const double* viscosity,
                                 double* inverses) {
   FOR_EACH(cell) {
     double mass[MODES][MODES] = {};
     NO_UNROLL for (int q = 0; q < POINTS; ++q) {
-      double mode[MODES] = {1};
-      UNROLL for (int a = 0; a < DIM; ++a) mode[a + 1] = tables.centred[q][a];
-      const double weight = volumes[cell] * tables.weight[q] / viscosity[cell * POINTS + q];
+      const double* own = shapes + cell * GEOMETRY_ROWS;
+      double mode[MODES] = {1}, weight = CURVED ? own[DIM * DIM * POINTS + q] : tables.weight[q];
+      FOR_AXES(a) {
+        mode[a + 1] = CURVED ? own[(DIM * DIM + 1 + a) * POINTS + q] : tables.centred[q][a];
+        if (!CURVED) weight *= own[a];
+      }
+      weight /= viscosity[cell * POINTS + q];
       UNROLL for (int i = 0; i < MODES; ++i) UNROLL for (int j = 0; j < MODES; ++j)
         mass[i][j] += weight * mode[i] * mode[j];
     }
     // One soft point can outweigh the rest by more than the digits at hand, and leave rank one.
-    UNROLL for (int i = 1; i < MODES; ++i) mass[i][i] += 1e-9 * mass[0][0];
+    UNROLL for (int i = 1; i < MODES; ++i) mass[i][i] += 1e-14 * mass[0][0];
     // Gauss-Jordan in place; a positive definite matrix needs no pivoting.
     UNROLL for (int p = 0; p < MODES; ++p) {
       const double pivot = 1 / mass[p][p];

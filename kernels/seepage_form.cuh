@@ -12,11 +12,12 @@ constexpr int COEFFICIENTS = DIM + 1;
 INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
                        real factor) {
   FOR_POINTS(q) {
-    const lanes weight = tables.weight[q] * factor * geometry.volume;
+    const Point point = point_at(geometry, q);
+    const lanes weight = factor * point.weight;
     lanes flux[1][DIM];
-    load_gradient(work, geometry, q, flux);
+    load_gradient(work, point, q, flux);
     FOR_AXES(a) flux[0][a] *= weight * load_packed(coefficients, a * POINTS + q);
     VALUES(work)[0][q] *= weight * load_packed(coefficients, DIM * POINTS + q);
-    store_flux(work, geometry, q, flux);
+    store_flux(work, point, q, flux);
   }
 }

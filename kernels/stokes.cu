@@ -1,6 +1,7 @@
 // The Q2-P1 Stokes operator [A B^T; B 0], where (B u)_k = -integral of psi_k div u.
 //
-// In a cell the pressure is p_0 + sum_a p_(a+1) xi_a, with xi from -1 to 1 across the cell.
+// In a cell the pressure is p_0 + sum_a p_(a+1) psi_a. Each psi is linear in physical space, has
+// zero mean, and runs from about -1 to 1 across the cell.
 // velocity, force: (nodes, DIM); pressure, expansion: (cells, MODES); the rest as in operator.cu.
 #include "viscous_form.cuh"
 
@@ -10,19 +11,19 @@ INLINE void load_modes(const real* pressure, const int* cells, lanes (&modes)[MO
   UNROLL for (int k = 0; k < MODES; ++k) modes[k] = load_cells(pressure + k, cells, MODES);
 }
 
-INLINE lanes pressure_at(const lanes (&modes)[MODES], int q) {
+INLINE lanes pressure_at(const Geometry& geometry, const lanes (&modes)[MODES], int q) {
   lanes pressure = modes[0];
-  FOR_AXES(a) pressure += tables.centred[q][a] * modes[a + 1];
+  FOR_AXES(a) pressure += pressure_shape(geometry, q, a) * modes[a + 1];
   return pressure;
 }
 
 // force += A velocity + B^T pressure, and expansion = B velocity
-CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sizes,
+CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* shapes,
                        const real* coefficients, const real* velocity, const real* pressure,
                        real* force, real* expansion) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
-    const Geometry geometry = load_geometry(sizes, batch);
+    const Geometry geometry = load_geometry(shapes, batch);
     lanes modes[MODES], moments[MODES] = {};
     load_modes(pressure, cells + batch * LANES, modes);
     gather(work, velocity, nodes, batch);
@@ -30,21 +31,22 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* si
     FOR_POINTS(q) {
       prefetch(velocity, nodes, batch + 2 < last ? batch + 2 : batch, q);
       prefetch(force, nodes, batch + 1 < last ? batch + 1 : batch, q);
-      const lanes weight = tables.weight[q] * geometry.volume;
+      const Point point = point_at(geometry, q);
+      const lanes weight = point.weight;
       lanes gradient[DIM][DIM], stress[DIM][DIM];
-      load_gradient(work, geometry, q, gradient);
+      load_gradient(work, point, q, gradient);
       viscous_stress(coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight, gradient,
                      stress);
-      const lanes push = weight * pressure_at(modes, q);
+      const lanes push = weight * pressure_at(geometry, modes, q);
       lanes divergence = gradient[0][0];
       FOR_AXES(a) {
         stress[a][a] -= push;
         if (a > 0) divergence += gradient[a][a];
       }
-      store_flux(work, geometry, q, stress);
+      store_flux(work, point, q, stress);
       divergence *= weight;
       moments[0] -= divergence;
-      FOR_AXES(a) moments[a + 1] -= tables.centred[q][a] * divergence;
+      FOR_AXES(a) moments[a + 1] -= pressure_shape(geometry, q, a) * divergence;
     }
     sum_over_team(moments);
     TEAM_LEADER UNROLL for (int k = 0; k < MODES; ++k)
@@ -54,8 +56,20 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* si
   }
 }
 
-// B^T of one cell's pressure, as nodal values. On a Cartesian cell it is a product of 1-D
-// integrals: of a shape function, and of its derivative, against 1 and against xi.
+// B^T of one cell's pressure, as nodal values.
+#if CURVED
+INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
+  FOR_POINTS(q) {
+    const Point point = point_at(geometry, q);
+    lanes stress[DIM][DIM] = {};
+    FOR_AXES(a) stress[a][a] = -point.weight * pressure_at(geometry, modes, q);
+    store_flux(work, point, q, stress);
+  }
+  integrate(work);
+}
+#else
+// On a Cartesian cell it is a product of 1-D integrals: of a shape function, and of its
+// derivative, against 1 and against psi.
 INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
   FOR_TEAM(n, NODES) {
     const int* node = tables.digit[n];
@@ -69,31 +83,33 @@ INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&m
       lanes across = modes[0];
       FOR_AXES(a) if (a != c) across += tilt[a];
       const lanes along = real(6 * (node[c] - 1)) * across + real(node[c] == 1 ? -2 : 4) * modes[c + 1];
-      VALUES(work)[c][n] = real(-2 * GAUSS) * mean * geometry.stretch[c] * geometry.volume * along;
+      VALUES(work)[c][n] = real(-2 * GAUSS) * mean * geometry.stretch[c] * geometry.weight * along;
     }
   }
+  SYNC;
 }
+#endif
 
 // force += factor * B^T pressure
-CELL_KERNEL add_pressure_force(RANGE, const int* cells, const int* nodes, const real* sizes,
+CELL_KERNEL add_pressure_force(RANGE, const int* cells, const int* nodes, const real* shapes,
                                double factor, const real* pressure, real* force) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
     lanes modes[MODES];
     load_modes(pressure, cells + batch * LANES, modes);
     UNROLL for (int k = 0; k < MODES; ++k) modes[k] *= real(factor);
-    pressure_force(work, load_geometry(sizes, batch), modes);
+    pressure_force(work, load_geometry(shapes, batch), modes);
     scatter(work, force, nodes, cells, batch);
   }
 }
 
 // matrices: (cells, MODES, NODES * DIM), each cell's block of B
-CELL_KERNEL divergence_matrices(RANGE, const int* cells, const real* sizes, real* matrices) {
+CELL_KERNEL divergence_matrices(RANGE, const int* cells, const real* shapes, real* matrices) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) NO_UNROLL for (int mode = 0; mode < MODES; ++mode) {
     lanes modes[MODES];
     UNROLL for (int k = 0; k < MODES; ++k) modes[k] = lanes{} + real(k == mode);
-    pressure_force(work, load_geometry(sizes, batch), modes);
+    pressure_force(work, load_geometry(shapes, batch), modes);
     FOR_TEAM(n, NODES) FOR_AXES(c)
       store_cells(matrices + (mode * NODES + n) * DIM + c, cells + batch * LANES,
                   MODES * NODES * DIM, VALUES(work)[c][n]);
@@ -101,16 +117,16 @@ CELL_KERNEL divergence_matrices(RANGE, const int* cells, const real* sizes, real
 }
 
 // squares: (cells, POINTS), the second invariant e : e / 2 of the strain rate e
-CELL_KERNEL strain_rates(RANGE, const int* cells, const int* nodes, const real* sizes,
+CELL_KERNEL strain_rates(RANGE, const int* cells, const int* nodes, const real* shapes,
                          const real* velocity, real* squares) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
-    const Geometry geometry = load_geometry(sizes, batch);
+    const Geometry geometry = load_geometry(shapes, batch);
     gather(work, velocity, nodes, batch);
     evaluate(work);
     FOR_POINTS(q) {
       lanes gradient[DIM][DIM], sum = {};
-      load_gradient(work, geometry, q, gradient);
+      load_gradient(work, point_at(geometry, q), q, gradient);
       FOR_AXES(a) FOR_AXES(b) sum += (gradient[a][b] + gradient[b][a]) * (gradient[a][b] + gradient[b][a]);
       store_cells(squares + q, cells + batch * LANES, POINTS, real(0.125) * sum);
     }

@@ -14,15 +14,28 @@ INLINE lanes coefficient(const real* coefficients, int which, int q) {
   return load_packed(coefficients, which * POINTS + q);
 }
 
-// Without the Laplacian in its residual, upwinding would cost quadratic elements their order.
-INLINE void find_laplacian(const Work& work, const Geometry& geometry, lanes* laplacian) {
+// Turns the slopes into the physical gradient, and takes that gradient's divergence. Without the
+// Laplacian in its residual, upwinding would cost quadratic elements their order.
+INLINE void find_laplacian(Work& work, const Geometry& geometry, lanes* laplacian) {
+  FOR_POINTS(q) {
+    lanes gradient[1][DIM];
+    load_gradient(work, point_at(geometry, q), q, gradient);
+    FOR_AXES(a) SLOPES(work, a)[0][q] = gradient[0][a];
+  }
+  if (DEGREE == 1) return;
   SYNC;
   FOR_POINTS(q) {
+    const Point point = point_at(geometry, q);
     laplacian[q] = lanes{};
-    FOR_AXES(a) {
-      const int stride = a == 0 ? 1 : a == 1 ? 3 : 9;
-      const lanes* line = &SLOPES(work, a)[0][q - tables.digit[q][a] * stride];
-      laplacian[q] += (line[2 * stride] - line[0]) * geometry.stretch[a] * geometry.stretch[a];
+    FOR_AXES(b) {
+      lanes slope[DIM];
+      FOR_AXES(a) {
+        const int stride = stride_of(a), digit = tables.digit[q][a];
+        const lanes* line = &SLOPES(work, b)[0][q - digit * stride];
+        slope[a] = line[2 * stride] - line[0];
+        if (CURVED) slope[a] += real(2 * digit - 2) * (line[0] + line[2 * stride] - real(2) * line[stride]);
+      }
+      laplacian[q] += to_physical(point, slope, b);
     }
   }
   SYNC;
@@ -32,13 +45,13 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
                        real factor) {
   typedef lanes AtPoints[POINTS];
   TEAM_SHARED(AtPoints, laplacian);
-  if (DEGREE == 2) find_laplacian(work, geometry, laplacian);
-  const lanes volume = factor * geometry.volume;
+  find_laplacian(work, geometry, laplacian);
   FOR_POINTS(q) {
-    const lanes weight = tables.weight[q] * volume;
+    const Point point = point_at(geometry, q);
+    const lanes weight = factor * point.weight;
     const lanes diffusivity = coefficient(coefficients, DIFFUSIVITY, q);
     lanes gradient[1][DIM], flux[1][DIM];
-    load_gradient(work, geometry, q, gradient);
+    FOR_AXES(a) gradient[0][a] = SLOPES(work, a)[0][q];
     lanes rate = coefficient(coefficients, STORAGE, q) * VALUES(work)[0][q];
     FOR_AXES(a) rate += coefficient(coefficients, a, q) * gradient[0][a];
     const lanes residual = DEGREE == 2 ? rate - diffusivity * laplacian[q] : rate;
@@ -46,7 +59,7 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
     FOR_AXES(a)
       flux[0][a] = weight * (diffusivity * gradient[0][a] + upwind * coefficient(coefficients, a, q));
     VALUES(work)[0][q] = weight * rate;
-    store_flux(work, geometry, q, flux);
+    store_flux(work, point, q, flux);
   }
 }
 

@@ -17,8 +17,9 @@ INLINE lanes tangent_tensor(const real* coefficients, int q, int a, int b) {
 // stress = weight * 2 eta e(u). coefficients: (COEFFICIENTS, POINTS, LANES)
 INLINE void viscous_stress(const real* coefficients, int q, lanes weight,
                            const lanes (&gradient)[DIM][DIM], lanes (&stress)[DIM][DIM]) {
-  const lanes viscosity = weight * load_packed(coefficients, q);
-  FOR_AXES(a) FOR_AXES(b) stress[a][b] = viscosity * (gradient[a][b] + gradient[b][a]);
+  // In SI units viscosity times weight overflows float32, so the strain rate comes between.
+  const lanes viscosity = load_packed(coefficients, q);
+  FOR_AXES(a) FOR_AXES(b) stress[a][b] = viscosity * (weight * (gradient[a][b] + gradient[b][a]));
   if (TANGENT) {
     lanes along = {};
     FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, q, a, b) * gradient[a][b];
@@ -27,17 +28,14 @@ INLINE void viscous_stress(const real* coefficients, int q, lanes weight,
   }
 }
 
-INLINE void apply_form(Work& work, Geometry geometry, const real* coefficients, real factor) {
-  // In SI units viscosity times volume overflows float32, so the cell's width is the length unit.
-  const lanes unit = geometry.stretch[0];
-  geometry.volume *= unit * unit;
-  FOR_AXES(a) geometry.stretch[a] /= unit;
-  const lanes volume = factor * geometry.volume;
+INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
+                       real factor) {
   FOR_POINTS(q) {
+    const Point point = point_at(geometry, q);
     lanes gradient[DIM][DIM], stress[DIM][DIM];
-    load_gradient(work, geometry, q, gradient);
-    viscous_stress(coefficients, q, tables.weight[q] * volume, gradient, stress);
-    store_flux(work, geometry, q, stress);
+    load_gradient(work, point, q, gradient);
+    viscous_stress(coefficients, q, factor * point.weight, gradient, stress);
+    store_flux(work, point, q, stress);
   }
 }
 

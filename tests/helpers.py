@@ -10,10 +10,17 @@ import numpy as np
 import gpugeo
 from gpugeo.config.checks import checked
 from gpugeo.device.cpu import CpuDevice
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.lattice import Box
+from gpugeo.mesh.roots import lattice
 from gpugeo.simulation.problem import Problem
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, "-m", "gpugeo"]
+
+
+def box_mesh(device, edges):
+    return Forest(Box(device, edges))
 
 
 def run_case(name, *overrides):
@@ -27,7 +34,7 @@ def run_model(**sections):
 def solve_flow(model):
     """The problem and its first flow, with no folder."""
     problem = Problem(checked(model), CpuDevice())
-    temperature = problem.heat.initial() if problem.heat else None
+    temperature = problem.initial_temperature()
     return problem, problem.flow.solve(problem.flow.loading(temperature, 0.0), None)
 
 
@@ -58,7 +65,16 @@ def small_version(case):
     """Overrides that make any shipped case take two steps on a few cells."""
     model = gpugeo.load(case)
     steps = ["time.mode=transient", "time.max_steps=2"] if model.heat else []
-    cells = [10, 7] if model.dim == 2 else [5, 3, 4]
+    cells = {"annulus": [12, 3], "shell": [2, 2]}.get(model.mesh.shape)
+    cells = cells or ([10, 7] if len(model.mesh.cells) == 2 else [5, 3, 4])
+    if model.adapt:
+        # Lopsided, so that no two cells tie for the budget and rounding cannot pick between them.
+        steps += ["adapt.max_cells=150", "adapt.every=1", "adapt.cycles=1", "adapt.max_level=2"]
+        steps += [
+            "heat.initial=1 - z + 0.1 * sin(pi * z) * exp(-9 * (x - 0.23)^2 + z)",
+            "params.rayleigh=1e4",
+        ]
+        steps += ["adapt.max_size=0.3"] * (model.adapt.method == "remesh")
     return [f"mesh.cells={cells}", "solver.nonlinear_tolerance=1e-7", *steps]
 
 
@@ -74,3 +90,26 @@ def assert_same_run(actual, expected, tolerance):
     for name, values in expected.fields.items():
         size = speed if "velocity" in name else np.abs(values).max()
         assert np.abs(actual.fields[name] - values).max() <= tolerance * size, name
+
+
+def flow_errors(model, solution):
+    """L2 errors of velocity and pressure; the pressure's mean is left out.
+
+    Velocity is taken at 4 Gauss points an axis, since the solver's own 3 flatter it.
+    """
+    problem, flow = solve_flow(model)
+    mesh, space, operator = problem.mesh, problem.space, problem.flow.operator
+    line, line_weights = np.polynomial.legendre.leggauss(4)
+    digits = lattice([4] * mesh.dim)
+    cells = np.repeat(np.arange(mesh.cells, dtype=np.int32), len(digits))
+    places = np.tile((line[digits] + 1) / 2, (mesh.cells, 1))
+    weights = np.outer(space.geometry.volume, (line_weights[digits] / 2).prod(axis=1)).ravel()
+    velocity = solution(*space.sample(space.coordinates(), cells, places).T)[0]
+    missed = space.sample(operator.velocity(flow), cells, places) - np.stack(velocity, axis=-1)
+    shapes = enumerate((1, *space.geometry.pressure_shapes()))
+    excess = (
+        sum(operator.pressure(flow)[:, k, None] * s for k, s in shapes) - solution(*space.points)[1]
+    )
+    return np.sqrt(
+        [weights @ (missed**2).sum(axis=1), space.mean((excess - space.mean(excess)) ** 2)]
+    )

@@ -12,7 +12,9 @@ class Oracle:
 
     def __init__(self, space):
         self.mesh, self.dim = space.mesh, space.mesh.dim
-        mesh = (skfem.MeshQuad if self.dim == 2 else skfem.MeshHex).init_tensor(*self.mesh.edges)
+        mesh = (skfem.MeshQuad if self.dim == 2 else skfem.MeshHex).init_tensor(
+            *self.mesh.roots.edges
+        )
         element = getattr(skfem, f"Element{'Quad' if self.dim == 2 else 'Hex'}{space.degree}")()
         self.scalar = skfem.Basis(mesh, element, intorder=5)
         self.vector = skfem.Basis(mesh, skfem.ElementVector(element), intorder=5)
@@ -22,7 +24,9 @@ class Oracle:
         self.nodes = KDTree(self.scalar.doflocs.T).query(space.coordinates())[1]
         self.unknowns = (self.nodes[:, None] * self.dim + np.arange(self.dim)).ravel()
         centres = mesh.p[:, mesh.t].mean(axis=1).T
-        self.cells = KDTree(centres).query(self.mesh.lower + self.mesh.size / 2)[1]
+        self.cells = KDTree(centres).query(
+            self.mesh.place(np.arange(len(centres)), 0 * centres + 0.5)
+        )[1]
         self._centres, self._sizes = (
             centres.T[..., None],
             np.ptp(mesh.p[:, mesh.t], axis=1)[..., None],

@@ -3,29 +3,11 @@
 import exact
 import numpy as np
 import pytest
-from helpers import run_case, solve_flow
+from helpers import flow_errors as errors
+from helpers import run_case
 
 import gpugeo
 from gpugeo.cli.verify import references
-from gpugeo.fem.reference import pressure_shapes, quadratic_shapes
-from gpugeo.mesh.box import lattice
-
-
-def errors(model, solution):
-    """L2 errors by a 5-point rule, which does not flatter the solver's own quadrature points."""
-    problem, flow = solve_flow(model)
-    mesh, operator = problem.mesh, problem.flow.operator
-    line, line_weights = np.polynomial.legendre.leggauss(5)
-    digits = lattice([5] * mesh.dim)
-    points = (line[digits] + 1) / 2
-    weights = mesh.volume[:, None] * (line_weights[digits] / 2).prod(axis=1)
-    velocity, pressure = solution(
-        *(mesh.lower.T[..., None] + mesh.size.T[..., None] * points.T[:, None])
-    )
-    computed = quadratic_shapes(points) @ operator.velocity(flow)[problem.space.cell_nodes]
-    velocity_error = ((computed - np.stack(velocity, axis=-1)) ** 2).sum(axis=-1)
-    pressure_error = (operator.pressure(flow) @ pressure_shapes(points).T - pressure) ** 2
-    return np.sqrt([(weights * velocity_error).sum(), (weights * pressure_error).sum()])
 
 
 @pytest.mark.parametrize("case", ["solcx", "solkz"])
@@ -84,7 +66,7 @@ def test_halving_the_step_cuts_the_error_fourfold(case, settings, step):
     [("time.courant", (0.1, 0.05), "courant"), ("time.tolerance", (4e-3, 1e-3), "error")],
 )
 def test_variable_steps_are_second_order(key, values, stepping):
-    reference = final_temperature("blankenbach_1a", "time.end=0.04", "time.step=4e-5")
+    reference = final_temperature("blankenbach_1a", "time.end=0.04", "time.step=5e-5")
     loose, tight = (
         final_temperature(
             "blankenbach_1a", "time.end=0.04", f"time.stepping={stepping}", f"{key}={v}"

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import gpugeo
 from gpugeo.config.formula import variables_of
 from gpugeo.config.loading import case_file
+from gpugeo.mesh.lattice import Box
 from gpugeo.physics.formulas import Formulas
 
 X = np.array([0.25, 0.5, 2.0])
@@ -31,7 +32,9 @@ X = np.array([0.25, 0.5, 2.0])
     ],
 )
 def test_formula_values(cpu, text, expected):
-    assert Formulas(cpu, {"knob": 7.0}, top=10.0)(text, "key", [X, X]) == pytest.approx(expected)
+    assert Formulas(cpu, {"knob": 7.0}, Box(cpu, [np.array([0, 10.0])] * 2))(
+        text, "key", [X, X]
+    ) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -137,4 +140,7 @@ def test_any_value_gives_a_model_or_a_message(key, value, in_file):
         nested = f"{{{name}: {nested}}}"
     Path("m.yaml").write_text(nested if in_file else "{}")
     with contextlib.suppress(gpugeo.InputError):
-        assert gpugeo.load("m.yaml", [] if in_file else [f"{key}={value}"]).dim in (2, 3)
+        assert len(gpugeo.load("m.yaml", [] if in_file else [f"{key}={value}"]).mesh.cells) in (
+            2,
+            3,
+        )

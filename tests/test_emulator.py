@@ -5,14 +5,14 @@ import sys
 import numpy as np
 import pytest
 from emulator import EmulationError
-from helpers import run_case
+from helpers import box_mesh, run_case
 
 import gpugeo
 from gpugeo.device import open_device, source
 from gpugeo.device.base import Kernel
 from gpugeo.fem.space import Space
-from gpugeo.mesh.box import BoxMesh
-from gpugeo.physics.hydrostatic import Hydrostatic
+from gpugeo.mesh.lattice import Box
+from gpugeo.solvers.null_space import NullSpace
 from gpugeo.solvers.vectors import dot, scrambled
 
 
@@ -28,7 +28,7 @@ def plant(monkeypatch, file, old, new):
 def round_trip(device="cuda"):
     """A gather, sum factorisation both ways, and a scatter."""
     device = open_device(device)
-    space = Space(BoxMesh(device, [np.linspace(0, 1, 13)] * 2))
+    space = Space(box_mesh(device, [np.linspace(0, 1, 13)] * 2))
     return device.to_host(space.integrate(space.values(scrambled(device, space.nodes))[None]))
 
 
@@ -58,8 +58,8 @@ def test_a_barrier_that_some_threads_skip(emulated, monkeypatch):
 
 
 def test_a_scatter_race(emulated, monkeypatch):
-    patches = BoxMesh.patches
-    monkeypatch.setattr(BoxMesh, "patches", lambda *a: (patches(*a)[0], 0 * patches(*a)[1]))
+    patches = Box.patches
+    monkeypatch.setattr(Box, "patches", lambda *a: (patches(*a)[0], 0 * patches(*a)[1]))
     assert not np.array_equal(round_trip(), round_trip())
     emulated.reset(sanitise=True)
     with pytest.raises(EmulationError, match="race in global memory"):
@@ -95,8 +95,8 @@ def test_a_wrong_dtype_or_stride(emulated, monkeypatch):
     ],
 )
 def test_faults_in_array_code(emulated, monkeypatch, fault, message):
-    fill = Hydrostatic.fill
-    monkeypatch.setattr(Hydrostatic, "fill", lambda s, p: (fault(s.space.device.xp, p), fill(s, p)))
+    remove = NullSpace.remove
+    monkeypatch.setattr(NullSpace, "remove", lambda s, x: (fault(s.device.xp, x), remove(s, x)))
     with pytest.raises(gpugeo.SolveError, match=message):
         run_case("solcx", "mesh.cells=[3,3]", "device=cuda")
 

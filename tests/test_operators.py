@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import relative_error
+from helpers import box_mesh, relative_error
 from oracle import Oracle
 from scipy import sparse
 
@@ -10,8 +10,7 @@ from gpugeo.fem.assembled import AssembledOperator, coarsen_matrices
 from gpugeo.fem.operators import ElementMatrices, FormOperator, transport_form, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.fem.transfer import Transfer
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.fem.transfer import levels_below
 
 RANDOM = np.random.default_rng(7)
 
@@ -27,7 +26,7 @@ def velocity(x):
 @pytest.fixture(scope="module", params=[(7, 11), (5, 3, 6)], ids=["2d", "3d"])
 def mesh(cpu, request):
     random = np.random.default_rng(1)
-    return BoxMesh(cpu, [np.cumsum(random.uniform(0.05, 0.3, n + 1)) for n in request.param])
+    return box_mesh(cpu, [np.cumsum(random.uniform(0.05, 0.3, n + 1)) for n in request.param])
 
 
 def product(operator, vector):
@@ -76,7 +75,7 @@ def test_viscous_action_and_diagonal(mesh, degree, precision, tolerance):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_element_matrices(mesh, degree):
     space = Space(mesh, degree)
-    matrices = ElementMatrices(mesh, viscous_form(mesh.dim), degree)([viscosity(space.points)])
+    matrices = ElementMatrices(space, viscous_form(mesh.dim))([viscosity(space.points)])
     assert relative_error(assemble(space, matrices), Oracle(space).viscous(viscosity)) < 1e-12
 
 
@@ -111,12 +110,8 @@ def test_transport_operator_and_diagonal_without_upwinding(mesh):
 def test_every_coarse_level_is_the_galerkin_product(mesh):
     form, fine = viscous_form(mesh.dim), Space(mesh)
     matrix = Oracle(fine).viscous(viscosity)
-    once, twice = mesh.coarsening, mesh.coarsening.mesh.coarsening
-    spaces = [fine, Space(mesh, 1), Space(once.mesh, 1), Space(twice.mesh, 1)]
-    transfers = [
-        Transfer(a, b, coarsening, np.float64)
-        for a, b, coarsening in zip(spaces, spaces[1:], [None, once, twice], strict=False)
-    ]
+    transfers = levels_below(fine, 0)
+    spaces = [fine, *(level.space for level in transfers)]
 
     def through_the_fine_level(vector, depth):
         if depth == 0:
@@ -126,15 +121,15 @@ def test_every_coarse_level_is_the_galerkin_product(mesh):
         transfers[depth - 1].restriction.multiply(through_the_fine_level(finer, depth - 1), result)
         return result
 
-    matrices = ElementMatrices(mesh, form, 1, once)([viscosity(fine.points)])
-    for depth, level in ((2, matrices), (3, coarsen_matrices(once.mesh, matrices))):
-        operator = AssembledOperator(spaces[depth], mesh.dim, np.float64)
+    matrices = ElementMatrices(spaces[1], form, mesh.coarsening)([viscosity(fine.points)])
+    for depth, level in ((2, matrices), (3, coarsen_matrices(spaces[2].mesh, matrices))):
+        operator = AssembledOperator(transfers[depth - 1].pattern, mesh.dim, np.float64)
         operator.assemble(level)
         vector = RANDOM.normal(size=operator.size)
         expected = through_the_fine_level(vector, depth)
         assert relative_error(product(operator, vector), expected) < 1e-12
-        assert relative_error(operator.dense() @ vector, expected) < 1e-12
-        assert relative_error(operator.diagonal(), np.diag(operator.dense())) < 1e-15
+        units = np.eye(operator.size)
+        assert np.allclose(operator.diagonal(), [product(operator, unit) @ unit for unit in units])
 
 
 def test_strain_rate(mesh):

@@ -26,6 +26,7 @@ from gpugeo.simulation.self_check import self_check
 HOT = {
     *("add_stokes", "add_action", "add_pressure_force", "add_product", "multiply_rows"),
     *("first_step", "next_step", "corrected_step", "normalise", "keep_direction", "project"),
+    "project_nodes",
     *("orthogonalise", "solve_masses", "add_to_modes", "add_to_corners", "dense_product"),
 }
 

@@ -23,15 +23,26 @@ def _say(line: str) -> None:
 
 class LogLines(Observer):
     def started(self, problem: Problem, folder: RunFolder) -> None:
-        cells = " x ".join(map(str, problem.model.mesh.cells))
+        plain = problem.model.mesh.shape == "box" and not (
+            problem.model.mesh.file or problem.model.adapt
+        )
+        cells = (
+            " x ".join(map(str, problem.model.mesh.cells)) if plain else f"{problem.mesh.cells:,}"
+        )
         _say(f"{problem.model.name}: {cells} cells, {problem.flow.operator.size:,} unknowns")
         _say(f"device: {problem.device.describe()}")
         if problem.device.note:
             _say(f"        {problem.device.note}")
         _say(f"folder: {folder.path}")
-        self._last = -LOG_SECONDS
+        self._last, self._warnings, self._warned = -LOG_SECONDS, problem.warnings, 0
+
+    def _warn(self) -> None:
+        for warning in self._warnings[self._warned :]:
+            _say(f"Warning: {warning}")
+        self._warned = len(self._warnings)
 
     def stepped(self, state: State, progress: float) -> None:
+        self._warn()
         if progress >= 1 or time.monotonic() - self._last >= LOG_SECONDS:
             self._last = time.monotonic()
             _say(f"{progress:4.0%}  {_status(state)}")
@@ -57,6 +68,7 @@ class ProgressBar(LogLines):
         self._bar.start()
 
     def stepped(self, state: State, progress: float) -> None:
+        self._warn()
         self._bar.update(self._task, completed=progress, description=_status(state))
 
     def stopped(self) -> None:
@@ -70,7 +82,9 @@ def observer() -> Observer:
 def _status(state: State) -> str:
     shown = {"time": state.time} if "change" not in state.memory else {}
     shown |= {
-        name: state.diagnostics[name] for name in ("vrms", "nu_top") if name in state.diagnostics
+        name: state.diagnostics[name]
+        for name in ("vrms", "nu_top", "cells")
+        if name in state.diagnostics
     }
     return "  ".join(
         [f"step {state.step}", *(f"{name} {value:.6g}" for name, value in shown.items())]
@@ -99,6 +113,8 @@ def print_closing(result: Result, kept: bool = True) -> None:
     )
     for note in summary.get("notes", ()):
         _say(f"Note: {note}")
+    for warning in summary["warnings"]:
+        _say(f"Warning: {warning}")
     picture = RunFolder(result.folder).picture
     if kept:
         _say(f"Results are in {result.folder}" + (f"; see {picture}" if picture.exists() else ""))

@@ -1,16 +1,22 @@
 """Checks that involve more than one key."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from gpugeo.config.formula import CONSTANTS, check_names
+from gpugeo.config.formula import CONSTANTS, check_names, variables_of
+from gpugeo.config.mesh_checks import (
+    check_adapt,
+    check_mesh,
+    known_wall,
+    lattice_walls,
+    one_an_axis,
+    refuse_unused,
+)
 from gpugeo.config.model import Model
-from gpugeo.config.names import wall_names
 from gpugeo.config.physics import FlowWall, HeatWall, Viscosity
 from gpugeo.config.tree import PYTHON_FUNCTION, build, leaves, to_tree
-from gpugeo.errors import InputError, suggestion
+from gpugeo.errors import InputError
 
 _CONTRASTS = ("contrast_temperature", "contrast_depth")
 _LAW_KEYS = {
@@ -25,12 +31,26 @@ _VARIABLES = ("x", "y", "z", "depth", "t", "T", "strain_rate", "s")
 
 
 def checked(model: Model | Mapping[str, Any]) -> Model:
-    """The model with short forms written out, or an InputError that names the key at fault."""
+    """The model with short forms written out, or an InputError that names the key at fault.
+
+    What depends on a mesh file is left to `check_on_domain`, once that is read.
+    """
     model = build(Model, to_tree(model))
     assert isinstance(model, Model)
-    for check in (_params, _axes, _formulas, _viscosity, _flow_walls, _heat, _time):
+    for check in (_params, _viscosity, _time):
         check(model)
+    check_mesh(model.mesh)
+    if not model.mesh.file:
+        check_on_domain(model, len(model.mesh.lattice), lattice_walls(model.mesh))
     return model
+
+
+def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
+    _formulas(model, dim)
+    _flow(model, dim, walls)
+    _heat(model, walls)
+    if model.adapt:
+        check_adapt(model, dim, walls)
 
 
 def numeric_params(model: Model) -> dict[str, float]:
@@ -60,27 +80,13 @@ def _params(model: Model) -> None:
             raise InputError("this is not a finite number. Give one that is.", path)
 
 
-def _one_an_axis(model: Model, values: Any, path: str) -> None:
-    if isinstance(values, tuple) and len(values) != model.dim:
-        raise InputError(
-            f"has {len(values)} entries but mesh.cells has {model.dim}. Give one for each axis.",
-            path,
-        )
-
-
-def _axes(model: Model) -> None:
-    if model.dim not in (2, 3):
-        raise InputError("give [nx, nz] for 2-D or [nx, ny, nz] for 3-D.", "mesh.cells")
-    for name in ("size", "origin", "grading"):
-        _one_an_axis(model, getattr(model.mesh, name), f"mesh.{name}")
-    _one_an_axis(model, model.flow.force, "flow.force")
-    if not 1e-90 < math.prod(model.mesh.size or [1]) < 1e90:
-        raise InputError("the box's volume is beyond float64. Rescale the model.", "mesh.size")
-
-
-def _formulas(model: Model) -> None:
-    absent = {"y"} if model.dim == 2 else set()
+def _formulas(model: Model, dim: int) -> None:
+    absent = {"y", "phi"} if dim == 2 else set()
     absent |= set() if model.heat else {"T"}
+    if not model.mesh.radial:
+        absent |= {"r", "theta", "phi"}
+    for name in {"r", "theta", "phi"}.intersection(model.params) - absent:
+        raise InputError("formulas already use this name. Choose another.", f"params.{name}")
     for path, value, declaration in leaves(model):
         if not declaration.variables or value is None:
             continue
@@ -100,13 +106,7 @@ def _formulas(model: Model) -> None:
 def _viscosity(model: Model) -> None:
     viscosity = model.flow.viscosity
     assert isinstance(viscosity, Viscosity)
-    for field in dataclasses.fields(viscosity):
-        laws = [law for law, keys in _LAW_KEYS.items() if field.name in keys]
-        if laws and viscosity.law not in laws and getattr(viscosity, field.name) != field.default:
-            raise InputError(
-                f"the law '{viscosity.law}' does not use this. Remove it, or set law: {laws[0]}.",
-                f"flow.viscosity.{field.name}",
-            )
+    refuse_unused(viscosity, "flow.viscosity", "law", _LAW_KEYS)
     if viscosity.law == "constant" and not isinstance(viscosity.value, float):
         raise InputError("give a number, or set law: formula.", "flow.viscosity.value")
     if (viscosity.minimum or 0) > (viscosity.maximum or math.inf):
@@ -116,22 +116,23 @@ def _viscosity(model: Model) -> None:
             raise InputError("needs a temperature. Add a heat section.", f"flow.viscosity.{name}")
 
 
-def _wall_parts(model: Model, walls: Mapping[str, Any], path: str) -> Iterator[tuple[str, Any]]:
-    names = [*wall_names(model.dim), "all"]
-    for name in walls:
-        if name not in names:
-            problem = f"a {model.dim}-D box has no such wall. {suggestion(name, names)}"
-            raise InputError(problem, f"{path}.{name}")
-        yield from keyed_parts(walls, name, path)
+def _wall_parts(
+    conditions: Mapping[str, Any], walls: Sequence[str], path: str
+) -> Iterator[tuple[str, Any]]:
+    for name in conditions:
+        if name != "all":
+            known_wall(name, walls, f"{path}.{name}")
+        yield from keyed_parts(conditions, name, path)
 
 
-def _flow_walls(model: Model) -> None:
+def _flow(model: Model, dim: int, walls: Sequence[str]) -> None:
+    one_an_axis(dim, model.flow.force, "flow.force")
     part: FlowWall
-    for path, part in _wall_parts(model, model.flow.walls, "flow.walls"):
+    for path, part in _wall_parts(model.flow.walls, walls, "flow.walls"):
         if (part.kind is None) == (part.velocity is None and part.traction is None):
             raise InputError("give either a kind, or a velocity or traction.", path)
-        _one_an_axis(model, part.velocity, f"{path}.velocity")
-        _one_an_axis(model, part.traction, f"{path}.traction")
+        one_an_axis(dim, part.velocity, f"{path}.velocity")
+        one_an_axis(dim, part.traction, f"{path}.traction")
         for speed, traction in zip(part.velocity or (), part.traction or (), strict=False):
             if speed is not None and traction not in (None, 0):
                 raise InputError(
@@ -139,13 +140,17 @@ def _flow_walls(model: Model) -> None:
                 )
 
 
-def _heat(model: Model) -> None:
+def _heat(model: Model, walls: Sequence[str]) -> None:
     if not model.heat:
         if model.flow.rayleigh:
             raise InputError("buoyancy needs a temperature. Add a heat section.", "flow.rayleigh")
         return
+    if "T" in variables_of(model.heat.initial) and not model.heat.from_run:
+        raise InputError(
+            "reads T, the temperature of an earlier run. Give heat.from_run.", "heat.initial"
+        )
     part: HeatWall
-    for path, part in _wall_parts(model, model.heat.walls, "heat.walls"):
+    for path, part in _wall_parts(model.heat.walls, walls, "heat.walls"):
         if (part.temperature is None) == (part.flux is None):
             raise InputError("give either a temperature or a flux, and null for the other.", path)
 

@@ -21,7 +21,7 @@ POSITIVE = Check(lambda value: value > 0, "greater than 0")
 NOT_NEGATIVE = Check(lambda value: value >= 0, "0 or more")
 FRACTION = Check(lambda value: 1e-16 <= value < 1, "between 1e-16 and 1")
 
-POSITION = ("x", "y", "z", "depth")
+POSITION = ("x", "y", "z", "depth", "r", "theta", "phi")
 POSITION_AND_TIME = (*POSITION, "t")
 
 

@@ -27,6 +27,9 @@ FUNCTIONS: dict[str, int | None] = {
     "where": 3,
     "min": None,
     "max": None,
+    "harmonic": 2,
+    "layers": 1,
+    "noise": 1,
 }
 """How many arguments each takes; None for two or more."""
 

@@ -1,7 +1,9 @@
 """From a shipped case or a file, and overrides, to a checked model. Hydra does the composing."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from gpugeo.resources import resource_folder
 GROUPS = ("solver", "device", "output")
 _REFERENCE = re.compile(r"\$\{\s*params\.(\w+)\s*\}")
 _LONGEST_VALUE = 100_000
+_PATHS = (("mesh", "file"), ("heat", "from_run"))
 
 
 def choices(group: str) -> list[str]:
@@ -42,10 +45,26 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
         tree = parse_yaml(read_text(path))
         if not isinstance(tree, Mapping):
             raise InputError("holds no keys. Start from a shipped case: gpugeo init NAME.")
-        return compose({"name": path.stem.replace("$", ""), **tree}, overrides)
+        for section, name in _PATHS:
+            if (
+                isinstance(inner := tree.get(section), dict)
+                and isinstance(inner.get(name), str)
+                and not inner[name].startswith("$")
+            ):
+                inner[name] = str(path.parent / Path(inner[name]).expanduser())
+        return with_whole_paths(compose({"name": path.stem.replace("$", ""), **tree}, overrides))
     except InputError as error:
         error.source = error.source or describe_source(path)
         raise
+
+
+def with_whole_paths(model: Model) -> Model:
+    """So that the model means the same from any folder."""
+    for section, name in _PATHS:
+        if (inner := getattr(model, section)) and getattr(inner, name):
+            whole = os.path.abspath(os.path.expanduser(getattr(inner, name)))
+            model = replace(model, **{section: replace(inner, **{name: whole})})
+    return model
 
 
 def describe_source(path: Path) -> str:

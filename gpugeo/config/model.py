@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from gpugeo.config.adaptation import Adapt
 from gpugeo.config.controls import Output, Solver, Time
 from gpugeo.config.declare import Check, key
 from gpugeo.config.physics import Flow, Heat, Mesh
@@ -24,6 +25,7 @@ class Model:
     mesh: Mesh = key(Mesh, "The domain and its cells.")
     flow: Flow = key(Flow, "Forces, viscosity and walls.")
     heat: Heat | None = key(None, "Leave out to solve for the flow alone.")
+    adapt: Adapt | None = key(None, "Leave out for a mesh that stays as it is.")
     time: Time = key(Time, "Steady or transient.")
     solver: Solver = key(Solver, "The Stokes solver.")
     output: Output = key(Output, "The run's folder.")
@@ -33,7 +35,3 @@ class Model:
         "CPU threads; all usable cores if left out.",
         check=Check(lambda count: 1 <= count <= 256, "from 1 to 256"),
     )
-
-    @property
-    def dim(self) -> int:
-        return len(self.mesh.cells)

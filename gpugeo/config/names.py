@@ -1,4 +1,7 @@
-"""The names of a box's axes and walls."""
+"""The names of axes and walls, and how deep a tree may grow."""
+
+DEEPEST_LEVEL = {2: 16, 3: 10}
+"""By dimension, as in `kernels/forest.cu`: a node's key must fit in 64 bits."""
 
 
 def axis_names(dim: int) -> tuple[str, ...]:

@@ -16,9 +16,15 @@ from gpugeo.config.declare import (
 
 @dataclass(frozen=True, kw_only=True)
 class Mesh:
-    """A box. Lists have one entry an axis: x, z in 2-D and x, y, z in 3-D, with z up."""
+    """The domain. Lists have one entry an axis: x, z in 2-D and x, y, z in 3-D, with z up."""
 
-    cells: Sequence[int] = key((32, 32), "Cells along each axis.", check=POSITIVE)
+    shape: Literal["box", "annulus", "shell"] = key("box", "An annulus is 2-D, and a shell 3-D.")
+    cells: Sequence[int] = key(
+        (32, 32),
+        "Along each axis. Annulus: around, radial. Shell: along a cube's edge, radial. Sector of a "
+        "shell: longitude, latitude, radial.",
+        check=POSITIVE,
+    )
     size: Sequence[float] | None = key(
         None, "The box's sides; 1 each if left out.", check=POSITIVE, unit="m"
     )
@@ -26,10 +32,44 @@ class Mesh:
     grading: Sequence[Formula] | Formula = key(
         1.0,
         "For all axes or for each: how many times wider cells are in the middle than at the "
-        "walls, or a rising formula of s, from 0 to 1, that places the grid lines.",
+        "walls, or a rising formula of s, from 0 to 1, that places the grid lines. Annulus and "
+        "shell: one, for the radius.",
         check=POSITIVE,
         variables=("s",),
     )
+    periodic: Sequence[Literal["x", "y"]] = key((), "The axes along which a box repeats.")
+    radii: Sequence[float] | None = key(
+        None, "Annulus and shell: inner, outer.", check=POSITIVE, unit="m"
+    )
+    sector: Sequence[float] | None = key(
+        None,
+        "Take only this angle of an annulus, or longitude and latitude of a shell.",
+        check=POSITIVE,
+        unit="degrees",
+    )
+    file: str | None = key(
+        None, "A Gmsh mesh, in place of all the above; relative to the model's file."
+    )
+    gravity: Literal["vertical", "radial"] = key(
+        "vertical", "For a mesh file: down z, or towards the origin."
+    )
+
+    @property
+    def lattice(self) -> tuple[int, ...]:
+        """Cells along each axis of a block."""
+        return (
+            (self.cells[0], *self.cells)
+            if self.shape == "shell" and len(self.cells) == 2
+            else (*self.cells,)
+        )
+
+    @property
+    def blocks(self) -> int:
+        return 6 if self.shape == "shell" and not self.sector else 1
+
+    @property
+    def radial(self) -> bool:
+        return self.shape != "box" or self.gravity == "radial"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +140,7 @@ class FlowWall:
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """Stokes flow: -grad p + div(2 eta e) + Ra T z + force = 0 and div u = 0."""
+    """Stokes flow: -grad p + div(2 eta e) + Ra T up + force = 0 and div u = 0."""
 
     rayleigh: float = key(0.0, "Ra, the upward force per volume and degree.", unit="N/m3/K")
     force: Sequence[Formula] | None = key(
@@ -109,7 +149,7 @@ class Flow:
     viscosity: Viscosity | Formula = key(Viscosity, "A number, a formula or a law.")
     walls: Mapping[str, Sequence[FlowWall | str] | FlowWall | str] = key(
         dict,
-        "By wall: left, right, front, back, bottom, top, or all. In a list of parts the later "
+        "By wall: left, right, front, back, bottom, top, a mesh file's own names, or all. In a list of parts the later "
         "ones win. The rest is free slip.",
     )
 
@@ -135,7 +175,16 @@ class HeatWall:
 class Heat:
     """Temperature: dT/dt + u . grad T = diffusivity lap T + heating."""
 
-    initial: Formula = key(0.0, "The temperature at the start.", unit="K", variables=POSITION)
+    initial: Formula = key(
+        0.0,
+        "The temperature at the start. T is that of `from_run`.",
+        unit="K",
+        variables=(*POSITION, "T"),
+    )
+    from_run: str | None = key(
+        None,
+        "Start from the last temperature of the run in this folder, on any mesh. `initial` then counts only if it reads T.",
+    )
     diffusivity: float = key(1.0, "Thermal diffusivity.", check=POSITIVE, unit="m2/s")
     heating: Formula = key(
         0.0, "Internal heating, over heat capacity.", unit="K/s", variables=POSITION_AND_TIME

@@ -1,54 +1,65 @@
 """Q1 operators assembled on the device from element matrices: the coarse multigrid levels."""
 
-from functools import cached_property
-
 import numpy as np
 
 from gpugeo.device import Array, Precision
 from gpugeo.fem.space import Space
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.numbering import Groups
+
+
+class Pattern:
+    """Where a Q1 space's nonzero blocks lie, in the layout of `kernels/assembled.cu`."""
+
+    def __init__(self, space: Space) -> None:
+        self.space, device, xp = space, space.device, space.device.xp
+        nodes = space.cell_nodes.astype(np.int64)
+        keys = (nodes[:, :, None] * space.nodes + nodes[:, None, :]).ravel()
+        self.sources = Groups.of(xp, keys)
+        keys = keys[self.sources.firsts]
+        self.rows, self.partners = keys // space.nodes, keys % space.nodes
+        lengths = device.zeros(-(-space.nodes // device.row_slice) * device.row_slice, np.int64)
+        bounds = xp.searchsorted(self.rows, xp.arange(space.nodes + 1))
+        rank = xp.arange(len(keys)) - bounds[self.rows]
+        lengths[: space.nodes] = bounds[1:] - bounds[:-1]
+        width = device.row_slice
+        ends = xp.cumsum(lengths.reshape(-1, width).max(axis=1))
+        self.starts = xp.concatenate([device.zeros(1, np.int64), ends])
+        self.places = (self.starts[self.rows // width] + rank) * width + self.rows % width
+        self.on_diagonal = self.places[xp.flatnonzero(self.rows == self.partners)]
+        self.columns = device.zeros(int(ends[-1]) * width, np.int32)
+        self.columns[self.places] = self.partners.astype(np.int32)
 
 
 class AssembledOperator:
-    """The layout is described in `kernels/assembled.cu`. Vectors are flat, node by node."""
+    """Vectors are flat, node by node."""
 
-    def __init__(self, space: Space, components: int, precision: Precision) -> None:
-        device, xp = space.device, space.device.xp
-        self.space, self.components, self.precision = space, components, precision
-        self.size = space.nodes * components
-        self._kernels = device.kernels("assembled", precision, DIM=space.mesh.dim, WIDTH=components)
-
-        nodes = space.cell_nodes.astype(np.int64)
-        keys = (nodes[:, :, None] * space.nodes + nodes[:, None, :]).ravel()
-        self._sources = xp.argsort(keys, kind="stable")
-        keys = keys[self._sources]
-        edge = xp.ones(1, dtype=bool)
-        self._starts = xp.flatnonzero(xp.concatenate([edge, keys[1:] != keys[:-1], edge]))
-        keys = keys[self._starts[:-1]]
-        self._rows, self._partners = keys // space.nodes, keys % space.nodes
-        rank = xp.arange(len(keys)) - xp.searchsorted(self._rows, self._rows)
-        self._pitch, width = int(rank.max()) + 1, device.row_slice
-        self._places = (self._rows // width * self._pitch + rank) * width + self._rows % width
-        self._on_diagonal = self._places[self._rows == self._partners]
-
-        slots = -(-space.nodes // width) * self._pitch
-        self._columns = device.zeros(slots * width, np.int32)
-        self._columns[self._places] = self._partners.astype(np.int32)
-        self._blocks = device.zeros((slots, components, components, width), precision)
+    def __init__(self, pattern: Pattern, components: int, precision: Precision) -> None:
+        self.pattern, self.space, device = pattern, pattern.space, pattern.space.device
+        self.components, self.precision = components, precision
+        self.size = self.space.nodes * components
+        self._kernels = device.kernels(
+            "assembled", precision, DIM=self.space.mesh.dim, WIDTH=components
+        )
+        slots = len(pattern.columns) // device.row_slice
+        self._blocks = device.zeros((slots, components, components, device.row_slice), precision)
 
     def assemble(self, matrices: Array, upwinding: float = 0.0) -> None:
         """Sum `matrices` (cells, size, size), scalar ones stabilised if `upwinding` is set."""
+        pattern, sources = self.pattern, self.pattern.sources
         if upwinding:
             plain, matrices = matrices, self.space.device.empty(matrices.shape)
             self._kernels.upwind(self.space.cell_nodes.size, plain, upwinding, matrices)
         self._kernels.assemble(
-            len(self._places), self._starts, self._sources, self._places, matrices, self._blocks
-        )
+            len(pattern.places), sources.starts, sources.members, pattern.places,
+            self.space.constrained(matrices), self._blocks,
+        )  # fmt: skip
 
     def add(self, vector: Array, result: Array, factor: float = 1.0) -> None:
         """result += factor * A vector"""
+        pattern = self.pattern
         self._kernels.add_product(
-            self.space.nodes, self._columns, self._blocks, self._pitch, factor, vector, result
+            self.space.nodes, pattern.starts, pattern.columns, self._blocks, factor, vector, result
         )
         self.space.halo.accumulate(result)
 
@@ -56,30 +67,20 @@ class AssembledOperator:
         width = self.space.device.row_slice
         return self._blocks.transpose(0, 3, 1, 2)[places // width, places % width]
 
+    def nonzeros(self) -> Array:
+        """(nonzeros, components, components), at the pattern's `rows` and `partners`."""
+        return self._blocks_at(self.pattern.places).astype(np.float64)
+
     def diagonal(self) -> Array:
-        blocks = self._blocks_at(self._on_diagonal)
-        return blocks.reshape(len(blocks), -1)[:, :: self.components + 1].ravel()
-
-    @cached_property
-    def _dense_places(self) -> Array:
-        return self._rows * self.space.nodes + self._partners
-
-    def dense(self) -> Array:
-        """(size, size)"""
-        nodes, width = self.space.nodes, self.components
-        blocks = self.space.device.zeros((nodes * nodes, width, width))
-        blocks[self._dense_places] = self._blocks_at(self._places).astype(np.float64)
-        return (
-            blocks.reshape(nodes, nodes, width, width).transpose(0, 2, 1, 3).reshape(self.size, -1)
-        )
+        blocks = self._blocks_at(self.pattern.on_diagonal)
+        return blocks.reshape(len(blocks), -1)[:, :: self.components + 1].copy().ravel()
 
 
-def coarsen_matrices(mesh: BoxMesh, matrices: Array) -> Array:
+def coarsen_matrices(mesh: Forest, matrices: Array) -> Array:
     """The Galerkin products of Q1 element `matrices` on the next coarser mesh."""
-    device, coarsening = mesh.device, mesh.coarsening
+    assert mesh.coarsening is not None
+    device, nesting = mesh.device, mesh.coarsening.nesting
     kernels = device.kernels("assembled", DIM=mesh.dim, WIDTH=matrices.shape[1] >> mesh.dim)
-    coarse = device.empty((coarsening.mesh.cells, *matrices.shape[1:]))
-    kernels.coarsen(
-        len(coarse) * 4**mesh.dim, coarsening.children, coarsening.spans, matrices, coarse
-    )
+    coarse = device.empty((len(nesting.children), *matrices.shape[1:]))
+    kernels.coarsen(len(coarse) * 4**mesh.dim, nesting.children, nesting.spans, matrices, coarse)
     return coarse

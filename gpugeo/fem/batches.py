@@ -1,21 +1,23 @@
 """Cells dealt into the batches that cell kernels work on."""
 
-from functools import cached_property
-
 import numpy as np
 
 from gpugeo.device import Array, Precision, Schedule
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.mesh.colouring import patches
+from gpugeo.mesh.forest import Forest
 
 
 class Batches:
     """`cells` is (batches, lanes), with -1 in padding lanes; `schedule` is their order."""
 
-    def __init__(self, mesh: BoxMesh, precision: Precision) -> None:
+    def __init__(self, mesh: Forest, precision: Precision, coloured: bool = True) -> None:
+        """Kernels that write to no node need no colours."""
         device, xp = mesh.device, mesh.device.xp
         self.mesh, self.precision = mesh, precision
         self.lanes = device.lanes(precision)
-        patch, colour = mesh.patches(device.patch_cells)
+        patch, colour = xp.arange(mesh.cells) // 32, device.zeros(mesh.cells, np.int32)
+        if coloured:
+            patch, colour = patches(mesh, device.patch_cells)
         # Where every cell is its own patch, a whole colour is one launch.
         key = colour.astype(np.int64) * mesh.cells + (patch if device.patch_cells > 1 else 0)
         order = xp.argsort(key, kind="stable")
@@ -40,13 +42,8 @@ class Batches:
         packed[...] = table[self._padded].transpose(0, 2, 1)
         return packed
 
-    @cached_property
-    def sizes(self) -> Array:
-        """(batches, dim, lanes)"""
-        return self.interleave(self.mesh.size, self.precision)
 
-
-def pack_coefficients(mesh: BoxMesh, cells: Array, fields: list[Array], packed: Array) -> None:
+def pack_coefficients(mesh: Forest, cells: Array, fields: list[Array], packed: Array) -> None:
     """Fill `packed` (rows, fields, points, lanes) from fields (cells, points)."""
     pack = mesh.device.kernels("pack", packed.dtype.type).pack
     rows, count, points, _ = packed.shape

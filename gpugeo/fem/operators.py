@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpugeo.device import Array, Precision
+from gpugeo.device.source import Constants
 from gpugeo.fem.batches import Batches, pack_coefficients
 from gpugeo.fem.space import Space
-from gpugeo.mesh.box import BoxMesh, Coarsening
+from gpugeo.mesh.forest import Coarsening
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,8 @@ class Form:
     coefficients: int
     tangent: bool = False
 
-    def constants(self, degree: int) -> dict[str, int | str]:
-        return {"FORM": self.name, "DIM": self.dim, "DEGREE": degree, "TANGENT": int(self.tangent)}
+    def constants(self, space: Space) -> Constants:
+        return space.constants() | {"FORM": self.name, "TANGENT": int(self.tangent)}
 
 
 def viscous_form(dim: int, tangent: bool = False) -> Form:
@@ -45,11 +46,11 @@ class FormOperator:
         self.batches, nodes = space.layout(precision)
         shape = (len(nodes), form.coefficients, space.point_shape[1], self.batches.lanes)
         self.packed = space.device.empty(shape, precision)
-        self._cells = (self.batches.schedule, self.batches.cells, nodes, self.batches.sizes)
+        self._cells = space.cell_arguments(precision)
 
     @property
     def _kernels(self) -> Array:
-        constants = self.form.constants(self.space.degree)
+        constants = self.form.constants(self.space)
         return self.space.device.kernels("operator", self.precision, **constants)
 
     def set_coefficients(self, fields: list[Array]) -> None:
@@ -69,33 +70,51 @@ class FormOperator:
 
 
 class ElementMatrices:
-    """Element matrices of a form on a mesh, or their Galerkin products on a `coarsening` of it."""
+    """Element matrices of a form, or their Galerkin products on a `coarsening` of a Q1 space.
 
-    def __init__(
-        self, mesh: BoxMesh, form: Form, degree: int, coarsening: Coarsening | None = None
-    ) -> None:
-        device, xp = mesh.device, mesh.device.xp
-        self.mesh, self.form = mesh, form
-        self._batches = Batches(coarsening.mesh if coarsening else mesh, np.float64)
-        self._size = form.components * (degree + 1) ** mesh.dim
+    They are for each cell's own nodes: `Space.constrained` resolves those that hang.
+    """
+
+    def __init__(self, space: Space, form: Form, coarsening: Coarsening | None = None) -> None:
+        device, xp = space.device, space.device.xp
+        self.space, self._size = space, form.components * space.cell_nodes.shape[1]
+        self._batches = (
+            Batches(coarsening.mesh, np.float64, coloured=False)
+            if coarsening
+            else space.layout()[0]
+        )
         own = self._batches.cells[:, None, :]
         if coarsening:
-            children = self._batches.interleave(coarsening.children, np.int32)
+            children = self._batches.interleave(coarsening.nesting.children, np.int32)
             own = xp.where(own < 0, np.int32(-1), children)
-        constants = form.constants(degree) | {"CHILDREN": own.shape[1]}
+        constants = form.constants(space) | {"CHILDREN": own.shape[1]}
         self._kernel = device.kernels("element_matrices", np.float64, **constants).element_matrices
         self._cells = xp.ascontiguousarray(own.reshape(-1, own.shape[2]))
-        present = xp.maximum(self._cells, 0)
-        self._sizes = xp.ascontiguousarray(mesh.size[present].transpose(0, 2, 1))
-        self._spans = self._sizes
+        self._present = xp.maximum(self._cells, np.int32(0))
+        self._spans = device.zeros(1)
         if coarsening:
-            self._spans = xp.ascontiguousarray(coarsening.spans[present].transpose(0, 2, 3, 1))
+            self._spans = self._packed(
+                self._cells, [coarsening.nesting.spans.reshape(space.mesh.cells, -1)]
+            )
+
+    def _packed(self, cells: Array, fields: list[Array]) -> Array:
+        packed = self.space.device.empty(
+            (len(cells), len(fields), fields[0].shape[1], cells.shape[1])
+        )
+        pack_coefficients(self.space.mesh, cells, fields, packed)
+        return packed
 
     def __call__(self, fields: list[Array]) -> Array:
         """(cells, size, size), from the coefficients on the fine mesh, each (cells, points)."""
-        device, batches = self.mesh.device, self._batches
-        packed = device.empty((len(self._cells), len(fields), 3**self.mesh.dim, batches.lanes))
-        pack_coefficients(self.mesh, self._cells, fields, packed)
-        matrices = device.empty((batches.mesh.cells, self._size, self._size))
-        self._kernel(batches.schedule, batches.cells, self._sizes, self._spans, packed, matrices)
+        batches = self._batches
+        shapes = self._packed(self._present, [self.space.geometry.table])
+        matrices = self.space.device.empty((batches.mesh.cells, self._size, self._size))
+        self._kernel(
+            batches.schedule,
+            batches.cells,
+            shapes,
+            self._spans,
+            self._packed(self._cells, fields),
+            matrices,
+        )
         return matrices

@@ -1,64 +1,111 @@
-"""Continuous Lagrange spaces, and their fields at quadrature points."""
+"""Continuous Lagrange spaces, and their fields at quadrature points and elsewhere."""
 
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 
 from gpugeo.device import Array, Precision
 from gpugeo.device.communicator import Halo
+from gpugeo.device.source import Constants
 from gpugeo.fem.batches import Batches
-from gpugeo.fem.reference import quadrature
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.fem.geometry import CartesianGeometry, CurvedGeometry, Geometry
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.roots import corner_slots
 
 
 class Space:
     """Q1 or Q2 on a mesh. A field is (nodes,) or (nodes, components).
 
-    Data at quadrature points is (cells, points), with any components in front.
+    Data at quadrature points is (cells, points), with any components in front. A Q1 space shares
+    the geometry and the batches of a `quadratic` one, without which it can only be assembled.
     """
 
-    def __init__(self, mesh: BoxMesh, degree: int = 2) -> None:
+    def __init__(self, mesh: Forest, degree: int = 2, quadratic: "Space | None" = None) -> None:
         self.mesh, self.device, self.degree = mesh, mesh.device, degree
-        self.cell_nodes, self.nodes = mesh.number_nodes(degree)
-        self.point_shape = (mesh.cells, 3**mesh.dim)
+        self.cell_nodes, self.holders = mesh.numbering.cell_nodes, mesh.numbering.holders
+        if degree == 1:
+            xp, is_corner = self.device.xp, self.device.zeros(len(self.holders), np.int32)
+            corners = self.cell_nodes[:, self.device.asarray(corner_slots(mesh.dim))]
+            is_corner[corners] = 1
+            self.cell_nodes = xp.ascontiguousarray(
+                (xp.cumsum(is_corner) - 1).astype(np.int32)[corners]
+            )
+            self.holders = self.holders[xp.flatnonzero(is_corner)]
+        self.nodes, self.point_shape = len(self.holders), (mesh.cells, 3**mesh.dim)
         self.halo = Halo()
-        self._layouts: dict[Precision, tuple[Batches, Array]] = {}
+        self._batches: dict[Precision, Batches] = quadratic._batches if quadratic else {}
+        self._shapes: dict[Precision, Array] = quadratic._shapes if quadratic else {}
+        self._tables: dict[Precision, Array] = {}
+        if quadratic:
+            self.geometry = quadratic.geometry
+
+    def constants(self) -> Constants:
+        return {"DIM": self.mesh.dim, "DEGREE": self.degree, "CURVED": int(self.mesh.roots.curved)}
 
     def layout(self, precision: Precision = np.float64) -> tuple[Batches, Array]:
-        """The batches for a precision, and their nodes: (batches, nodes a cell, lanes)."""
-        if precision not in self._layouts:
-            batches = Batches(self.mesh, precision)
-            self._layouts[precision] = batches, batches.interleave(self.cell_nodes, np.int32)
-        return self._layouts[precision]
+        """The batches for a precision, and their table of nodes, as `kernels/cell.cuh` has it."""
+        if precision not in self._batches:
+            self._batches[precision] = Batches(self.mesh, precision)
+        batches = self._batches[precision]
+        if precision not in self._tables:
+            table = self.device.xp.concatenate(
+                [self.cell_nodes, self.mesh.numbering.masks[:, None]], axis=1
+            )
+            self._tables[precision] = batches.interleave(table, np.int32)
+        return batches, self._tables[precision]
+
+    def cell_arguments(self, precision: Precision = np.float64) -> tuple[object, ...]:
+        """What a cell kernel takes first: its schedule, cells, nodes and shapes."""
+        batches, nodes = self.layout(precision)
+        if precision not in self._shapes:
+            self._shapes[precision] = batches.interleave(self.geometry.table, precision)
+        return batches.schedule, batches.cells, nodes, self._shapes[precision]
 
     def coordinates(self) -> Array:
         """(nodes, dim)"""
-        return self.mesh.node_coordinates(self.degree)
+        return self.mesh.place(*self.mesh.slot_places(self.holders))
 
     @cached_property
-    def points(self) -> list[Array]:
-        """Each coordinate of the quadrature points: (cells, points)."""
+    def geometry(self) -> Geometry:
         mesh = self.mesh
-        positions = self.device.asarray(quadrature(mesh.dim)[0].T)
-        return [
-            mesh.lower[:, a, None] + mesh.size[:, a, None] * positions[a] for a in range(mesh.dim)
-        ]
+        if not mesh.roots.curved:
+            return CartesianGeometry(mesh)
+        # On unit cubes, a field's gradient is its derivative along the cell's own axes.
+        batches, nodes = self.layout()
+        units = batches.interleave(self.device.xp.ones((mesh.cells, mesh.dim)), np.float64)
+        kernels = self.device.kernels(
+            "fields", np.float64, **self.constants() | {"CURVED": 0, "WIDTH": mesh.dim}
+        )
+        points = self.device.empty((mesh.dim, *self.point_shape))
+        jacobian = self.device.empty((mesh.dim, *points.shape))
+        kernels.evaluate_field(
+            batches.schedule, batches.cells, nodes, units, self.coordinates(), points[0].size,
+            True, points, True, jacobian,
+        )  # fmt: skip
+        return CurvedGeometry(mesh, points, jacobian)
 
-    @cached_property
-    def fractions(self) -> Array:
-        """Each quadrature point's share of the whole volume: (cells, points)."""
-        weights = self.device.asarray(quadrature(self.mesh.dim)[1])
-        return self.mesh.volume[:, None] * (weights / self.mesh.total_volume)
+    @property
+    def points(self) -> list[Array]:
+        """Each coordinate of the quadrature points."""
+        return self.geometry.points
 
     @cached_property
     def node_fractions(self) -> Array:
         """Each shape function's share of the whole volume: (nodes,)."""
-        ones = self.device.xp.ones((1, *self.point_shape))
-        return self.integrate(ones)[:, 0] / self.mesh.total_volume
+        return (
+            self.integrate(self.device.xp.ones((1, *self.point_shape)))[:, 0]
+            / self.geometry.total_volume
+        )
 
     def mean(self, values: Array) -> float:
         """The volume mean of data at quadrature points."""
-        return self.device.total(values * self.fractions)
+        return self.device.total(values * self.geometry.fractions)
+
+    def cell_means(self, values: Array) -> Array:
+        """(cells,)"""
+        geometry = self.geometry
+        return (values * geometry.fractions).sum(axis=1) * (geometry.total_volume / geometry.volume)
 
     def values(self, field: Array) -> Array:
         """(cells, points) for a scalar field, else (components, cells, points)."""
@@ -69,14 +116,11 @@ class Space:
         return self._evaluate(field, gradients=True)
 
     def _evaluate(self, field: Array, gradients: bool) -> Array:
-        width = field.size // self.nodes
         axes = (self.mesh.dim,) if gradients else ()
         result = self.device.empty((*field.shape[1:], *axes, *self.point_shape))
-        batches, nodes = self.layout()
-        self._kernels(width).evaluate_field(
-            batches.schedule, batches.cells, nodes, batches.sizes, field, self.fractions.size,
-            not gradients, result, gradients, result,
-        )  # fmt: skip
+        self._kernels(field.size // self.nodes).evaluate_field(
+            *self.cell_arguments(), field, self._plane, not gradients, result, gradients, result
+        )
         return result
 
     def integrate(self, values: Array | None, fluxes: Array | None = None) -> Array:
@@ -87,14 +131,54 @@ class Space:
         """
         given: Array = fluxes if values is None else values
         result = self.device.zeros((self.nodes, len(given)))
-        batches, nodes = self.layout()
         self._kernels(len(given)).integrate_field(
-            batches.schedule, batches.cells, nodes, batches.sizes, self.fractions.size,
-            values is not None, given, fluxes is not None, given if fluxes is None else fluxes,
-            result,
+            *self.cell_arguments(), self._plane, values is not None, given, fluxes is not None,
+            given if fluxes is None else fluxes, result,
         )  # fmt: skip
         self.halo.accumulate(result)
         return result
 
-    def _kernels(self, width: int) -> Array:
-        return self.device.kernels("fields", DIM=self.mesh.dim, DEGREE=self.degree, WIDTH=width)
+    def recovered(self, values: Array) -> Array:
+        """A continuous field (nodes, components) near `values` (components, cells, points)."""
+        return self.integrate(values) / (self.node_fractions * self.geometry.total_volume)[:, None]
+
+    @property
+    def _plane(self) -> int:
+        return self.point_shape[0] * self.point_shape[1]
+
+    def _kernels(self, width: int) -> SimpleNamespace:
+        return self.device.kernels("fields", np.float64, **self.constants(), WIDTH=width)
+
+    @property
+    def _sampling(self) -> SimpleNamespace:
+        return self.device.kernels("sampling", DIM=self.mesh.dim, DEGREE=self.degree)
+
+    def sample(self, field: Array, cells: Array, places: Array) -> Array:
+        """A field at `places` (n, dim), from 0 to 1, in `cells` (n,): (n,) or (n, components)."""
+        values = self.device.empty((len(cells), *field.shape[1:]))
+        self._sampling.sample(
+            len(cells), cells, self.device.asarray(places), self.mesh.numbering.masks,
+            self.cell_nodes, field.size // self.nodes, field, values,
+        )  # fmt: skip
+        return values
+
+    def sampling_entries(self, cells: Array, places: Array) -> tuple[Array, Array, Array]:
+        """Rows, columns and weights of the matrix that does what `sample` does."""
+        width = self.cell_nodes.shape[1]
+        weights = self.device.empty(len(cells) * width)
+        masks = self.mesh.numbering.masks
+        self._sampling.shape_weights(len(cells), cells, self.device.asarray(places), masks, weights)
+        kept = self.device.xp.flatnonzero(weights)
+        return kept // width, self.cell_nodes[cells[kept // width], kept % width], weights[kept]
+
+    def constrained(self, matrices: Array, rows: bool = True) -> Array:
+        """Element matrices (cells, rows, columns) for the nodes that `cell_nodes` names."""
+        numbering, (cells, height, width) = self.mesh.numbering, matrices.shape
+        if not numbering.hangs:
+            return matrices
+        matrices, components = matrices.copy(), width // self.cell_nodes.shape[1]
+        for before, after in [(height, components), *[(1, components * width)] * rows]:
+            self._sampling.constrain_matrices(
+                cells * before * after, numbering.masks, before, after, matrices
+            )
+        return matrices

@@ -23,19 +23,17 @@ class StokesOperator:
         return vector[: self.velocities].reshape(-1, self.dim)
 
     def pressure(self, vector: Array) -> Array:
-        """A view, (cells, dim + 1): the mean, then half the rise across the cell on each axis."""
+        """A view, (cells, dim + 1): the mean, then half the rise across the cell along its axes."""
         return vector[self.velocities :].reshape(-1, self.dim + 1)
 
     def _kernels(self, precision: Precision) -> SimpleNamespace:
-        tangent = int(self.viscous.form.tangent)
-        return self.device.kernels("stokes", precision, DIM=self.dim, DEGREE=2, TANGENT=tangent)
+        return self.device.kernels("stokes", precision, **self.viscous.form.constants(self.space))
 
     def add(self, vector: Array, result: Array) -> None:
         """result = K vector, given a result of zeros."""
-        batches, nodes = self.space.layout()
         split = self.velocities
         self._kernels(np.float64).add_stokes(
-            batches.schedule, batches.cells, nodes, batches.sizes, self.viscous.packed,
+            *self.space.cell_arguments(), self.viscous.packed,
             vector[:split], vector[split:], result[:split], result[split:],
         )  # fmt: skip
         self.space.halo.accumulate(result[:split])
@@ -43,21 +41,16 @@ class StokesOperator:
     def add_pressure_force(self, pressure: Array, force: Array, factor: float = 1.0) -> None:
         """force += factor * B^T pressure, in the precision of both."""
         precision = force.dtype.type
-        batches, nodes = self.space.layout(precision)
         self._kernels(precision).add_pressure_force(
-            batches.schedule, batches.cells, nodes, batches.sizes, factor, pressure, force
+            *self.space.cell_arguments(precision), factor, pressure, force
         )
         self.space.halo.accumulate(force)
 
     def strain_rate(self, vector: Array) -> Array:
         """sqrt(e:e / 2): (cells, points)"""
-        batches, nodes = self.space.layout()
         squares = self.device.empty(self.space.point_shape)
         self._kernels(np.float64).strain_rates(
-            batches.schedule,
-            batches.cells,
-            nodes,
-            batches.sizes,
+            *self.space.cell_arguments(),
             vector[: self.velocities],
             squares,
         )
@@ -65,30 +58,28 @@ class StokesOperator:
 
     def divergence_matrices(self) -> Array:
         """Each cell's block of B: (cells, dim + 1, 3^dim * dim)."""
-        batches, _ = self.space.layout()
+        schedule, cells, _, shapes = self.space.cell_arguments()
         matrices = self.device.empty((self.space.mesh.cells, self.dim + 1, 3**self.dim * self.dim))
-        self._kernels(np.float64).divergence_matrices(
-            batches.schedule, batches.cells, batches.sizes, matrices
-        )
-        return matrices
+        self._kernels(np.float64).divergence_matrices(schedule, cells, shapes, matrices)
+        return self.space.constrained(matrices, rows=False)
 
 
 class PressureMass:
     """The inverse of each cell's pressure mass matrix, weighted by 1 / viscosity."""
 
     def __init__(self, space: Space) -> None:
-        self.mesh = space.mesh
+        self.space, self.mesh = space, space.mesh
         modes = self.mesh.dim + 1
         self.inverses = space.device.empty((modes, modes, self.mesh.cells))
 
     def _kernels(self, precision: Precision) -> SimpleNamespace:
-        return self.mesh.device.kernels("schur", precision, DIM=self.mesh.dim, DEGREE=2)
+        return self.mesh.device.kernels("schur", precision, **self.space.constants())
 
     def set_viscosity(self, viscosity: Array) -> None:
         """viscosity: (cells, points)"""
         cells = self.mesh.cells
         invert = self._kernels(np.float64).invert_masses
-        invert(cells, cells, self.mesh.volume, viscosity, self.inverses)
+        invert(cells, cells, self.space.geometry.table, viscosity, self.inverses)
 
     def solve(self, residual: Array, pressure: Array, factor: float) -> None:
         """pressure = factor * M^-1 residual"""

@@ -1,4 +1,4 @@
-"""Stokes flow: -grad p + div(2 eta e(u)) + Ra T z + f = 0 and div u = 0."""
+"""Stokes flow: -grad p + div(2 eta e(u)) + Ra T up + f = 0 and div u = 0."""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +12,8 @@ from gpugeo.fem.space import Space
 from gpugeo.fem.walls import WallFaces
 from gpugeo.physics.flow_walls import FlowWalls
 from gpugeo.physics.formulas import Formulas
-from gpugeo.physics.hydrostatic import Hydrostatic
+from gpugeo.physics.hydrostatic import Layers
+from gpugeo.physics.patterns import upward
 from gpugeo.physics.rheology import Rheology
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.stokes import StokesSolver
@@ -31,7 +32,8 @@ class Loading:
     load: Array
     wall_velocities: Array
     """(nodes, dim)"""
-    hydrostatic: Hydrostatic
+    hydrostatic: Array
+    """The pressure of the fluid at rest: (cells, dim + 1)"""
 
 
 class FlowEquations:
@@ -43,20 +45,21 @@ class FlowEquations:
         assert isinstance(model.flow.viscosity, Viscosity)
         self.rheology = Rheology(model.flow.viscosity, space, formulas)
         self.walls = FlowWalls(space, walls, model.flow.walls, formulas)
-        self.solver = StokesSolver(space, self.walls.free, model.solver)
+        self.solver = StokesSolver(space, self.walls.constraints, model.solver)
+        self._up, self._layers = upward(space.mesh.roots, space.points), Layers(space)
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
 
     def forces(self, temperature: Array | None, time: float) -> dict[int, Array]:
-        """Those components of Ra T z + f that are not zero, by axis: each (cells, points)."""
-        points, up = self.space.points, self.space.mesh.dim - 1
+        """Those components of Ra T up + f that are not zero, by axis: each (cells, points)."""
+        points = self.space.points
         forces = {
             axis: self.formulas.kept(formula, f"flow.force.{axis}", points, T=temperature, t=time)
             for axis, formula in enumerate(self.config.force or ())
             if formula
         }
-        if temperature is not None:
-            forces[up] = forces.get(up, 0.0) + self.config.rayleigh * temperature
+        for axis, up in self._up.items() if temperature is not None else ():
+            forces[axis] = forces.get(axis, 0.0) + self.config.rayleigh * up * temperature
         return forces
 
     def force(self, temperature: Array | None, time: float) -> Array:
@@ -70,17 +73,25 @@ class FlowEquations:
         """temperature: (nodes,)"""
         at_points = None if temperature is None else self.space.values(temperature)
         force = self.force(at_points, time)
-        hydrostatic = Hydrostatic(self.space, force[-1])
-        load = self.device.zeros(self.operator.size)
-        self.operator.velocity(load)[...] = self.space.integrate(force)
-        self.walls.add_tractions(self.operator.velocity(load), hydrostatic, time)
-        null_space = self.solver.null_space
+        hydrostatic = self._layers.hydrostatic(
+            sum(force[axis] * up for axis, up in self._up.items())
+        )
+        weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()
+        for axis, up in self._up.items():
+            force[axis] -= weight * up
+        null_space, load = self.solver.null_space, self.device.zeros(self.operator.size)
+        null_space.level(pressure)
+        on_nodes = self.operator.velocity(load)
+        on_nodes[...] = self.space.integrate(force)
+        self.operator.add_pressure_force(pressure, on_nodes)
+        self.walls.add_tractions(on_nodes, hydrostatic, time)
         null_space.balance(load)
+        self.solver.constraints.project(on_nodes)
         if self._wall_velocities is None or self.walls.unsteady:
             self._wall_velocities = self.walls.velocities(time)
             if null_space.closed and self.walls.moving:
                 self.walls.balance(self._wall_velocities, null_space.inflow, time)
-        return Loading(time, at_points, load, self._wall_velocities, hydrostatic)
+        return Loading(time, at_points, load, self._wall_velocities, pressure)
 
     def viscosity(self, loading: Loading, solution: Array | None) -> Array:
         """(cells, points). With no flow yet, or a still one, the strain rate is a guess."""
@@ -95,7 +106,7 @@ class FlowEquations:
         return self.rheology(loading.temperature, rate, loading.time)
 
     def _typical_strain_rate(self, loading: Loading) -> float:
-        height = self.space.mesh.extent[-1]
+        height = self.space.mesh.roots.height
         speed = self.device.largest(self.device.xp.abs(loading.wall_velocities))
         return speed / height or (1e-15 if height > 100 else 1.0)
 
@@ -110,11 +121,14 @@ class FlowEquations:
             candidates.append(self.device.zeros(operator.size))
             operator.velocity(candidates[-1])[...] = loading.wall_velocities
             if weighted:
-                loading.hydrostatic.fill(operator.pressure(candidates[-1]))
+                operator.pressure(candidates[-1])[...] = loading.hydrostatic
         if guess is not None:
             candidates.append(guess.copy())
             velocity = operator.velocity(candidates[-1])
-            velocity[...] = self.device.xp.where(self.walls.free, velocity, loading.wall_velocities)
+            velocity[...] = (
+                self.solver.constraints.allowed(velocity - loading.wall_velocities)
+                + loading.wall_velocities
+            )
         residuals = [self.solver.residual_norm(loading.load, vector) for vector in candidates]
         if not all(map(math.isfinite, residuals)):
             raise SolveError(

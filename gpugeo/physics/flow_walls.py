@@ -3,23 +3,30 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from gpugeo.config.declare import Formula
 from gpugeo.config.formula import variables_of
 from gpugeo.config.physics import FlowWall
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
+from gpugeo.fem.constraints import Constraints, without_direction
 from gpugeo.fem.space import Space
+from gpugeo.fem.sparse import GroupSums
 from gpugeo.fem.walls import WallFaces
+from gpugeo.mesh.roots import lattice
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.hydrostatic import Hydrostatic
-from gpugeo.physics.wall_parts import listed_conditions, owners, wall_parts
+from gpugeo.physics.wall_parts import WallPart, listed_conditions, owners, wall_parts
 
 KEY = "flow.walls"
 DEFAULT = FlowWall(kind="free_slip")
+CORNER = 0.06
+"""Faces whose normals part by more than about 28 degrees meet in an edge, and both count."""
 
 
 def prescribed(condition: FlowWall, wall: WallFaces) -> Sequence[Formula | None]:
-    """The velocity by component, None where it is free."""
+    """The velocity by component, None where it is free or slips along an oblique wall."""
     axes = range(wall.space.mesh.dim)
     if condition.kind == "no_slip":
         return [0.0 for _ in axes]
@@ -47,9 +54,14 @@ class FlowWalls:
         ]
         # Where walls meet, the component through a wall wins, so that a moving lid does not leak.
         self._fixed = sorted(fixed, key=lambda entry: entry[1] == entry[0].wall.axis)
-        self.free = self.device.xp.ones((space.nodes, space.mesh.dim), dtype=bool)
+        free = self.device.xp.ones((space.nodes, space.mesh.dim), dtype=bool)
         for part, axis, _ in fixed:
-            self.free[:, axis][part.nodes] = False
+            free[:, axis][part.nodes] = False
+        slipping = [
+            p for p in self.parts if p.condition.kind == "free_slip" and p.wall.axis is None
+        ]
+        self._slip = _slip_constraints(space, slipping)
+        self.constraints = self._slip.with_mask(free)
         self.moving = any(formula != 0 for _, _, formula in fixed)
         self.unsteady = any("t" in variables_of(formula) for _, _, formula in fixed)
         pushed = any(
@@ -59,18 +71,19 @@ class FlowWalls:
 
     def velocities(self, time: float) -> Array:
         """(nodes, dim), zero where free"""
-        values = self.device.zeros(self.free.shape)
+        values = self.device.zeros(self.constraints.free.shape)
         for part, axis, formula in self._fixed if self.moving else ():
             values[:, axis][part.nodes] = part.at_nodes(formula, f"velocity.{axis}", time)
+        self._slip.project(values)
         return values
 
     def add_tractions(self, force: Array, hydrostatic: Hydrostatic, time: float) -> None:
-        """force: (nodes, dim)"""
-        for part in self.parts:
+        """To a force (nodes, dim) in which every wall so far bears the hydrostatic pressure."""
+        for part in (part for part in self.parts if part.condition.kind is None):
             wall = part.wall
-            if part.condition.kind == "open":
-                pressure = hydrostatic.on_wall(wall)[part.faces]
-                force[:, wall.axis] -= wall.outward * part.integrate(pressure)
+            pressure = hydrostatic.pressure_at(wall.cells, wall.points)
+            for axis, normal in enumerate(wall.normals):
+                force[:, axis] += part.integrate((pressure * normal)[part.faces])
             for axis, formula in enumerate(part.condition.traction or ()):
                 if formula:
                     force[:, axis] += part.load(formula, f"traction.{axis}", time)
@@ -102,23 +115,50 @@ class FlowWalls:
 
     def _balances_as_written(self, time: float) -> bool:
         """Whether the formulas' net flow vanishes, by the midpoint rule on a fine grid."""
-        mesh, xp = self.space.mesh, self.device.xp
-        samples = 200_000 if mesh.dim == 2 else 1000
+        dim, xp = self.space.mesh.dim, self.device.xp
+        samples = 200_000 if dim == 2 else 1000
         net = gross = 0.0
         for name, wall in self._walls.items():
-            along = (xp.arange(samples) + 0.5) / samples
-            lines = [
-                float(e[0]) + size * along for e, size in zip(mesh.edges, mesh.extent, strict=True)
-            ]
-            lines[wall.axis] = xp.full(1, float(mesh.edges[wall.axis][-wall.side]))
-            points = xp.meshgrid(*lines)
+            side = max(round(samples / len(wall.cells) ** (1 / (dim - 1))), 1)
+            points, normals, areas = wall.surface((lattice([side] * (dim - 1)) + 0.5) / side)
             listed = listed_conditions(self._conditions, name, KEY, DEFAULT)
             owner = owners(listed, points, self.formulas)
             for number, (key, condition) in enumerate(listed):
-                if formula := prescribed(condition, wall)[wall.axis]:
-                    speed = xp.where(
-                        owner == number, self.formulas.unchecked(formula, key, points, t=time), 0
-                    )
-                    net += wall.outward * wall.area * float(speed.mean())
-                    gross += wall.area * float(xp.abs(speed).mean())
+                components = zip(prescribed(condition, wall), normals, strict=True)
+                speeds = (
+                    self.formulas.unchecked(f, key, points, t=time) * n for f, n in components if f
+                )
+                flow = xp.where(owner == number, sum(speeds) * areas / side ** (dim - 1), 0)
+                net, gross = net + self.device.total(flow), gross + self.device.total(xp.abs(flow))
         return abs(net) <= 4 / samples * gross
+
+
+def _slip_constraints(space: Space, parts: Sequence[WallPart]) -> Constraints:
+    """No flow along the mean normal at each node of `parts`, or along each normal at an edge."""
+    device, xp, dim = space.device, space.device.xp, space.mesh.dim
+    free = xp.ones((space.nodes, dim), dtype=bool)
+    if not parts:
+        return Constraints(device, free)
+    oblique, numbers = xp.unique(
+        xp.concatenate([p.nodes.ravel() for p in parts]), return_inverse=True
+    )
+    normals = xp.concatenate([p.wall.node_normals[p.faces].reshape(-1, dim) for p in parts])
+    # The nearer a face's centre, the better its normal holds at the node.
+    sizes = [p.wall.weights[p.faces].sum(axis=1, keepdims=True) ** (1 / (dim - 1)) for p in parts]
+    nearness = xp.concatenate(
+        [xp.broadcast_to(1 / size, (len(size), 3 ** (dim - 1))).ravel() for size in sizes]
+    )
+    sums = GroupSums(device, numbers, len(oblique))
+
+    def principal(weights: Any) -> tuple[Array, Array]:
+        gram = [
+            sums(weights * normals[:, a] * normals[:, b]) for a in range(dim) for b in range(dim)
+        ]
+        return xp.linalg.eigh(xp.stack(gram, axis=1).reshape(-1, dim, dim))
+
+    spread, directions = principal(1.0)[0], principal(nearness)[1]
+    projectors = device.zeros((len(oblique), dim, dim)) + device.asarray(np.eye(dim))
+    for k in range(dim):
+        counts = spread[:, k] > CORNER * spread[:, -1]
+        projectors = without_direction(projectors, directions[:, :, k] * counts[:, None])
+    return Constraints.of(device, free, oblique, projectors)

@@ -10,8 +10,11 @@ from gpugeo.config.declare import Formula
 from gpugeo.config.formula import FUNCTIONS, evaluate, variables_of
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array, Device
-from gpugeo.errors import FieldError
+from gpugeo.errors import FieldError, InputError
+from gpugeo.mesh.roots import Roots
+from gpugeo.physics.patterns import Position
 
+_PATTERNS = ("harmonic", "layers", "noise")
 _ARRAY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
 
 
@@ -27,15 +30,21 @@ def _library(device: Device) -> dict[str, Callable[..., Any]]:
         "clip": lambda value, low, high: xp.minimum(xp.maximum(value, low), high),
         "where": lambda test, yes, no: xp.where(xp.asarray(test) != 0, yes, no),
     }
-    plain = {name: _ARRAY_NAMES.get(name, name) for name in FUNCTIONS if name not in special}
+    plain = {n: _ARRAY_NAMES.get(n, n) for n in FUNCTIONS if n not in (*special, *_PATTERNS)}
     return special | {name: getattr(xp, attribute) for name, attribute in plain.items()}
 
 
-class Formulas:
-    """Evaluates formulas at points. `top` is the height from which depth is measured."""
+def _needs_position(*_: Any) -> None:
+    raise InputError("harmonic, layers and noise need a position, and here there is none.")
 
-    def __init__(self, device: Device, params: Mapping[str, float], top: float = 0.0) -> None:
-        self.device, self.params, self.top = device, params, top
+
+class Formulas:
+    """Evaluates formulas at points of the domain of `roots`; without one, only their own fields."""
+
+    def __init__(
+        self, device: Device, params: Mapping[str, float], roots: Roots | None = None
+    ) -> None:
+        self.device, self.params, self.roots = device, params, roots
         self._functions = _library(device)
         self._kept: dict[str, tuple[Sequence[Array], Array]] = {}
 
@@ -63,17 +72,24 @@ class Formulas:
             **fields,
         }
 
+        position: Any = self.roots and Position(self.roots, points)
+        functions = self._functions | {
+            name: getattr(position, name, _needs_position) for name in _PATTERNS
+        }
+
         def variable(name: str) -> Any:
-            value = self.top - points[-1] if name == "depth" else known[name]
+            value = known[name] if name in known else getattr(position, name)()
             return np.float64(value) if isinstance(value, float) else value
 
         try:
-            result = evaluate(formula, variable, self._functions)
+            result = evaluate(formula, variable, functions)
+        except InputError as error:
+            raise FieldError(error.problem, key) from None
         except TypeError:
             if not callable(formula) or self.device.name == "cpu":
                 raise
             # A function built on NumPy alone, such as an interpolator, gets copies on the host.
-            result = evaluate(formula, lambda name: self._on_host(variable(name)), self._functions)
+            result = evaluate(formula, lambda name: self._on_host(variable(name)), functions)
         values = self.device.empty(points[0].shape)
         try:
             values[...] = result if isinstance(result, float) else self.device.asarray(result)

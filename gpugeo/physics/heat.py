@@ -1,8 +1,10 @@
 """Heat: dT/dt + u . grad T = k lap T + H, with streamline upwinding."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from gpugeo.config.checks import parts_of
+from gpugeo.config.formula import variables_of
 from gpugeo.config.physics import Heat, HeatWall
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
@@ -31,6 +33,7 @@ class HeatEquation:
     ) -> None:
         self.config, self.space, self.device, self.formulas = config, space, space.device, formulas
         parts = wall_parts(walls, config.walls, "heat.walls", HeatWall(flux=0.0), formulas)
+        self.parts = parts
         self.held = [part for part in parts if part.condition.temperature is not None]
         self.fed = [part for part in parts if part.condition.flux]
         self.free = self.device.xp.ones(space.nodes, dtype=bool)
@@ -39,11 +42,17 @@ class HeatEquation:
         self.solver = TransportSolver(space, self.free)
         self._diffusivity = self.device.xp.full(space.point_shape, config.diffusivity)
 
-    def initial(self) -> Array:
-        """(nodes,)"""
-        coordinates = self.space.coordinates()
-        points = [coordinates[:, axis] for axis in range(self.space.mesh.dim)]
-        temperature = self.formulas(self.config.initial, "heat.initial", points)
+    def conducts(self, wall: str) -> bool:
+        """Whether the model lets heat through any part of a wall."""
+        parts = (*parts_of(self.config.walls, "all"), *parts_of(self.config.walls, wall))
+        return any(part.temperature is not None or part.flux for part in parts)
+
+    def initial(self, earlier: Callable[[Array], Array] | None = None) -> Array:
+        """(nodes,). `earlier` gives an earlier run's temperature at coordinates (n, dim)."""
+        coordinates, formula = self.space.coordinates(), self.config.initial
+        temperature = earlier(coordinates) if earlier else None
+        if temperature is None or "T" in variables_of(formula):
+            temperature = self.formulas(formula, "heat.initial", list(coordinates.T), T=temperature)
         self.hold_walls(temperature, 0.0)
         return temperature
 
@@ -57,11 +66,9 @@ class HeatEquation:
         It vanishes where the cell Peclet number |u| h / (2 k) is under 1, and does not depend on
         the time step, so neither does a steady state. velocity: (nodes, dim)
         """
-        xp, size, diffusivity = self.device.xp, self.space.mesh.size, self.config.diffusivity
+        xp, size, diffusivity = self.device.xp, self.space.geometry.widths, self.config.diffusivity
         values = self.space.values(velocity)
-        squares = values * values
-        rate = xp.sqrt(sum(squares[a] / size[:, a, None] ** 2 for a in range(len(values))))
-        speed = squares.sum(axis=0)
+        rate, speed = self.space.geometry.crossing_rate(values), (values * values).sum(axis=0)
         upwinding = xp.maximum(speed / 4 - diffusivity * rate, 0) / (rate * speed + 1e-300)
         # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
         ceiling = size.min(axis=1)[:, None] ** 2 / (12 * diffusivity)

@@ -1,50 +1,92 @@
-"""The pressure that bears the horizontally averaged weight: dP/dz = <f_z>, with P = 0 on top."""
+"""The weight that is the same all round, and the pressure that bears it.
+
+In each layer of roots the upward force's horizontal mean is fitted by a quadratic f(h). Being a
+gradient, it changes only the pressure, by P with dP/dh = f and P = 0 on top. Solving without it
+spares curved and adapted meshes a spurious flow, and keeps it out of the solver's tolerance.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.fem.reference import GAUSS_POINTS, GAUSS_WEIGHTS, quadrature
 from gpugeo.fem.space import Space
-from gpugeo.fem.walls import WallFaces
-
-# With f quadratic in a layer of thickness h, P = P_bottom + h F(s). These rows take f at the
-# Gauss points to F(1), to F's mean, and to its coefficient on 2 s - 1.
-_MOMENTS = GAUSS_WEIGHTS * np.array(
-    [np.ones(3), 1 - GAUSS_POINTS, 3 * GAUSS_POINTS * (1 - GAUSS_POINTS)]
-)
+from gpugeo.fem.sparse import GroupSums
+from gpugeo.fem.stokes import PressureMass
+from gpugeo.physics.patterns import heights
 
 
-def horizontal_means(space: Space, values: Array) -> Array:
-    """(cells, points) gives (layers, 3), at the three Gauss heights of each layer of cells."""
-    weights = space.device.asarray(quadrature(space.mesh.dim - 1)[1])
-    means = space.mesh.layer_means(values)
-    return (means.reshape(len(means), 3, -1) * weights).sum(axis=2)
+class Layers:
+    """Within a layer, s runs from -1 at its bottom to 1 at its top."""
 
-
-class Hydrostatic:
-    """P projected on each cell's linear pressure, which balances a layered force exactly."""
-
-    def __init__(self, space: Space, upward_force: Array) -> None:
-        """upward_force: (cells, points)"""
-        self.space, device, xp = space, space.device, space.device.xp
-        thickness = device.asarray(np.diff(space.mesh.edges[-1]))
-        means = horizontal_means(space, upward_force)
-        rise, mean, self._slope = thickness * (device.asarray(_MOMENTS)[:, None] * means).sum(
-            axis=2
+    def __init__(self, space: Space) -> None:
+        self.space, self.device, roots = space, space.device, space.mesh.roots
+        self.of_cells = roots.layers()[space.mesh.tree]
+        edges = self.device.asarray(roots.layer_edges)
+        self.middles, self.halves = (edges[1:] + edges[:-1]) / 2, (edges[1:] - edges[:-1]) / 2
+        self._sums = GroupSums(self.device, self.of_cells, len(self.halves))
+        self.s = self.within(slice(None), space.points)
+        moments = self._moments(self.device.xp.ones(space.point_shape), 5)
+        self._fit = self.device.xp.linalg.inv(
+            moments[:, self.device.asarray(np.add.outer(range(3), range(3)))]
         )
-        bottoms = xp.cumsum(rise) - rise - rise.sum()
-        self._mean, self._at_bottom = bottoms + mean, bottoms[:1]
+        self.mass = PressureMass(space)
+        self.mass.set_viscosity(self.device.xp.ones(space.point_shape))
 
-    def fill(self, pressure: Array) -> None:
-        """pressure: (cells, dim + 1), all zero"""
-        layer = self.space.mesh.position[:, -1]
-        pressure[:, 0], pressure[:, -1] = self._mean[layer], self._slope[layer]
+    def within(self, cells: Array, points: list[Array]) -> Array:
+        """s at `points`, each (n, k), that lie in `cells`."""
+        layer = self.of_cells[cells][:, None]
+        return (heights(self.space.mesh.roots, points) - self.middles[layer]) / self.halves[layer]
 
-    def on_wall(self, wall: WallFaces) -> Array:
-        """At the quadrature points: (faces, k)."""
-        device, mesh = self.space.device, self.space.mesh
-        if wall.axis == mesh.dim - 1:
-            return device.zeros(wall.weights.shape) + self._at_bottom * (1 - wall.side)
-        layer = mesh.position[:, -1][wall.cells]
-        height = device.asarray(2 * wall.reference_points[:, -1] - 1)
-        return self._mean[layer][:, None] + self._slope[layer][:, None] * height
+    def _moments(self, values: Array, count: int) -> Array:
+        """(layers, count): the integrals of values s^k."""
+        weighted, moments = values * self.space.geometry.fractions, []
+        for _ in range(count):
+            moments.append(self._sums(weighted.sum(axis=1)))
+            weighted *= self.s
+        return self.device.communicator.sum(self.device.xp.stack(moments, axis=1))
+
+    def hydrostatic(self, upward_force: Array) -> "Hydrostatic":
+        """upward_force: (cells, points)"""
+        force = (self._fit * self._moments(upward_force, 3)[:, None, :]).sum(axis=2)
+        a, b, c = (force[:, k] * self.halves / (k + 1) for k in range(3))
+        rise = 2 * (a + c)
+        middle = self.device.xp.cumsum(rise) - rise.sum() - (a + b + c)
+        return Hydrostatic(self, force, self.device.xp.stack([middle, a, b, c], axis=1))
+
+
+@dataclass(frozen=True)
+class Hydrostatic:
+    layers: Layers
+    force_terms: Array
+    pressure_terms: Array
+    """(layers, powers of s)"""
+
+    def _evaluate(self, terms: Array, cells: Array, s: Array) -> Array:
+        terms = terms[self.layers.of_cells[cells]]
+        values = terms[:, -1, None] * s
+        for power in range(terms.shape[1] - 2, 0, -1):
+            values += terms[:, power, None]
+            values *= s
+        values += terms[:, 0, None]
+        return values
+
+    def force(self) -> Array:
+        """f: (cells, points)"""
+        return self._evaluate(self.force_terms, slice(None), self.layers.s)
+
+    def pressure_at(self, cells: Array, points: list[Array]) -> Array:
+        return self._evaluate(self.pressure_terms, cells, self.layers.within(cells, points))
+
+    def pressure_modes(self) -> Array:
+        """P on each cell's linear pressure: (cells, dim + 1)."""
+        space = self.layers.space
+        pressure = self._evaluate(self.pressure_terms, slice(None), self.layers.s)
+        moments = [
+            space.cell_means(pressure * shape) for shape in (1.0, *space.geometry.pressure_shapes())
+        ]
+        modes = space.device.empty((space.mesh.cells, len(moments)))
+        self.layers.mass.solve(
+            space.device.xp.stack(moments, axis=1) * space.geometry.volume[:, None], modes, 1.0
+        )
+        return modes

@@ -1,6 +1,7 @@
 """Viscosity laws, as plain array functions."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 from gpugeo.config.formula import variables_of
@@ -8,6 +9,7 @@ from gpugeo.config.physics import Viscosity
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.physics.formulas import Formulas
+from gpugeo.physics.patterns import Position
 
 KEY = "flow.viscosity"
 
@@ -46,6 +48,10 @@ class Rheology:
         self._yields = law.law == "viscoplastic" and law.yield_stress is not None
         self.nonlinear = self._yields or "strain_rate" in variables_of(law.value)
 
+    @cached_property
+    def _depth(self) -> Array:
+        return Position(self.space.mesh.roots, self.space.points).depth()
+
     def __call__(self, temperature: Array | None, strain_rate: Array | None, time: float) -> Array:
         """All arrays are (cells, points); `strain_rate` is needed only if `nonlinear`."""
         law, points, xp = self.law, self.space.points, self.space.device.xp
@@ -55,9 +61,9 @@ class Rheology:
         viscosity = value(law.value, KEY, points, **fields)
         heat = 0.0 if temperature is None else temperature
         if law.law == "arrhenius":
-            viscosity = viscosity * arrhenius(law, heat, self.formulas.top - points[-1], xp)
+            viscosity = viscosity * arrhenius(law, heat, self._depth, xp)
         elif law.contrast_temperature != 1 or law.contrast_depth != 1:
-            fraction = (self.formulas.top - points[-1]) / self.space.mesh.extent[-1]
+            fraction = self._depth / self.space.mesh.roots.height
             viscosity = viscosity * frank_kamenetskii(law, heat, fraction, xp)
         if self._yields:
             viscosity = viscoplastic(law, viscosity, strain_rate)

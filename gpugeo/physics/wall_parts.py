@@ -29,7 +29,7 @@ class WallPart:
 
     def at_nodes(self, formula: Formula, name: str, time: float) -> Array:
         """(faces, k)"""
-        points = [axis[self.faces] for axis in self.wall.node_points]
+        points = list(self.wall.node_points[self.faces].transpose(2, 0, 1))
         return self.formulas(formula, f"{self.key}.{name}", points, t=time)
 
     def load(self, formula: Formula, name: str, time: float) -> Array:
@@ -73,18 +73,24 @@ def wall_parts(
     default: Any,
     formulas: Formulas,
 ) -> list[WallPart]:
-    parts, partial = [], set()
+    parts = []
     for name, wall in walls.items():
         listed = listed_conditions(conditions, name, path, default)
-        partial |= {key for key, condition in listed if condition.where is not None}
-        owner = owners(listed, [axis.mean(axis=1) for axis in wall.points], formulas)
+        owner = owners(listed, [axis[:, axis.shape[1] // 2] for axis in wall.points], formulas)
         for number, (key, condition) in enumerate(listed):
             faces = formulas.device.xp.flatnonzero(owner == number)
             if len(faces):
                 parts.append(WallPart(key, condition, wall, faces, formulas))
-    for key in sorted(partial - {part.key for part in parts}):
-        raise InputError(
-            "holds at the centre of no face that a later part leaves. Widen it, or add cells.",
-            f"{key}.where",
-        )
     return parts
+
+
+def check_all_used(parts: Sequence[WallPart], conditions: Mapping[str, Any], path: str) -> None:
+    used = {part.key for part in parts}
+    for key, condition in (
+        entry for name in conditions for entry in keyed_parts(conditions, name, path)
+    ):
+        if condition.where is not None and key not in used:
+            raise InputError(
+                "holds at the centre of no face that a later part leaves. Widen it, or add cells.",
+                f"{key}.where",
+            )

@@ -12,14 +12,14 @@ from threadpoolctl import threadpool_limits
 from gpugeo.config.files import dump_yaml
 from gpugeo.config.model import Model
 from gpugeo.config.tree import storable
-from gpugeo.device import open_device
+from gpugeo.device import Device, open_device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
-from gpugeo.simulation.diagnostics import depth_profiles
 from gpugeo.simulation.memory import out_of_memory
 from gpugeo.simulation.periodic import periodic_summary
 from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.recorder import Recorder
+from gpugeo.simulation.profiles import depth_profiles
+from gpugeo.simulation.recorder import Recorder, read_saved
 from gpugeo.simulation.result import Result
 from gpugeo.simulation.signals import Signals
 from gpugeo.simulation.state import Scheme, State
@@ -50,11 +50,11 @@ def numerics() -> Iterator[None]:
 
 
 @contextmanager
-def _set_up(model: Model) -> Iterator[Problem]:
+def _on_device(model: Model) -> Iterator[Device]:
     device = open_device(model.device, model.threads)
     try:
         with numerics():
-            yield Problem(model, device)
+            yield device
     except MemoryError as error:
         raise out_of_memory(model, device) from error
 
@@ -65,7 +65,8 @@ def start(model: Model, observer: Observer) -> Result:
     folder = RunFolder(model.output.dir) if model.output.dir else None
     if folder:
         folder.check_vacant(model.output.overwrite)
-    with _set_up(model) as problem:
+    with _on_device(model) as device:
+        problem = Problem(model, device)
         problem.check_fields()
         folder = folder or RunFolder.unused(model.name)
         folder.create()
@@ -77,13 +78,20 @@ def start(model: Model, observer: Observer) -> Result:
 
 def carry_on(model: Model, folder: RunFolder, observer: Observer) -> Result:
     began = time.perf_counter()
-    with folder.locked(), _set_up(model) as problem:
-        return Run(problem, folder, observer, began).execute()
+    with folder.locked(), _on_device(model) as device:
+        saved = read_saved(folder, model, device)
+        problem = Problem(model, device, saved and saved["mesh"])
+        return Run(problem, folder, observer, began, saved).execute()
 
 
 class Run:
     def __init__(
-        self, problem: Problem, folder: RunFolder, observer: Observer, began: float
+        self,
+        problem: Problem,
+        folder: RunFolder,
+        observer: Observer,
+        began: float,
+        saved: dict[str, Any] | None = None,
     ) -> None:
         self.problem, self.model, self.folder, self.observer = (
             problem,
@@ -93,7 +101,7 @@ class Run:
         )
         self.steady = self.model.time.mode == "steady"
         self.scheme: Scheme = Steady(problem) if self.steady else Transient(problem)
-        self.recorder = Recorder(problem, folder)
+        self.recorder = Recorder(problem, folder, saved)
         self.signals = Signals()
         self._began = began - self.recorder.earlier_seconds
         self._check_limits()
@@ -163,19 +171,14 @@ class Run:
     def _finish(self, state: State) -> Result:
         self.recorder.snapshot()
         self.recorder.checkpoint(self._seconds())
-        loading = self.problem.flow.loading(state.temperature, state.time)
-        profiles = depth_profiles(self.problem, loading, state.flow)
+        profiles = depth_profiles(self.problem, state)
         rows = zip(*(column.tolist() for column in profiles.values()), strict=True)
         replace_text(self.folder.profiles, "".join(map(csv_line, [profiles, *rows])))
         if self.steady:
-            extra = steady_findings(
-                state, bool(self.problem.heat and self.model.time.check_stability)
-            )
+            extra = steady_findings(self.problem, state)
         else:
-            extra = {
-                "diagnostics": state.diagnostics
-                | periodic_summary(read_table(self.folder.diagnostics))
-            }
+            cycle = periodic_summary(read_table(self.folder.diagnostics))
+            extra = {"diagnostics": state.diagnostics | cycle}
         self.recorder.writer.wait()
         return Result(self.folder.path, self._write_summary("finished", **extra))
 
@@ -218,6 +221,7 @@ class Run:
             "solver": asdict(problem.flow.solver.totals),
             "wall_seconds": self._seconds(),
             "peak_memory_mb": peak_memory() / 1e6,
+            "warnings": problem.warnings,
         } | extra
         self.folder.write_summary(summary)
         return summary

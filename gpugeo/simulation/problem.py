@@ -1,38 +1,55 @@
 """A model made ready to solve: its device, mesh and equations."""
 
-import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpugeo.config.checks import numeric_params
+from gpugeo.config.checks import check_on_domain, numeric_params
 from gpugeo.config.declare import Formula
 from gpugeo.config.model import Model
-from gpugeo.device import Device, open_device
+from gpugeo.device import Array, Device, open_device
 from gpugeo.errors import InputError
 from gpugeo.fem.space import Space
-from gpugeo.fem.walls import WallFaces
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.fem.walls import walls_of
+from gpugeo.mesh.building import build_roots, restore_mesh
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.remeshing import require_gmsh
 from gpugeo.physics.flow import FlowEquations
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.heat import HeatEquation
-from gpugeo.simulation.memory import check_memory
+from gpugeo.physics.wall_parts import check_all_used
+from gpugeo.simulation.earlier_run import earlier_temperature
+from gpugeo.simulation.memory import check_lattice_fits, check_roots_fit
 
 
 class Problem:
-    """`model` must be checked. Whatever else is wrong with its set-up raises InputError here."""
+    """`model` must be checked. Whatever else is wrong with its set-up raises InputError here.
 
-    def __init__(self, model: Model, device: Device | None = None) -> None:
+    `use` puts the equations on another mesh, so hold on to the problem and not to its parts.
+    """
+
+    def __init__(
+        self, model: Model, device: Device | None = None, stored_mesh: dict[str, Any] | None = None
+    ) -> None:
         self.model, self.device = model, device or open_device(model.device, model.threads)
-        check_memory(model, self.device)
-        self.mesh = BoxMesh(self.device, _edges(model, self.device))
-        self.space = Space(self.mesh)
-        self.walls = {name: WallFaces(self.space, name) for name in self.mesh.walls}
-        formulas = Formulas(self.device, numeric_params(model), float(self.mesh.edges[-1][-1]))
-        self.flow = FlowEquations(model, self.space, self.walls, formulas)
-        self.heat = (
-            HeatEquation(model.heat, self.space, self.walls, formulas) if model.heat else None
-        )
+        self.adaptive = bool(model.adapt and model.adapt.criteria)
+        self.warnings: list[str] = []
+        if model.adapt and model.adapt.method == "remesh":
+            require_gmsh()
+        if not model.mesh.file:
+            check_lattice_fits(model, self.device)
+        if stored_mesh:
+            mesh = restore_mesh(stored_mesh, model.mesh, self.device, self._grade)
+        else:
+            mesh = Forest(build_roots(model.mesh, self.device, self._grade))
+        if model.mesh.file:
+            check_on_domain(model, mesh.dim, mesh.roots.walls)
+            check_roots_fit(model, mesh.roots)
+        for _ in range(model.adapt.min_level if model.adapt and not stored_mesh else 0):
+            mesh = mesh.adapted(mesh.level + 1)
+        self.use(mesh)
         if self.heat and model.time.mode == "steady" and not self.heat.held:
             raise InputError(
                 "a steady state needs a fixed temperature somewhere. Give one, or set "
@@ -40,37 +57,43 @@ class Problem:
                 "heat.walls",
             )
 
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _grade(self, formula: Formula, fractions: np.ndarray) -> np.ndarray:
+        s = self.device.asarray(fractions)
+        formulas = Formulas(self.device, numeric_params(self.model))
+        return self.device.to_host(formulas(formula, "mesh.grading", [s], s=s))
+
+    def use(self, mesh: Forest) -> None:
+        totals = self.flow.solver.totals if hasattr(self, "flow") else None
+        model, self.mesh, self.space = self.model, mesh, Space(mesh)
+        self.walls = walls_of(self.space)
+        self.formulas = Formulas(self.device, numeric_params(model), mesh.roots)
+        self.flow: FlowEquations = FlowEquations(model, self.space, self.walls, self.formulas)
+        self.heat = (
+            HeatEquation(model.heat, self.space, self.walls, self.formulas) if model.heat else None
+        )
+        self.flow.solver.totals = totals or self.flow.solver.totals
+
+    @cached_property
+    def _earlier(self) -> Callable[[Array], Array] | None:
+        folder = self.model.heat and self.model.heat.from_run
+        return earlier_temperature(folder, self.mesh.roots) if folder else None
+
+    def initial_temperature(self) -> Array | None:
+        """Evaluated afresh on the present mesh."""
+        return self.heat.initial(self._earlier) if self.heat else None
+
     def check_fields(self) -> None:
         """Evaluate every formula at the start, so that a bad one is refused before any solve."""
-        temperature = self.heat.initial() if self.heat else None
-        loading = self.flow.loading(temperature, 0.0)
+        loading = self.flow.loading(self.initial_temperature(), 0.0)
         self.flow.viscosity(loading, None)
         if self.heat:
             self.heat.load(self.heat.advection(loading.wall_velocities), None, 0.0)
-
-
-def _edges(model: Model, device: Device) -> list[np.ndarray]:
-    mesh, dim = model.mesh, model.dim
-    gradings: Any = mesh.grading if isinstance(mesh.grading, tuple) else (mesh.grading,) * dim
-    origin, size = mesh.origin or (0.0,) * dim, mesh.size or (1.0,) * dim
-    formulas = Formulas(device, numeric_params(model))
-    edges = []
-    for cells, start, length, grading in zip(mesh.cells, origin, size, gradings, strict=True):
-        edges.append(start + length * _grid_lines(cells, grading, formulas))
-        if not np.diff(edges[-1]).min() > 1e-12 * max(abs(start), length):
-            raise InputError(
-                "gives cells with no width. Use a milder grading, or a formula that rises with s.",
-                "mesh.grading" if grading != 1 else "mesh.origin",
-            )
-    return edges
-
-
-def _grid_lines(cells: int, grading: Formula, formulas: Formulas) -> np.ndarray:
-    """From 0 to 1. A ratio g gives s - a sin(2 pi s) / (2 pi), with a = (g - 1) / (g + 1)."""
-    even = np.linspace(0.0, 1.0, cells + 1)
-    if isinstance(grading, float):
-        lines = even - (grading - 1) / (grading + 1) * np.sin(math.tau * even) / math.tau
-    else:
-        fraction = formulas.device.asarray(even)
-        lines = formulas.device.to_host(formulas(grading, "mesh.grading", [fraction], s=fraction))
-    return np.asarray((lines - lines[0]) / abs(lines[-1] - lines[0]))
+        # A part too narrow for this mesh may yet be found by a finer one.
+        if not self.adaptive:
+            check_all_used(self.flow.walls.parts, self.model.flow.walls, "flow.walls")
+            if self.heat:
+                check_all_used(self.heat.parts, self.heat.config.walls, "heat.walls")

@@ -5,7 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
-from gpugeo.config.tree import leaves, storable
+from gpugeo.config.tree import build, leaves, storable
+from gpugeo.device import Device
 from gpugeo.errors import InputError
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.snapshots import snapshot_of
@@ -19,40 +20,57 @@ from gpugeo.store.table import Table
 
 
 def binding(model: Model) -> dict[str, Any]:
-    """The keys on which a checkpoint's state depends."""
+    """The part of a model on which a checkpoint's state, and the output's layout, depend."""
     tree = {name: storable(getattr(model, name)) for name in PHYSICAL_SECTIONS}
-    return {path: value for path, value, _ in leaves(tree)} | {"time.mode": model.time.mode}
+    adapt = model.adapt and {
+        "method": model.adapt.method,
+        "criteria": ["jump"] * bool(model.adapt.criteria),
+    }
+    return tree | {"time": {"mode": model.time.mode}, "adapt": adapt}
 
 
-def check_binding(stored: dict[str, Any], model: Model) -> None:
-    """Keys that only one side has count as null, so that later releases can add some."""
-    wanted = binding(model)
+def check_binding(bound: dict[str, Any], model: Model) -> None:
+    """Both sides get today's defaults, so that a later release can add keys."""
+    stored, wanted = (
+        {path: value for path, value, _ in leaves(storable(build(Model, tree, draft=True)))}
+        for tree in (bound, binding(model))
+    )
     for key in (key for key in stored | wanted if stored.get(key) != wanted.get(key)):
         raise InputError(
             f"the run was made with {stored.get(key)!r}, and its checkpoint cannot honour "
-            f"{wanted.get(key)!r}. Start a new run, or change only time, solver, output, device "
-            "and threads.",
+            f"{wanted.get(key)!r}. Start a new run, or change only time, adapt, solver, output, "
+            "device and threads.",
             key,
         )
 
 
-class Recorder:
-    """`state` is the last one recorded: from the checkpoint at first, or None if there is none."""
+def read_saved(folder: RunFolder, model: Model, device: Device) -> dict[str, Any] | None:
+    """The folder's checkpoint, if it has one."""
+    if not folder.checkpoint.exists():
+        return None
+    saved = read_checkpoint(folder.checkpoint, device.asarray)
+    check_binding(saved["binding"], model)
+    return saved
 
-    def __init__(self, problem: Problem, folder: RunFolder) -> None:
+
+class Recorder:
+    """`state` is the last one recorded: the `saved` one at first, or None if there is none."""
+
+    def __init__(self, problem: Problem, folder: RunFolder, saved: dict[str, Any] | None) -> None:
         """Only reads, so that a refused resume changes nothing."""
         self.problem, self.folder, self.options = problem, folder, problem.model.output
-        self.state: State | None = None
-        self.earlier_seconds = 0.0
-        self._solver: dict[str, Any] = {}
-        saved: dict[str, Any] = {"table": (0, 0), "snapshots": 0, "snapshot_step": -1}
-        if folder.checkpoint.exists():
-            saved = read_checkpoint(folder.checkpoint, problem.device.asarray)
-            check_binding(saved["binding"], problem.model)
-            self.state, self.earlier_seconds = State(**saved["state"]), saved["wall_seconds"]
-            self._solver = saved["solver"]
-            problem.flow.solver.set_up = SetUp(**self._solver["set_up"])
-            problem.flow.solver.totals = Totals(**self._solver["totals"])
+        self.state = State(**saved["state"]) if saved else None
+        self._alongside: dict[str, Any] = {}
+        """What went with that state, whatever an abandoned step has since done to the problem"""
+        if saved:
+            self._alongside = {
+                name: saved[name] for name in ("mesh", "set_up", "totals", "warnings")
+            }
+            problem.flow.solver.set_up = SetUp(**saved["set_up"])
+            problem.flow.solver.totals = Totals(**saved["totals"])
+            problem.warnings = list(saved["warnings"])
+        saved = saved or {"table": (0, 0), "snapshots": 0, "snapshot_step": -1, "wall_seconds": 0.0}
+        self.earlier_seconds = saved["wall_seconds"]
         self._snapshot_step = saved["snapshot_step"]
         self._snapshots, self.writer = saved["snapshots"], BackgroundWriter()
         self._table = Table(folder.diagnostics, saved["table"])
@@ -68,10 +86,13 @@ class Recorder:
         self.writer.check()
         self._table.append({"step": state.step, "time": state.time, **state.diagnostics})
         solver = self.problem.flow.solver
-        self.state, self._solver = (
-            state,
-            {"set_up": vars(solver.set_up), "totals": asdict(solver.totals)},
-        )
+        self.state = state
+        self._alongside = {
+            "mesh": self.problem.mesh.stored(),
+            "set_up": vars(solver.set_up),
+            "totals": asdict(solver.totals),
+            "warnings": list(self.problem.warnings),
+        }
         if last or self._snapshot_due(before, state):
             self.snapshot()
 
@@ -93,13 +114,13 @@ class Recorder:
             self._snapshot_step, self._snapshots = self.state.step, self._snapshots + 1
 
     def checkpoint(self, wall_seconds: float) -> None:
-        """Of the last recorded state, whatever an abandoned step has since done to the solver."""
+        """Of the last recorded state."""
         if self.state is None:
             return
         tree = {
             "binding": binding(self.problem.model),
             "state": vars(self.state),
-            "solver": self._solver,
+            **self._alongside,
             "table": self._table.mark(),
             "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,

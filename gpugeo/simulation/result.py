@@ -25,7 +25,7 @@ class Result:
 
     @cached_property
     def fields(self) -> dict[str, np.ndarray]:
-        """The last fields and their coordinates. Arrays are indexed [z, x] or [z, y, x]."""
+        """The last fields and their coordinates. On a uniform box, indexed [z, x] or [z, y, x]."""
         return FieldReader(RunFolder(self.folder).fields).snapshot(-1).arrays()
 
     @cached_property

@@ -2,23 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from gpugeo.config.controls import Solver
-from gpugeo.device import Array, Device
+from gpugeo.config.physics import FlowWall
+from gpugeo.device import Array, Device, Precision
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.fem.walls import WallFaces
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.fem.walls import walls_of
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.lattice import Box
+from gpugeo.mesh.spherical import Sector
+from gpugeo.physics.flow_walls import FlowWalls
+from gpugeo.physics.formulas import Formulas
 from gpugeo.solvers.krylov import Fgmres
+from gpugeo.solvers.null_space import WalledStokes
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.transport import TransportSolver
 from gpugeo.solvers.vectors import scrambled
 
-SHAPES = {2: (19, 14), 3: (9, 5, 6)}
+SHAPES = {2: (15, 12), 3: (7, 4, 5)}
 """Odd and uneven, to leave batches part full; large enough to have every kind of level."""
 
 
@@ -35,57 +42,67 @@ class Verdict:
 
 
 class Sample:
-    """A graded mesh with three no-slip walls, and coefficients that vary."""
+    """A graded box or sector with a few cells split, a no-slip bottom, and varying coefficients."""
 
-    def __init__(self, device: Device, dim: int) -> None:
+    def __init__(self, device: Device, dim: int, curved: bool) -> None:
         self.device, self.dim = device, dim
-        self.space = Space(BoxMesh(device, [np.linspace(1, 2, n + 1) ** 1.2 for n in SHAPES[dim]]))
+        edges = [np.linspace(1, 2, n + 1) ** 1.2 for n in SHAPES[dim]]
+        roots = (
+            Sector(device, [*(e / 2 - 0.8 for e in edges[:-1]), edges[-1]])
+            if curved
+            else Box(device, edges)
+        )
+        mesh = Forest(roots)
+        self.space = Space(mesh.adapted(mesh.balanced((mesh.tree % 37 == 0) + mesh.level)))
         self.viscosity = device.xp.exp(self.space.points[0] * self.space.points[-1] / 2)
-        self.free = device.xp.ones((self.space.nodes, dim), dtype=bool)
-        for wall in ("bottom", "left", "top"):
-            self.free[WallFaces(self.space, wall).nodes.ravel()] = False
+        conditions = {"bottom": FlowWall(kind="no_slip")}
+        walls = FlowWalls(self.space, walls_of(self.space), conditions, Formulas(device, {}, roots))
+        self.constraints = walls.constraints
 
     def operators(self) -> list[Array]:
-        results = []
-        for tangent in (False, True):
-            stokes = StokesOperator(self.space, tangent)
+        space, results = self.space, [self.space.mesh.curve.astype(np.float64)]
+        for tangent in (True, False):
+            stokes = StokesOperator(space, tangent)
             stokes.viscous.set_coefficients([self.viscosity] * stokes.viscous.form.coefficients)
             vector, image = scrambled(self.device, stokes.size), self.device.zeros(stokes.size)
             stokes.add(vector, image)
             results += [stokes.velocity(image), stokes.pressure(image)]
-        viscous = FormOperator(self.space, viscous_form(self.dim))
+        viscous = FormOperator(space, viscous_form(self.dim))
         viscous.set_coefficients([self.viscosity])
-        values, slopes = (
-            f(stokes.velocity(vector)) for f in (self.space.values, self.space.gradients)
-        )
+        values, slopes = (f(stokes.velocity(vector)) for f in (space.values, space.gradients))
         return [
-            *(*results, viscous.diagonal(), values, slopes, self.space.integrate(values, slopes)),
+            *(*results, viscous.diagonal(), values, slopes, space.integrate(values, slopes)),
             *(stokes.strain_rate(vector), stokes.divergence_matrices()),
-            ElementMatrices(self.space.mesh, viscous.form, degree=2)([self.viscosity]),
+            space.constrained(ElementMatrices(space, viscous.form)([self.viscosity])),
+            space.sample(
+                stokes.velocity(vector), *space.mesh.slot_places(space.mesh.points.firsts)
+            ),
         ]
 
-    def stokes_iterations(self, precision: type[np.float32 | np.float64]) -> list[Array]:
+    def stokes_iterations(self, precision: Precision) -> list[Array]:
         """Two iterations, which unlike a converged answer would show a faulty preconditioner."""
-        solver = StokesSolver(self.space, self.free, Solver())
+        solver = StokesSolver(self.space, self.constraints, Solver())
         operator = solver.operator
         operator.viscous.set_coefficients([self.viscosity])
         preconditioner = StokesMultigrid(operator, solver.null_space, precision)
         preconditioner.update(self.viscosity)
         scale = self.device.xp.ones(operator.size)
-        operator.velocity(scale)[...] = self.free
-        solution, load = self.device.zeros(operator.size), scrambled(self.device, operator.size)
-        Fgmres(self.device, operator, preconditioner, scale, longest=2).solve(
-            load, solution, 0.0, 2
-        )
+        operator.velocity(scale)[...] = self.constraints.free
+        solution, load = self.device.zeros(operator.size), self.device.zeros(operator.size)
+        force = scrambled(self.device, operator.velocities).reshape(-1, self.dim)
+        operator.velocity(load)[...] = self.constraints.allowed(force)
+        walled = WalledStokes(operator, solver.null_space)
+        Fgmres(self.device, walled, preconditioner, scale, longest=2).solve(load, solution, 0.0, 2)
+        solver.null_space.remove(solution)
         return [operator.velocity(solution), operator.pressure(solution)]
 
     def heat_iterations(self) -> list[Array]:
-        solver = TransportSolver(self.space, self.free[:, 0].copy())
+        solver = TransportSolver(self.space, self.constraints.free.any(axis=1))
         flow = [30 * self.device.xp.sin(3 * axis) for axis in reversed(self.space.points)]
         ones = self.device.xp.ones(self.space.point_shape)
         solver.set_coefficients([*flow, 50 * ones, ones, 1e-4 * ones])
         solution = self.device.zeros(self.space.nodes)
-        solver.solve(scrambled(self.device, self.space.nodes), solution, reduction=0.1)
+        solver.solve(scrambled(self.device, self.space.nodes), solution, reduction=0.3)
         return [solution]
 
 
@@ -99,13 +116,17 @@ PROBES: dict[str, tuple[Callable[[Sample], list[Array]], float]] = {
 
 
 def self_check(device: Device, reference: Device) -> Iterator[Verdict]:
-    for dim in SHAPES:
-        samples = Sample(device, dim), Sample(reference, dim)
+    for dim, curved in product(SHAPES, (False, True)):
+        before = device.launch_counts()
+        samples = Sample(device, dim, curved), Sample(reference, dim, curved)
         for name, (probe, tolerance) in PROBES.items():
-            before = device.launch_counts()
             actual, expected = ([s.device.to_host(a) for a in probe(s)] for s in samples)
-            differences = [
-                np.abs(a - e).max() / np.abs(e).max() for a, e in zip(actual, expected, strict=True)
-            ]
-            launched = frozenset(device.launch_counts() - before)
-            yield Verdict(f"{dim}-D {name}", launched, float(np.max(differences)), tolerance)
+            pairs = zip(actual, expected, strict=True)
+            difference = float(np.max([np.abs(a - e).max() / np.abs(e).max() for a, e in pairs]))
+            launched, before = frozenset(device.launch_counts() - before), device.launch_counts()
+            yield Verdict(
+                f"{dim}-D {'curved' if curved else 'Cartesian'} {name}",
+                launched,
+                difference,
+                tolerance,
+            )

@@ -47,7 +47,7 @@ class LinearFlow:
         gradient = self.space.gradients(flow.operator.velocity(state.flow))
         self._strain = (gradient + gradient.transpose(1, 0, 2, 3)) / 2
         flow.solver.set_viscosity(self._viscosity)
-        self._tangent = self._tangent_operator() if flow.rheology.nonlinear else None
+        flow.solver.set_tangent(self._tangent_operator() if flow.rheology.nonlinear else None)
 
     def _tangent_operator(self) -> StokesOperator:
         """With r the strain rate, d(2 eta e) = 2 eta de + eta'(r) / r (e : de) e."""
@@ -72,7 +72,8 @@ class LinearFlow:
         load = device.zeros(flow.operator.size)
         force = flow.force(warmer, loading.time) - self._force
         flow.operator.velocity(load)[...] = space.integrate(force, -stress) / step
-        return flow.operator.velocity(flow.solver.respond(load, 1e-4, self._tangent))
+        flow.solver.null_space.balance(load, strict=False)
+        return flow.operator.velocity(flow.solver.respond(load, 1e-4))
 
 
 class LinearHeat:
@@ -84,7 +85,7 @@ class LinearHeat:
         self._flow = LinearFlow(problem, state)
         self._advection = self.heat.advection(problem.flow.operator.velocity(state.flow))
         self._gradient = self.space.gradients(state.temperature)
-        height = problem.mesh.extent[-1]
+        height = problem.mesh.roots.height
         self.shift = (
             10 * self.heat.config.diffusivity / height + state.diagnostics["vrms"]
         ) / height

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpugeo.device import Array
+from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.stability import growing_disturbance
@@ -20,6 +21,8 @@ from gpugeo.solvers.vectors import norm
 TRANSITS = 3.0
 """A pseudo-time step, in the time that the flow takes to cross the domain's height"""
 ACCELERATE_BELOW = 1e-2
+ADAPT_BELOW = 3e-4
+"""The mesh follows once the change is this small: the state then has its final look."""
 DEPTH = 12
 FLOW_WEIGHT = 0.1
 """Of the velocity's defect beside the temperature's, where viscosity depends on strain rate"""
@@ -44,21 +47,36 @@ class Search:
     lag: Array | None = None
     """What the last Picard iteration changed in the velocity"""
     kicks: int = 0
+    adaptations: int = 0
+    """How many more the mesh may have"""
     converged: bool = False
     growth_rate: float | None = None
     growth_frequency: float | None = None
 
+    def afresh(self, **changes: Any) -> "Search":
+        """With its history forgotten."""
+        return replace(
+            Search(transits=self.transits, kicks=self.kicks, adaptations=self.adaptations),
+            **changes,
+        )
+
 
 class Steady:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.heat, self.flow = problem, problem.heat, problem.flow
-        self.options, self.device = problem.model.time, problem.device
+        self.problem, self.options, self.device = problem, problem.model.time, problem.device
         self.diagnostics = Diagnostics(problem)
-        self._weights = self.device.xp.sqrt(problem.space.node_fractions)
+        self.adapter = Adapter(problem) if problem.adaptive else None
 
     def start(self) -> State:
-        temperature = self.heat.initial() if self.heat else None
-        return self._state(0, temperature, None, Search(converged=not self.heat))
+        flow_alone, guess = not self.problem.heat, None
+        if self.adapter:
+            temperature, guess = self.adapter.first_state(estimate=flow_alone)
+        else:
+            temperature = self.problem.initial_temperature()
+        adaptations = self.adapter.options.cycles if self.adapter else 0
+        return self._state(
+            0, temperature, guess, Search(converged=flow_alone, adaptations=adaptations)
+        )
 
     def finished(self, state: State) -> bool:
         return Search(**state.memory).converged
@@ -72,17 +90,22 @@ class Steady:
 
     def _state(self, step: int, temperature: Array, guess: Array | None, search: Search) -> State:
         """On the way, a flow need only be as good as the temperature that drives it."""
-        loading, velocity = self.flow.loading(temperature, 0.0), self.flow.operator.velocity
+        loading, velocity = (
+            self.problem.flow.loading(temperature, 0.0),
+            self.problem.flow.operator.velocity,
+        )
         if guess is None or search.converged:
-            flow = self.flow.solve(loading, guess)
+            flow = self.problem.flow.solve(loading, guess)
         else:
-            flow = self.flow.improve(loading, guess, reduction=1e-2)
-            if self.flow.rheology.nonlinear:
+            flow = self.problem.flow.improve(loading, guess, reduction=1e-2)
+            if self.problem.flow.rheology.nonlinear:
                 # A viscosity that lags behind the flow can be what stalled the search.
                 for _ in range(2 if search.transits < TRANSITS else 0):
-                    flow = self.flow.improve(loading, flow, reduction=0.1)
+                    flow = self.problem.flow.improve(loading, flow, reduction=0.1)
                 search = replace(search, lag=velocity(flow) - velocity(guess))
-        inflow = self.heat and self.heat.steady_inflow(velocity(flow), temperature, 0.0)
+        inflow = self.problem.heat and self.problem.heat.steady_inflow(
+            velocity(flow), temperature, 0.0
+        )
         row = self.diagnostics(loading, flow, temperature, inflow)
         return State(step, 0.0, temperature, flow, row, dict(vars(search)))
 
@@ -91,14 +114,17 @@ class Steady:
         temperature = self._pseudo_step(state, search.transits)
         coldest, hottest = self.device.extremes(temperature)
         span = max(hottest - coldest, 1e-6 * abs(hottest)) or 1.0
-        defect = (temperature - state.temperature) * (self._weights / span)
+        weights = self.device.xp.sqrt(self.problem.space.node_fractions)
+        defect = (temperature - state.temperature) * (weights / span)
         if search.lag is not None:
             speed = max(state.diagnostics["vrms"], self._diffusion_speed())
-            lag = search.lag * self._weights[:, None] * (FLOW_WEIGHT / speed)
+            lag = search.lag * weights[:, None] * (FLOW_WEIGHT / speed)
             defect = self.device.xp.concatenate([defect, lag.ravel()])
         change = norm(self.device, defect)
+        if search.adaptations and change <= max(ADAPT_BELOW, self.options.steady_tolerance):
+            return self._adapted(step, temperature, state.flow, search)
         if change <= self.options.steady_tolerance:
-            search = Search(change, kicks=search.kicks, converged=True)
+            search = search.afresh(change=change, converged=True)
             return self._checked(self._state(step, temperature, state.flow, search), span)
 
         guess, search = state.flow, _steered(search, change)
@@ -113,16 +139,26 @@ class Steady:
             temperature, guess = mixed[: temperature.size], mixed[temperature.size :]
         return self._state(step, temperature, guess, search)
 
+    def _adapted(self, step: int, temperature: Array, flow: Array, search: Search) -> State:
+        assert self.adapter is not None
+        if not (move := self.adapter.adapt(temperature, flow, 0.0)):
+            return self._state(step, temperature, flow, replace(search, adaptations=0))
+        left = 0 if move.settled else search.adaptations - 1
+        search = search.afresh(
+            change=ADAPT_BELOW, accelerating=search.accelerating, adaptations=left
+        )
+        return self._state(step, move.temperature(temperature), move.flow(flow), search)
+
     def _diffusion_speed(self) -> float:
-        assert self.heat is not None
-        return self.heat.config.diffusivity / self.problem.mesh.extent[-1]
+        assert self.problem.heat is not None
+        return self.problem.heat.config.diffusivity / self.problem.mesh.roots.height
 
     def _pseudo_step(self, state: State, transits: float) -> Array:
         """An implicit Euler step in the present flow."""
-        heat = self.heat
+        heat = self.problem.heat
         assert heat is not None and state.temperature is not None
-        advection = heat.advection(self.flow.operator.velocity(state.flow))
-        storage = state.diagnostics["vrms"] / self.problem.mesh.extent[-1] / transits
+        advection = heat.advection(self.problem.flow.operator.velocity(state.flow))
+        storage = state.diagnostics["vrms"] / self.problem.mesh.roots.height / transits
         heat.prepare(advection, storage)
         temperature = state.temperature.copy()
         heat.solve(heat.load(advection, storage * temperature, 0.0), temperature, 1e-3)
@@ -137,7 +173,9 @@ class Steady:
         if rate.imag == 0 and search.kicks < MOST_KICKS:
             peak = self.device.largest(self.device.xp.abs(disturbance.shape))
             temperature = state.temperature + 0.1 * span / peak * disturbance.shape
-            return self._state(state.step, temperature, None, Search(kicks=search.kicks + 1))
+            adaptations = self.adapter.options.cycles if self.adapter else 0
+            search = Search(kicks=search.kicks + 1, adaptations=adaptations)
+            return self._state(state.step, temperature, None, search)
         search = replace(search, growth_rate=rate.real, growth_frequency=rate.imag)
         return replace(state, memory=dict(vars(search)))
 
@@ -150,26 +188,28 @@ def _steered(search: Search, change: float) -> Search:
     )
     least = min(search.least, change) if falling else search.least
     if idle > PATIENCE * (2 if search.accelerating else 1):
-        return Search(change, transits=max(search.transits / 2, 0.1), kicks=search.kicks)
+        return search.afresh(change=change, transits=max(search.transits / 2, 0.1))
     accelerating = search.accelerating or (
         falling and change < ACCELERATE_BELOW * min(search.transits, 1)
     )
     if search.accelerating and change > max(10 * least, ACCELERATE_BELOW):
-        return Search(change, least, idle, search.transits, kicks=search.kicks)
+        return search.afresh(change=change, least=least, idle=idle)
     return replace(search, change=change, least=least, idle=idle, accelerating=accelerating)
 
 
-def steady_findings(state: State, checked: bool) -> dict[str, Any]:
-    """What the summary says of a converged state's stability."""
+def steady_findings(problem: Problem, state: State) -> dict[str, Any]:
+    """What the summary says of a converged state's stability; the problem gets any warning."""
     search = Search(**state.memory)
+    if not (problem.heat and problem.model.time.check_stability):
+        return {}
     notes = ["The search met a steady state that a disturbance would upset, and followed that."]
-    notes = notes if search.kicks else []
+    findings = {"stable": search.growth_rate is None, "notes": notes if search.kicks else []}
     if search.growth_rate is None:
-        return {"stable": True, "notes": notes} if checked else {}
+        return findings
     cycle = search.growth_frequency
     period = f", with a period of {math.tau / cycle:.3g}" if cycle else ""
-    notes.append(
+    problem.warn(
         f"This steady state is unstable: a disturbance grows at a rate of {search.growth_rate:.3g}"
         f"{period}. The real flow would leave it. Run with time.mode=transient."
     )
-    return {"stable": False, "growth_rate": search.growth_rate, "notes": notes}
+    return findings | {"growth_rate": search.growth_rate}

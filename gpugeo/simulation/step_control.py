@@ -20,23 +20,23 @@ class StepControl:
             self.mode = "fixed" if self.options.step else "error"
         if self.mode == "error" and not problem.heat:
             self.mode = "courant"
-        self.courant = self.options.courant or (10.0 if self.mode == "error" else 1.0)
-        widest = problem.device.largest(problem.mesh.size.min(axis=1))
-        self._diffusion_rate = problem.heat.config.diffusivity / widest**2 if problem.heat else 0.0
+        roomy = self.mode == "error" and not (problem.model.adapt and problem.model.adapt.criteria)
+        self.courant = self.options.courant or (10.0 if roomy else 1.0)
 
-    def _crossing_rate(self, state: State) -> float:
-        """The most cells that the flow crosses in unit time."""
-        space = self.problem.space
-        values = space.values(self.problem.flow.operator.velocity(state.flow))
-        squared = sum((v / space.mesh.size[:, a, None]) ** 2 for a, v in enumerate(values))
-        return math.sqrt(space.device.largest(squared))
+    def _rates(self, state: State) -> tuple[float, float]:
+        """The most cells that the flow crosses in unit time, and the fewest that diffusion does."""
+        problem, geometry = self.problem, self.problem.space.geometry
+        values = problem.space.values(problem.flow.operator.velocity(state.flow))
+        widest = problem.device.largest(geometry.widths.min(axis=1))
+        diffusion = problem.heat.config.diffusivity / widest**2 if problem.heat else 0.0
+        return problem.device.largest(geometry.crossing_rate(values)), diffusion
 
     def _wanted(self, state: State) -> float:
         if self.mode == "fixed":
             return self.options.step or math.inf
-        crossing = self._crossing_rate(state)
+        crossing, diffusion = self._rates(state)
         # A slow flow says nothing of how fast it grows, so diffusion across a cell counts too.
-        fastest = max(crossing, self._diffusion_rate)
+        fastest = max(crossing, diffusion)
         planned = state.memory["next_step"]
         if self.mode == "courant":
             step = min(self.courant / fastest if fastest else math.inf, planned or math.inf)
@@ -93,6 +93,6 @@ def step_error(
         space.mean((actual - assumed) ** 2)
     )
     size = nodal(change) / step + 0.1 * math.sqrt(space.mean(actual**2))
-    diffusion_rate = heat.config.diffusivity / problem.mesh.extent[-1] ** 2
+    diffusion_rate = heat.config.diffusivity / problem.mesh.roots.height**2
     noise = nodal(temperature) * (1e-9 / step + 1e-6 * diffusion_rate)
     return error / (size + noise) if error else 0.0

@@ -9,7 +9,8 @@ import numpy as np
 from gpugeo.device import Device
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.lattice import Box
 from gpugeo.solvers.vectors import scrambled
 
 
@@ -28,7 +29,7 @@ def seconds_a_call(device: Device, job: Callable[[], object], calls: int = 5) ->
 
 def stokes_rate(device: Device, cells: int, calls: int = 5) -> float:
     """Unknowns a second, in float64, on `cells`^3 cells."""
-    operator = StokesOperator(Space(BoxMesh(device, [np.linspace(0, 1, cells + 1)] * 3)))
+    operator = StokesOperator(Space(Forest(Box(device, [np.linspace(0, 1, cells + 1)] * 3))))
     operator.viscous.set_coefficients([1 + operator.space.points[0]])
     vector, result = scrambled(device, operator.size), device.zeros(operator.size)
     replay = device.record(lambda: operator.add(vector, result))

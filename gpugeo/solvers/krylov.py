@@ -53,8 +53,11 @@ class Fgmres:
         scale: Array,
         longest: int,
         share: float = 1.0,
+        confine: Callable[[Array], None] | None = None,
     ) -> None:
-        """`share` is of the memory that the device allows a Krylov space."""
+        """`share` is of the memory that the device allows a Krylov space. `confine` projects a
+        correction in place, where float32 would leave it just outside the space that it is in."""
+        self._confine = confine
         self.device, self.operator, self.preconditioner = device, operator, preconditioner
         self.scale, size = scale, operator.size
         precision = preconditioner.correction.dtype
@@ -83,6 +86,8 @@ class Fgmres:
         self.preconditioner.apply(work)
         correction = self.preconditioner.correction
         kernels.keep_direction(size, step, pitch, correction, self._directions, work, image)
+        if self._confine:
+            self._confine(work)
         self.operator.add(work, image)
         kernels.project(chunks, step, size, pitch, chunks, self.scale, basis, image, partial)
         kernels.sum_projections(2 * self.restart, step, chunks, partial, self._products)
@@ -148,7 +153,17 @@ class Fgmres:
         count = len(rotations)
         if count:
             weights = self.device.asarray(np.linalg.solve(triangle[:count, :count], right[:count]))
+            self._work.fill(0)
             self._kernels.update_solution(
-                self._chunks, solution.size, self._pitch, count, weights, self._directions, solution
+                self._chunks,
+                solution.size,
+                self._pitch,
+                count,
+                weights,
+                self._directions,
+                self._work,
             )
+            if self._confine:
+                self._confine(self._work)
+            solution += self._work
         return k + 1

@@ -10,9 +10,11 @@ import numpy as np
 
 from gpugeo.device import Array
 from gpugeo.fem.assembled import coarsen_matrices
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.operators import ElementMatrices, seepage_form
 from gpugeo.fem.space import Space
-from gpugeo.solvers.dense import DenseSolver
+from gpugeo.fem.transfer import levels_below
+from gpugeo.solvers.coarsest import CoarsestSolver
 from gpugeo.solvers.multigrid import Multigrid
 
 WEIGHT = 0.5
@@ -26,19 +28,17 @@ class LongWaves:
         device, dim = space.device, space.mesh.dim
         precision = multigrid.solution.dtype.type
         self.space, self.multigrid = space, multigrid
-        self._kernels = device.kernels("pressure_transfer", precision, DIM=dim, DEGREE=1)
-        batches, nodes = multigrid.spaces[0].layout(precision)
-        self._cells = batches.schedule, batches.cells, nodes
+        self._kernels = device.kernels("pressure_transfer", precision, DIM=dim, DEGREE=1, CURVED=0)
         # A scalar has fewer unknowns than the velocity, so it may be inverted on a finer mesh.
-        count = 1 + sum(level.nodes > multigrid.recipe.coarsest for level in multigrid.spaces)
-        self._spaces, self._transfers = multigrid.spaces[:count], multigrid.transfers[1:count]
-        free = ~leaky[:, None]
-        for transfer in multigrid.transfers[:count]:
-            free = transfer.coarse_free(free)
-        self._dense = DenseSolver(self._spaces[-1], free, precision)
-        self._vectors = [device.zeros(level.nodes, precision) for level in self._spaces[:-1]]
+        self._levels = first, *_ = levels_below(space, multigrid.recipe.coarsest)
+        self._cells = first.space.cell_arguments(precision)[:3]
+        constraints = Constraints(device, ~leaky[:, None])
+        for level in self._levels:
+            constraints = constraints.coarser(level)
+        self.coarsest = CoarsestSolver(self._levels[-1].pattern, constraints, precision)
+        self._vectors = [device.zeros(level.space.nodes, precision) for level in self._levels[:-1]]
         coarsening = space.mesh.coarsening if self._vectors else None
-        self._matrices = ElementMatrices(space.mesh, seepage_form(dim), 1, coarsening)
+        self._matrices = ElementMatrices(first.space, seepage_form(dim), coarsening)
 
     def update(self, viscosity: Array) -> None:
         """Follow a new viscosity (cells, points), which the multigrid must already hold."""
@@ -47,25 +47,28 @@ class LongWaves:
         mobilities = []
         for axis in range(dim):
             multigrid.residual.fill(0)
-            multigrid.residual[axis::dim] = space.node_fractions * space.mesh.total_volume
+            multigrid.residual[axis::dim] = space.node_fractions * space.geometry.total_volume
             multigrid.cycle()
             speed = multigrid.solution[axis::dim].astype(np.float64)
             mobilities.append(xp.abs(space.values(speed)))
         matrices = self._matrices([*mobilities, LEAK / viscosity])
-        for level in self._spaces[1:-1]:
-            matrices = coarsen_matrices(level.mesh, matrices)
-        self._dense.update(matrices)
+        for level in self._levels[1:-1]:
+            matrices = coarsen_matrices(level.space.mesh, matrices)
+        self.coarsest.update(matrices)
 
     def subtract(self, residual: Array, pressure: Array) -> None:
         """pressure -= Z L^-1 Z^T residual, Z being interpolation from the coarse mesh."""
-        transfers = self._transfers
-        down, up = [*self._vectors, self._dense.residual], [*self._vectors, self._dense.solution]
+        transfers = self._levels[1:]
+        down, up = (
+            [*self._vectors, self.coarsest.residual],
+            [*self._vectors, self.coarsest.solution],
+        )
         self._kernels.clear(down[0].size, down[0])
         self._kernels.add_to_corners(*self._cells, residual, down[0])
-        self._spaces[0].halo.accumulate(down[0])
+        self._levels[0].space.halo.accumulate(down[0])
         for depth, transfer in enumerate(transfers):
             transfer.restriction.multiply(down[depth], down[depth + 1])
-        self._dense.solve()
+        self.coarsest.solve()
         for depth, transfer in reversed(list(enumerate(transfers))):
             transfer.prolongation.multiply(up[depth + 1], up[depth])
         self._kernels.add_to_modes(*self._cells, -WEIGHT, up[0], pressure)

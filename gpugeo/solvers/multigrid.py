@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from gpugeo.device import Array, Precision
 from gpugeo.fem.assembled import AssembledOperator, coarsen_matrices
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.operators import ElementMatrices, Form, FormOperator
 from gpugeo.fem.space import Space
-from gpugeo.fem.transfer import Transfer
-from gpugeo.solvers.dense import DenseSolver
+from gpugeo.fem.transfer import levels_below
+from gpugeo.solvers.coarsest import CoarsestSolver
 from gpugeo.solvers.smoother import Smoother, Steps
 
 
@@ -30,71 +31,68 @@ class Recipe:
 class Multigrid:
     """A V-cycle from `residual` to `solution`, flat arrays that stay in place.
 
-    `free` is (nodes, components). `pin` takes a space and its free values, and returns fewer:
-    enough to make the coarsest matrix regular.
+    `pin` takes a space and its constraints, and adds enough to make the coarsest matrix regular.
     """
 
     def __init__(
         self,
         space: Space,
         form: Form,
-        free: Array,
+        constraints: Constraints,
         solution: Array,
         recipe: Recipe,
-        pin: Callable[[Space, Array], Array] | None = None,
+        pin: Callable[[Space, Constraints], Constraints] | None = None,
     ) -> None:
         precision: Precision = solution.dtype.type
-        self.recipe, mesh = recipe, space.mesh
-        finest = Smoother(FormOperator(space, form, precision), free, recipe.fine_steps, solution)
-        self.levels = [finest]
+        finest = Smoother(
+            FormOperator(space, form, precision), constraints, recipe.fine_steps, solution
+        )
+        self.recipe, self.smoothers = recipe, [finest]
         self.residual, self.solution = finest.residual, solution
-
-        self.spaces = [Space(mesh, degree=1)]
-        """The Q1 spaces, finest first."""
-        self.transfers = [Transfer(space, self.spaces[0], None, precision)]
-        while self.spaces[-1].nodes * form.components > recipe.coarsest:
-            coarsening = self.spaces[-1].mesh.coarsening
-            self.spaces.append(Space(coarsening.mesh, degree=1))
-            self.transfers.append(Transfer(self.spaces[-2], self.spaces[-1], coarsening, precision))
-
+        self.levels = *upper, last = levels_below(space, recipe.coarsest / form.components)
         # Where it can, Q1 on the finest mesh stays matrix-free: its matrix would outweigh the rest.
-        matrix_free = len(self.spaces) > 1 and not recipe.upwinding
-        self._matrices = ElementMatrices(mesh, form, 1, mesh.coarsening if matrix_free else None)
-        for depth, (level, transfer) in enumerate(
-            zip(self.spaces[:-1], self.transfers, strict=False)
-        ):
-            free = transfer.coarse_free(free)
+        matrix_free = bool(upper) and not recipe.upwinding
+        self._matrices = ElementMatrices(
+            self.levels[0].space, form, space.mesh.coarsening if matrix_free else None
+        )
+        for depth, level in enumerate(upper):
+            constraints = constraints.coarser(level)
             operator = (
-                FormOperator(level, form, precision)
+                FormOperator(level.space, form, precision)
                 if matrix_free and depth == 0
-                else AssembledOperator(level, form.components, precision)
+                else AssembledOperator(level.pattern, form.components, precision)
             )
-            steps = recipe.coarse_steps if depth else recipe.linear_steps
-            self.levels.append(Smoother(operator, free, steps))
-        free, last = self.transfers[-1].coarse_free(free), self.spaces[-1]
-        self.coarsest = DenseSolver(last, pin(last, free) if pin else free, precision)
+            self.smoothers.append(
+                Smoother(
+                    operator, constraints, recipe.coarse_steps if depth else recipe.linear_steps
+                )
+            )
+        constraints = constraints.coarser(last)
+        self.coarsest = CoarsestSolver(
+            last.pattern, pin(last.space, constraints) if pin else constraints, precision
+        )
 
     def update(self, fields: list[Array]) -> None:
         """Follow new coefficients, each (cells, points)."""
         matrices = self._matrices(fields)
-        for level in self.levels:
-            operator = level.operator
+        for smoother in self.smoothers:
+            operator = smoother.operator
             if isinstance(operator, FormOperator):
                 operator.set_coefficients(fields)
             else:
                 operator.assemble(matrices, self.recipe.upwinding)
                 matrices = coarsen_matrices(operator.space.mesh, matrices)
-            level.update(self.recipe.largest)
+            smoother.update(self.recipe.largest)
         self.coarsest.update(matrices, self.recipe.upwinding)
 
     def cycle(self) -> None:
-        below: list[Smoother | DenseSolver] = [*self.levels[1:], self.coarsest]
-        stages = list(zip(self.levels, self.transfers, below, strict=True))
-        for level, transfer, coarser in stages:
-            level.presmooth()
-            level.settle()
-            transfer.restriction.multiply(level.residual, coarser.residual)
+        below: list[Smoother | CoarsestSolver] = [*self.smoothers[1:], self.coarsest]
+        stages = list(zip(self.smoothers, self.levels, below, strict=True))
+        for smoother, level, coarser in stages:
+            smoother.presmooth()
+            smoother.settle()
+            level.restriction.multiply(smoother.residual, coarser.residual)
         self.coarsest.solve()
-        for level, transfer, coarser in reversed(stages):
-            transfer.prolongation.multiply(coarser.solution, level.step)
-            level.postsmooth()
+        for smoother, level, coarser in reversed(stages):
+            level.prolongation.multiply(coarser.solution, smoother.step)
+            smoother.postsmooth()

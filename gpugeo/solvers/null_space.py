@@ -1,57 +1,106 @@
 """What the boundary conditions leave open: the pressure's level, translations and rotations."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.solvers.vectors import dot, norm
+from gpugeo.solvers.vectors import Dot, dot, norm
+
+NEARLY_FREE = 1e-5
+"""Walls that resist a rigid motion this little, as a polygon does for a circle, do not at all."""
 
 
 class NullSpace:
-    """Found from `free` (nodes, dim) alone, which says where the velocity is not prescribed."""
+    """Found from the constraints on the velocity alone."""
 
-    def __init__(self, operator: StokesOperator, free: Array) -> None:
+    def __init__(self, operator: StokesOperator, constraints: Constraints) -> None:
         space, device = operator.space, operator.device
-        self.operator, self.device, self.free = operator, device, free
-        self._centre = [float(line[0] + line[-1]) / 2 for line in space.mesh.edges]
-        self._length = max(space.mesh.extent)
+        self.operator, self.device, self.constraints = operator, device, constraints
+        self._centre = [space.mean(axis) for axis in space.points]
+        self._length = (
+            max(space.mean((x - c) ** 2) for x, c in zip(space.points, self._centre, strict=True))
+            ** 0.5
+        )
 
-        level, self.inflow = device.zeros(operator.size), device.zeros((space.nodes, operator.dim))
+        level = device.zeros((space.mesh.cells, operator.dim + 1))
+        level[:, 0] = 1
+        self.inflow = device.zeros((space.nodes, operator.dim))
         """What each velocity value adds to the flow into the domain: B^T 1."""
-        operator.pressure(level)[:, 0] = 1
-        operator.add_pressure_force(level[operator.velocities :], self.inflow)
-        crossing = device.xp.abs(self.inflow) * free
-        nodal_area = space.node_fractions * (space.mesh.total_volume / self._length)
-        self.leaky = crossing.max(axis=1) > 1e-6 * nodal_area
+        operator.add_pressure_force(level, self.inflow)
+        crossing, whole = (
+            (a * a).sum(axis=1) for a in (constraints.allowed(self.inflow), self.inflow)
+        )
+        nodal_area = space.node_fractions * (space.geometry.total_volume / self._length)
+        self.leaky = crossing > 0.1 * whole + (1e-6 * nodal_area) ** 2
         """(nodes,): where fluid may cross a wall freely"""
         self.closed = device.total(self.leaky.astype(np.float64)) == 0
 
-        held = device.xp.flatnonzero(~free.all(axis=1))
-        on_walls = [m * ~free[held] for m in self._rigid_motions(space.coordinates()[held])]
-        gram = np.array([[device.total(a * b) for a in on_walls] for b in on_walls])
-        squares, directions = np.linalg.eigh(gram)
-        self._combinations = directions[:, squares <= 1e-13 * squares[-1]].T
+        self._combinations = self._unresisted_combinations(space)
         self._weights = space.node_fractions[:, None]
         self.motions: list[Array] = []
         """The rigid motions that no wall resists, orthonormal in the volume mean"""
         for motion in self._unresisted(space):
             self._remove_motions(motion)
             self.motions.append(motion / dot(device, motion, motion * self._weights) ** 0.5)
+        if self.motions and constraints.oblique is not None:
+            self.constraints = replace(constraints, projectors=self._admitting_motions(constraints))
 
     def _rigid_motions(self, points: Array) -> list[Array]:
         """Translations and rotations at `points` (n, dim), each (n, dim)."""
-        xp, dim = self.device.xp, self.operator.dim
+        xp, dim, periodic = (
+            self.device.xp,
+            self.operator.dim,
+            self.operator.space.mesh.roots.periodic,
+        )
         arms = (points - self.device.asarray(self._centre)) / self._length
-        motions = [xp.zeros(points.shape) for _ in range(dim * (dim + 1) // 2)]
+        planes = [pair for pair in combinations(range(dim), 2) if set(pair).isdisjoint(periodic)]
+        motions = [xp.zeros(points.shape) for _ in range(dim + len(planes))]
         for axis in range(dim):
             motions[axis][:, axis] = 1
-        for motion, (a, b) in zip(motions[dim:], combinations(range(dim), 2), strict=True):
+        for motion, (a, b) in zip(motions[dim:], planes, strict=True):
             motion[:, a], motion[:, b] = -arms[:, b], arms[:, a]
         return motions
+
+    def _unresisted_combinations(self, space: Space) -> np.ndarray:
+        constraints, device = self.constraints, self.device
+        is_held = ~constraints.free.all(axis=1)
+        if constraints.oblique is not None:
+            is_held[constraints.oblique] = True
+        held = device.xp.flatnonzero(is_held)
+        projectors = constraints.blocks(held)
+        motions = self._rigid_motions(
+            space.mesh.place(*space.mesh.slot_places(space.holders[held]))
+        )
+        resisted = [m - (projectors * m[:, None, :]).sum(axis=2) for m in motions]
+        squares, directions = np.linalg.eigh(
+            [[device.total(a * b) for a in resisted] for b in resisted]
+        )
+        threshold = 1e-13 if constraints.oblique is None else NEARLY_FREE
+        return directions[:, squares <= threshold * squares[-1]].T
+
+    def _admitting_motions(self, constraints: Constraints) -> Array:
+        """The projectors, tilted by the little that it takes to pass the free motions exactly."""
+        xp, projectors = self.device.xp, constraints.projectors
+        assert projectors is not None
+        motions = [motion[constraints.oblique] for motion in self.motions]
+        swept = sum(m[:, :, None] * m[:, None, :] for m in motions)
+        # Leading directions of the sum are the motions' first, and then the wall's own.
+        directions = xp.linalg.eigh(projectors + 1e6 * swept)[1]
+        rank = (projectors * projectors).sum(axis=2).sum(axis=1)
+        directions = (
+            directions * (xp.arange(self.operator.dim, 0, -1) < rank[:, None] + 0.5)[:, None, :]
+        )
+        tilted = (directions[:, :, None, :] * directions[:, None, :, :]).sum(axis=3)
+        exact = self.device.largest(
+            sum(xp.abs(m - (projectors * m[:, None, :]).sum(axis=2)) for m in motions)
+        )
+        return projectors if exact < 1e-11 else self.device.asarray(tilted)
 
     def _unresisted(self, space: Space) -> list[Array]:
         motions = self._rigid_motions(space.coordinates()) if len(self._combinations) else []
@@ -60,24 +109,29 @@ class NullSpace:
 
     def _remove_motions(self, velocity: Array) -> None:
         for motion in self.motions:
-            velocity -= dot(self.device, velocity, motion * self._weights) * motion * self.free
+            velocity -= (
+                dot(self.device, velocity, motion * self._weights) * motion * self.constraints.free
+            )
 
-    def pin(self, space: Space, free: Array) -> Array:
-        """`free` less one value for each rigid motion, which makes a matrix on `space` regular."""
-        free, motions = free.copy(), [(m * free).ravel() for m in self._unresisted(space)]
+    def pin(self, space: Space, constraints: Constraints) -> Constraints:
+        """With one more value fixed for each rigid motion, which makes a matrix on `space` regular."""
+        free = constraints.free.copy()
+        motions = [constraints.allowed(motion).ravel() for motion in self._unresisted(space)]
+        if not motions:
+            return constraints
         while motions:
             motion = motions.pop()
             pivot = int(self.device.xp.abs(motion).argmax())
             free.reshape(-1)[pivot] = False
             motions = [other - motion * (other[pivot] / motion[pivot]) for other in motions]
-        return free
+        return constraints.with_mask(free)
 
-    def balance(self, load: Array) -> None:
+    def balance(self, load: Array, strict: bool = True) -> None:
         """Take out of `load` the trace of net force and torque that quadrature leaves."""
         force = self.operator.velocity(load)
         for motion in self.motions:
             net = dot(self.device, force, motion)
-            if abs(net) > 1e-3 * norm(self.device, force) * norm(self.device, motion):
+            if strict and abs(net) > 1e-3 * norm(self.device, force) * norm(self.device, motion):
                 raise FieldError(
                     "no wall resists the net force or torque on the fluid, so there is no "
                     "solution. Fix a velocity somewhere, or balance the forces.",
@@ -85,9 +139,45 @@ class NullSpace:
                 )
             force -= net * motion * self._weights
 
+    def level(self, pressure: Array) -> None:
+        """In a closed domain, give a pressure (cells, dim + 1) a mean of zero."""
+        if self.closed:
+            geometry = self.operator.space.geometry
+            pressure[:, 0] -= (
+                self.device.total(pressure[:, 0] * geometry.volume) / geometry.total_volume
+            )
+
     def remove(self, solution: Array) -> None:
         """Leave no net translation or rotation, and in a closed domain a mean pressure of zero."""
         self._remove_motions(self.operator.velocity(solution))
-        if self.closed:
-            mesh, level = self.operator.space.mesh, self.operator.pressure(solution)[:, 0]
-            level -= self.device.total(level * mesh.volume) / mesh.total_volume
+        self.level(self.operator.pressure(solution))
+
+
+class WalledStokes:
+    """A Stokes operator within oblique walls.
+
+    Their nodal normals let a rigid rotation pass exactly, but also a trace of fluid. So that the
+    pressure's level stays exactly free, the mean pressure and the mean divergence are left out.
+    """
+
+    def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
+        self.operator, self.size, self._null_space = operator, operator.size, null_space
+        device, geometry = operator.device, operator.space.geometry
+        self._ones, self._shares = (
+            device.zeros((len(geometry.volume), operator.dim + 1)) for _ in range(2)
+        )
+        self._ones[:, 0], self._shares[:, 0] = 1, geometry.volume / geometry.total_volume
+        self._dot = Dot(device, self._ones.size)
+        self._subtract = device.kernels("projection", DIM=operator.dim).subtract_multiple
+
+    def add(self, vector: Array, result: Array) -> None:
+        split, null_space = self.operator.velocities, self._null_space
+        self.operator.add(vector, result)
+        if null_space.closed:
+            self._subtract(
+                split, self._dot(self._shares, vector[split:]), null_space.inflow, result
+            )
+            self._subtract(
+                self._ones.size, self._dot(self._ones, result[split:]), self._shares, result[split:]
+            )
+        null_space.constraints.project(result)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpugeo.device import Array
 from gpugeo.fem.assembled import AssembledOperator
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.operators import FormOperator
 from gpugeo.solvers.vectors import dot, scrambled
 
@@ -33,11 +34,11 @@ class Smoother:
     def __init__(
         self,
         operator: FormOperator | AssembledOperator,
-        free: Array,
+        constraints: Constraints,
         steps: Steps,
         solution: Array | None = None,
     ) -> None:
-        self.operator, self.free, self.steps = operator, free, steps
+        self.operator, self.constraints, self.steps = operator, constraints, steps
         self.device = operator.space.device
         self._kernels = self.device.kernels("smoother", operator.precision)
         self.inverse, self.residual, self.step = (
@@ -47,7 +48,8 @@ class Smoother:
 
     def update(self, largest: float | None = None) -> None:
         """Follow new coefficients. `largest` bounds the eigenvalues of D^-1 A, if known."""
-        self.inverse[...] = self.free.ravel() / self.operator.diagonal()
+        diagonal = self.constraints.evened(self.operator.diagonal())
+        self.inverse[...] = self.constraints.free.ravel() / diagonal
         self.inverse /= largest or SAFETY * self._largest_eigenvalue()
 
     def _largest_eigenvalue(self) -> float:
@@ -55,6 +57,7 @@ class Smoother:
         device, xp = self.device, self.device.xp
         root = xp.sqrt(self.inverse)
         vector = (scrambled(device, root.size) * (root > 0)).astype(root.dtype)
+        self.constraints.project(vector)
         previous, image = xp.zeros_like(vector), self.residual
         lengths, quotients = [], []
         for _ in range(LANCZOS_STEPS):
@@ -64,6 +67,7 @@ class Smoother:
             vector /= length
             image.fill(0)
             self.operator.add(root * vector, image)
+            self.constraints.project(image)
             image *= root
             lengths.append(length)
             quotients.append(dot(device, image, vector))
@@ -79,12 +83,14 @@ class Smoother:
 
     def presmooth(self) -> None:
         """Start from zero. The last step is not yet taken out of the residual."""
+        self.constraints.project(self.residual)
         arrays = self.inverse, self.residual, self.steps[0][1], self.step, self.solution
         self._kernels.first_step(self.operator.size, *arrays)
         self._continue()
 
     def postsmooth(self) -> None:
         """Add the coarse correction that `step` holds, and smooth again."""
+        self.constraints.project(self.step)
         self.settle()
         arrays = self.inverse, self.residual, self.steps[0][1], self.step, self.solution
         self._kernels.corrected_step(self.operator.size, *arrays)
@@ -93,6 +99,7 @@ class Smoother:
     def settle(self) -> None:
         """Take the last step out of the residual."""
         self.operator.add(self.step, self.residual, -1.0)
+        self.constraints.project(self.residual)
 
     def _continue(self) -> None:
         for memory, gain in self.steps[1:]:

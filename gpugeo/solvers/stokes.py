@@ -11,10 +11,11 @@ import numpy as np
 from gpugeo.config.controls import Solver
 from gpugeo.device import Array, Precision
 from gpugeo.errors import SolveError
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.solvers.krylov import Fgmres, Outcome
-from gpugeo.solvers.null_space import NullSpace
+from gpugeo.solvers.null_space import NullSpace, WalledStokes
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.vectors import norm
@@ -48,10 +49,11 @@ class StokesSolver:
     That norm weighs stiff and soft regions alike, whatever the units.
     """
 
-    def __init__(self, space: Space, free: Array, options: Solver) -> None:
+    def __init__(self, space: Space, constraints: Constraints, options: Solver) -> None:
         self.space, self.device, self.options = space, space.device, options
         self.operator = StokesOperator(space)
-        self.null_space = NullSpace(self.operator, free)
+        self.null_space = NullSpace(self.operator, constraints)
+        self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
         self.totals = Totals()
         self.set_up: SetUp | None = None
@@ -89,14 +91,14 @@ class StokesSolver:
         if asked == "direct":
             return direct
         least, most = self.device.extremes(viscosity)
-        stiffness = min(mesh.extent) ** (mesh.dim - 2)
+        stiffness = mesh.roots.height ** (mesh.dim - 2)
         in_range = least * stiffness > 1e-20 and most * stiffness < 1e33
         methods: list[tuple[str, Precision]] = [("multigrid", np.float64)]
         if in_range and most < FLOAT32_CONTRAST * least:
             methods.insert(0, ("multigrid", np.float32))
         if asked == "multigrid" or direct_bytes(self.operator.size, mesh.dim) > 4e9:
             return methods
-        flat = mesh.aspect_ratio > 30 and mesh.dim == 2
+        flat = self.space.geometry.aspect_ratio > 30 and mesh.dim == 2
         return direct if flat and self.device.name == "cpu" else methods + direct
 
     def _build(self, set_up: SetUp) -> None:
@@ -115,10 +117,10 @@ class StokesSolver:
         self.preconditioner.update(set_up.viscosity)
 
         operator.viscous.set_coefficients([set_up.viscosity])
-        stiffness = operator.viscous.diagonal()
+        stiffness = self.constraints.evened(operator.viscous.diagonal())
         operator.viscous.set_coefficients([self._viscosity])
-        self.scale[: operator.velocities] = self.null_space.free.ravel() / xp.sqrt(stiffness)
-        mass = (self.space.fractions / set_up.viscosity).sum(axis=1) * self.space.mesh.total_volume
+        self.scale[: operator.velocities] = self.constraints.free.ravel() / xp.sqrt(stiffness)
+        mass = self.space.cell_means(1 / set_up.viscosity) * self.space.geometry.volume
         modes = self.device.asarray([1.0] + [3.0] * operator.dim)
         operator.pressure(self.scale)[...] = xp.sqrt(modes / mass[:, None])
         self._built = set_up
@@ -130,7 +132,10 @@ class StokesSolver:
     def _krylov_for(self, operator: StokesOperator, share: float = 1.0) -> Fgmres:
         """GMRES on `operator`, with this solver's scaling and preconditioner."""
         longest = min(LONGEST_RESTART, self.options.max_iterations)
-        return Fgmres(self.device, operator, self.preconditioner, self.scale, longest, share)
+        plain = self.constraints.oblique is None
+        walled = operator if plain else WalledStokes(operator, self.null_space)
+        confine = None if plain else self.constraints.project
+        return Fgmres(self.device, walled, self.preconditioner, self.scale, longest, share, confine)
 
     def residual_norm(self, load: Array, solution: Array) -> float:
         assert self._krylov is not None, "set_viscosity comes first"
@@ -165,14 +170,15 @@ class StokesSolver:
                     raise SolveError(self._failure(outcome, reference))
             self.null_space.remove(solution)
 
-    def respond(self, load: Array, reduction: float, operator: StokesOperator | None) -> Array:
-        """A rough solution with walls at rest, of this system or of a like `operator`."""
+    def set_tangent(self, operator: StokesOperator | None) -> None:
+        """The operator that `respond` solves with, if not this solver's own."""
+        self._other = self._krylov_for(operator, share=0.3) if operator else None
+
+    def respond(self, load: Array, reduction: float) -> Array:
+        """A rough solution with the walls at rest."""
         with self.timed():
-            if operator is not None and (
-                self._other is None or self._other.operator is not operator
-            ):
-                self._other = self._krylov_for(operator, share=0.3)
-            krylov = self._krylov if operator is None else self._other
+            krylov = self._other or self._krylov
+            self.constraints.project(load)
             assert krylov is not None, "set_viscosity comes first"
             solution = self.device.zeros(self.operator.size)
             self._count(krylov.solve(load, solution, 0.0, LONGEST_RESTART, reduction), solves=1)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.errors import SolveError
 from gpugeo.fem.operators import ElementMatrices, viscous_form
 from gpugeo.fem.stokes import PressureMass, StokesOperator
+from gpugeo.solvers.factoring import factored
 from gpugeo.solvers.null_space import NullSpace
 
 PENALTY = 1e5
@@ -31,45 +31,34 @@ class StokesDirect:
         self.operator, self.device = operator, space.device
         self.correction = self.device.zeros(operator.size)
         self.mass = PressureMass(space)
-        self._viscous = ElementMatrices(space.mesh, viscous_form(dim), degree=2)
+        self._viscous = ElementMatrices(space, viscous_form(dim))
         self._divergence = self.device.to_host(operator.divergence_matrices())
-        self._free = self.device.to_host(null_space.pin(space, null_space.free)).ravel()
+        self._projectors = self.device.to_host(
+            null_space.pin(space, null_space.constraints).blocks()
+        )
         nodes = self.device.to_host(space.cell_nodes)
         self._unknowns = (nodes[:, :, None] * dim + np.arange(dim)).reshape(len(nodes), -1)
-        self._factors: object = None
 
     def update(self, viscosity: Array) -> None:
         """viscosity: (cells, points)"""
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
-        self._factors = None
+        vars(self).pop("_solve", None)  # The old factors go before the new are made.
         self.mass.set_viscosity(viscosity)
         inverses = PENALTY * self.device.to_host(self.mass.inverses).transpose(2, 0, 1)
-        matrices = self.device.to_host(self._viscous([viscosity]))
+        matrices = self.device.to_host(self.operator.space.constrained(self._viscous([viscosity])))
         matrices += self._divergence.transpose(0, 2, 1) @ (inverses @ self._divergence)
         rows, columns = np.broadcast_arrays(self._unknowns[:, :, None], self._unknowns[:, None, :])
         matrix = sparse.csc_array((matrices.ravel(), (rows.ravel(), columns.ravel())))
         del matrices
-        matrix = matrix[self._free][:, self._free].tocsc()
-        try:
-            self._factors = splu(
-                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-            )
-        except (RuntimeError, SystemError) as error:
-            raise SolveError(
-                f"The direct Stokes solver could not factor its matrix ({error}). Try "
-                "solver.method=multigrid, fewer cells, or bounds on the viscosity."
-            ) from error
+        self._solve = factored(matrix, self._projectors)
 
     def apply(self, residual: Array) -> None:
         operator, split = self.operator, self.operator.velocities
         pressure, force = self.correction[split:], residual[:split].copy()
         self.mass.solve(residual[split:], pressure, PENALTY)
         operator.add_pressure_force(pressure, force)
-        velocity = np.zeros(split)
-        load = self.device.to_host(force)[self._free]
-        velocity[self._free] = self._factors.solve(load)  # type: ignore[attr-defined]
+        velocity = self._solve(self.device.to_host(force))
         expansion = (self._divergence @ velocity[self._unknowns][:, :, None]).ravel()
         self.correction[:split] = self.device.asarray(velocity)
         self.mass.solve(self.device.asarray(expansion) - residual[split:], pressure, PENALTY)

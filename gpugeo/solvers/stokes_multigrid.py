@@ -5,7 +5,7 @@ import math
 from gpugeo.device import Array, Precision
 from gpugeo.fem.operators import viscous_form
 from gpugeo.fem.stokes import PressureMass, StokesOperator
-from gpugeo.mesh.box import BoxMesh
+from gpugeo.solvers.coarsest import LARGEST_DENSE
 from gpugeo.solvers.long_waves import LongWaves
 from gpugeo.solvers.multigrid import Multigrid, Recipe
 from gpugeo.solvers.null_space import NullSpace
@@ -15,9 +15,9 @@ MASS_WEIGHT = 1.4
 """The Schur complement lies between M / 2 and M times the inf-sup constant."""
 
 
-def smoothing(mesh: BoxMesh, degree: int) -> Steps:
+def smoothing(aspect_ratio: float, degree: int) -> Steps:
     """Stretched cells widen the range to damp by their aspect ratio squared."""
-    stretch = min(max(mesh.aspect_ratio / 1.3, 1.0), 12.0)
+    stretch = min(max(aspect_ratio / 1.3, 1.0), 12.0)
     degree = round(degree * stretch)
     return chebyshev_steps(degree, 1 + 1.2 * degree**2)
 
@@ -25,21 +25,25 @@ def smoothing(mesh: BoxMesh, degree: int) -> Steps:
 class StokesMultigrid:
     """Solves [A B^T; 0 -S] z = r roughly, S standing in for the Schur complement B A^-1 B^T."""
 
-    recordable = True
-
     def __init__(
         self, operator: StokesOperator, null_space: NullSpace, precision: Precision
     ) -> None:
-        self.operator, space, mesh = operator, operator.space, operator.space.mesh
+        self.operator, space = operator, operator.space
         self.correction = space.device.zeros(operator.size, precision)
         # Inverting the coarsest level should cost about as much as a few V-cycles.
-        coarsest = min(max(100, 8 * math.cbrt(operator.size)), 1200)
-        recipe = Recipe(smoothing(mesh, 3), smoothing(mesh, 2), smoothing(mesh, 4), int(coarsest))
+        coarsest = min(max(100, 8 * math.cbrt(operator.size)), LARGEST_DENSE)
+        fine, linear, coarse = (
+            smoothing(space.geometry.aspect_ratio, degree) for degree in (3, 2, 4)
+        )
+        recipe = Recipe(fine, linear, coarse, int(coarsest))
         velocity = self.correction[: operator.velocities]
         form = viscous_form(operator.dim)
-        self.multigrid = Multigrid(space, form, null_space.free, velocity, recipe, null_space.pin)
+        self.multigrid = Multigrid(
+            space, form, null_space.constraints, velocity, recipe, null_space.pin
+        )
         self.mass = PressureMass(space)
         self.long_waves = LongWaves(space, self.multigrid, null_space.leaky)
+        self.recordable = self.multigrid.coarsest.recordable
 
     def update(self, viscosity: Array) -> None:
         """viscosity: (cells, points)"""
@@ -52,6 +56,6 @@ class StokesMultigrid:
         pressure = self.correction[split:]
         self.mass.solve(residual[split:], pressure, -MASS_WEIGHT)
         self.long_waves.subtract(residual[split:], pressure)
-        self.multigrid.levels[0].load(residual)
+        self.multigrid.smoothers[0].load(residual)
         self.operator.add_pressure_force(pressure, self.multigrid.residual, -1.0)
         self.multigrid.cycle()

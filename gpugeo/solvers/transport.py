@@ -1,6 +1,9 @@
 """The linear solve for advection and diffusion."""
 
+from functools import cached_property
+
 from gpugeo.device import Array
+from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.operators import FormOperator, transport_form
 from gpugeo.fem.space import Space
 from gpugeo.solvers.krylov import Fgmres, Outcome
@@ -16,24 +19,39 @@ _STEPS = chebyshev_steps(3, 3.0)
 RECIPE = Recipe(_STEPS, _STEPS, _STEPS, coarsest=130, upwinding=1.0, largest=3.0)
 
 
+class TransportMultigrid:
+    """A V-cycle as a preconditioner."""
+
+    def __init__(self, space: Space, free: Array) -> None:
+        self.correction = space.device.zeros(space.nodes)
+        constraints, form = Constraints(space.device, free[:, None]), transport_form(space.mesh.dim)
+        self.multigrid = Multigrid(space, form, constraints, self.correction, RECIPE)
+        self.finest, self.recordable = (
+            self.multigrid.smoothers[0],
+            self.multigrid.coarsest.recordable,
+        )
+
+    def apply(self, residual: Array) -> None:
+        self.finest.load(residual)
+        self.multigrid.cycle()
+
+
 class TransportSolver:
     """GMRES with a V-cycle. The coefficients are those of `kernels/transport_form.cuh`."""
 
-    recordable = True
-
     def __init__(self, space: Space, free: Array) -> None:
         """free: (nodes,)"""
-        self.device, self.free = space.device, free
-        form = transport_form(space.mesh.dim)
-        self.correction = self.device.zeros(space.nodes)
-        self.multigrid = Multigrid(space, form, free[:, None], self.correction, RECIPE)
-        self.operator = FormOperator(space, form)
+        self.device, self.space, self.free = space.device, space, free
+        self.operator = FormOperator(space, transport_form(space.mesh.dim))
         self.scale = self.device.zeros(space.nodes)
-        self._krylov = Fgmres(self.device, self.operator, self, self.scale, longest=80, share=0.3)
 
-    def apply(self, residual: Array) -> None:
-        self.multigrid.levels[0].load(residual)
-        self.multigrid.cycle()
+    @cached_property
+    def _cycle(self) -> TransportMultigrid:
+        return TransportMultigrid(self.space, self.free)
+
+    @cached_property
+    def _krylov(self) -> Fgmres:
+        return Fgmres(self.device, self.operator, self._cycle, self.scale, longest=80, share=0.3)
 
     def set_coefficients(self, fields: list[Array]) -> None:
         """Each (cells, points). The preconditioner follows when it is first needed."""
@@ -43,8 +61,8 @@ class TransportSolver:
     def solve(self, load: Array, solution: Array, reduction: float) -> Outcome:
         """Cut the residual of `solution` by `reduction`, or down to rounding."""
         if self._pending is not None:
-            self.multigrid.update(self._pending)
-            self.scale[...] = self.device.xp.sqrt(self.multigrid.levels[0].inverse)
+            self._cycle.multigrid.update(self._pending)
+            self.scale[...] = self.device.xp.sqrt(self._cycle.finest.inverse)
             self._pending = None
         rounding = 1e-14 * norm(self.device, solution * self.free / (self.scale + ~self.free))
         return self._krylov.solve(load, solution, rounding, MAX_ITERATIONS, reduction)

@@ -8,13 +8,22 @@ CHUNK = 2048
 """As in `kernels/reduce.cuh`."""
 
 
+class Dot:
+    """Dot products of a given size that stay on the device, and so can be recorded."""
+
+    def __init__(self, device: Device, size: int) -> None:
+        self.device, self._sums = device, device.xp.empty(-(-size // CHUNK) + 1)
+
+    def __call__(self, left: Array, right: Array) -> Array:
+        """(1,), until the next call"""
+        kernels, sums = self.device.kernels("reductions", left.dtype.type), self._sums
+        kernels.dot_chunks(len(sums) - 1, left.size, left, right, sums[1:])
+        kernels.sum_rows(1, len(sums) - 1, sums[1:], sums[:1])
+        return self.device.communicator.sum(sums[:1])
+
+
 def dot(device: Device, left: Array, right: Array) -> float:
-    kernels = device.kernels("reductions", left.dtype.type)
-    chunks = -(-left.size // CHUNK)
-    sums = device.xp.empty(chunks + 1)
-    kernels.dot_chunks(chunks, left.size, left, right, sums[1:])
-    kernels.sum_rows(1, chunks, sums[1:], sums[:1])
-    return float(device.communicator.sum(sums[:1])[0])
+    return float(Dot(device, left.size)(left, right)[0])
 
 
 def norm(device: Device, vector: Array) -> float:

@@ -1,7 +1,9 @@
 """`fields.zarr`: snapshots of the fields, laid out for xarray.
 
-The consolidated metadata in the root's `zarr.json` is the commit point: readers see a snapshot
-only once that file, replaced atomically, counts it.
+On a fixed mesh the geometry is stored once, and each field gains a leading `time`. On a moving
+one, geometry and fields are appended along `node` and `cell`, and `node_count` and `cell_count`
+say how many belong to each time. The consolidated metadata in the root's `zarr.json` is the
+commit point: readers see a snapshot only once that file, replaced atomically, counts it.
 """
 
 import shutil
@@ -20,86 +22,106 @@ from gpugeo.store import FORMAT_VERSION
 from gpugeo.store.atomic import writing
 from gpugeo.store.checkpoint import check_version
 
-_CHUNK_EDGE = 128
+Variables = Mapping[str, tuple[tuple[str, ...], Any]]
+"""By name: the dimensions' names, and the values"""
+
+_CHUNK_EDGES = {0: 1, 1: 1 << 21, 2: 2048, 3: 128}
+"""By the number of spatial dimensions"""
+_APPENDED_CHUNK = 1 << 14
+_COUNTS = {"node": "node_count", "cell": "cell_count"}
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Each field is its dimensions' names, and its values."""
-
     step: int
     time: float
-    coordinates: Mapping[str, np.ndarray]
-    fields: Mapping[str, tuple[tuple[str, ...], np.ndarray]]
+    geometry: Variables
+    fields: Variables
+    moving: bool = False
+    """Whether the next snapshot may have another mesh"""
 
     def on_host(self, fetch: Callable[[Any], np.ndarray]) -> "Snapshot":
-        fields = {name: (dims, fetch(values)) for name, (dims, values) in self.fields.items()}
-        return replace(self, fields=fields)
+        geometry, fields = (
+            {name: (dims, fetch(values)) for name, (dims, values) in variables.items()}
+            for variables in (self.geometry, self.fields)
+        )
+        return replace(self, geometry=geometry, fields=fields)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {**self.coordinates, **{name: values for name, (_, values) in self.fields.items()}}
+        return {name: values for name, (_, values) in {**self.geometry, **self.fields}.items()}
+
+
+def _appended(snapshot: Snapshot) -> Variables:
+    """What a snapshot adds to the store, each along its first dimension."""
+    timed: dict[str, Any] = {
+        "time": ((), np.float64(snapshot.time)),
+        "step": ((), np.int64(snapshot.step)),
+    }
+    whole = {**snapshot.geometry, **snapshot.fields} if snapshot.moving else {}
+    timed |= {_COUNTS[dims[0]]: ((), np.int64(len(values))) for dims, values in whole.values()}
+    timed |= {} if snapshot.moving else snapshot.fields
+    return {name: (("time", *dims), values[None]) for name, (dims, values) in timed.items()} | whole
 
 
 class FieldWriter:
     """Appends snapshots after the first `count`, which a checkpoint vouches for."""
 
     def __init__(self, path: Path, count: int = 0) -> None:
-        self.path, self.count = path, count
+        self.path = path
         self._arrays: dict[str, Any] = {}
-        if count:
-            FieldReader(path).check_complete(count)
+        self._lengths = FieldReader(path).checked_lengths(count) if count else {}
 
     def cut(self) -> None:
         """Drop what was written after the checkpoint."""
         import zarr
 
         with writing(self.path):
-            if self.count == 0:
+            if not self._lengths:
                 shutil.rmtree(self.path, ignore_errors=True)
                 return
-            group = zarr.open_group(self.path, mode="r+", use_consolidated=False)
-            self._arrays = {name: group[name] for name in FieldReader(self.path).timed}
-            self._resize(self.count)
+            group: Any = zarr.open_group(self.path, mode="r+", use_consolidated=False)
+            for name, length in self._lengths.items():
+                self._arrays[name] = group[name]
+                self._arrays[name].resize((length, *group[name].shape[1:]))
             self._commit()
 
     def append(self, snapshot: Snapshot) -> None:
-        values = {"time": snapshot.time, "step": snapshot.step, **snapshot.arrays()}
-        # Were chunks of fill value left out, a lost chunk could not be told from one.
         with writing(self.path):
             self._arrays = self._arrays or self._create(snapshot)
-            self._resize(self.count + 1)
-            for name, array in self._arrays.items():
-                array.with_config({"write_empty_chunks": True})[self.count] = values[name]
+            for name, (_, values) in _appended(snapshot).items():
+                array = self._arrays[name]
+                array.resize((array.shape[0] + len(values), *array.shape[1:]))
+                _in_full(array)[-len(values) :] = values
             self._commit()
-        self.count += 1
 
     def _create(self, snapshot: Snapshot) -> dict[str, Any]:
         import zarr
         from zarr.codecs import Crc32cCodec
 
-        attributes: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        attributes: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "geometry": list(snapshot.geometry),
+        }
         group = zarr.open_group(self.path, mode="w", zarr_format=3, attributes=attributes)
 
-        def create(name: str, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> Any:
-            edge = _CHUNK_EDGE if len(shape) > 3 else 16 * _CHUNK_EDGE
+        def create(name: str, dims: tuple[str, ...], values: np.ndarray, length: int) -> Any:
+            edge = _CHUNK_EDGES[len(dims) - (dims[0] == "time")]
+            chunks = [min(n, edge) for n in values.shape]
+            if dims[0] != "time" and not length:
+                chunks[0] = _APPENDED_CHUNK
             return group.create_array(
                 name,
-                shape=shape,
-                chunks=tuple(min(n, edge) or 1 for n in shape),
-                dtype="int64" if name == "step" else "float64",
-                fill_value=-1 if name == "step" else np.nan,
+                shape=(length, *values.shape[1:]),
+                chunks=tuple(chunks),
+                dtype=values.dtype,
+                fill_value=np.nan if values.dtype.kind == "f" else -1,
                 compressors=[Crc32cCodec()],
-                dimension_names=dimensions,
+                dimension_names=dims,
             )
 
-        for name, line in snapshot.coordinates.items():
-            create(name, (name,), line.shape)[:] = line
-        timed = {"time": ((), np.zeros(())), "step": ((), np.zeros(())), **snapshot.fields}
-        return {name: create(name, ("time", *d), (0, *v.shape)) for name, (d, v) in timed.items()}
-
-    def _resize(self, count: int) -> None:
-        for array in self._arrays.values():
-            array.resize((count, *array.shape[1:]))
+        for name, (dims, values) in {} if snapshot.moving else snapshot.geometry.items():
+            _in_full(create(name, dims, values, len(values)))[...] = values
+        return {name: create(name, *variable, 0) for name, variable in _appended(snapshot).items()}
 
     def _commit(self) -> None:
         import zarr
@@ -107,6 +129,11 @@ class FieldWriter:
         # Not catch_warnings, which would undo the filters of other threads.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(self.path)
+
+
+def _in_full(array: Any) -> Any:
+    """Were chunks of fill value left out, a lost chunk could not be told from one."""
+    return array.with_config({"write_empty_chunks": True})
 
 
 class FieldReader:
@@ -117,11 +144,15 @@ class FieldReader:
 
         self.path = path
         with self._reading("its metadata"):
-            group = zarr.open_group(path, mode="r", use_consolidated=True)
+            group: Any = zarr.open_group(path, mode="r", use_consolidated=True)
             check_version(group.attrs["format_version"], path)
-            self._arrays: dict[str, Any] = dict(sorted(group.arrays()))
+            self._arrays, self._geometry = dict(sorted(group.arrays())), group.attrs["geometry"]
             self.count: int = self._arrays["time"].shape[0]
-        self.timed = [n for n, a in self._arrays.items() if a.metadata.dimension_names[0] == "time"]
+        self._starts = {"time": np.arange(self.count + 1)}
+        """For each dimension that grows, where each snapshot starts along it"""
+        for dimension, name in _COUNTS.items():
+            if name in self._arrays:
+                self._starts[dimension] = np.cumsum([0, *self._read(name, 0, self.count)])
 
     @contextmanager
     def _reading(self, what: str) -> Iterator[None]:
@@ -133,31 +164,42 @@ class FieldReader:
                 f"copy, or run {self.path.with_name('config.yaml')} again."
             ) from error
 
-    def _read(self, name: str, index: int | None = None) -> np.ndarray:
+    def _read(self, name: str, start: int, end: int) -> np.ndarray:
         array = self._arrays[name]
-        ranges: list[Any] = [range(count) for count in array.cdata_shape]
-        if index is not None:
-            ranges[0] = [index]
-        with self._reading(f"'{name}'" if index is None else f"'{name}' of snapshot {index}"):
-            for chunk in product(*ranges):
+        first = range(start // array.chunks[0], -(-end // array.chunks[0]))
+        with self._reading(f"'{name}'"):
+            for chunk in product(first, *map(range, array.cdata_shape[1:])):
                 key = f"{name}/{array.metadata.encode_chunk_key(chunk)}"
                 if not (self.path / key).is_file():
                     raise ValueError(f"the chunk {key} is missing")
-            return np.asarray(array[... if index is None else index])
+            return np.asarray(array[start:end])
 
     def snapshot(self, index: int) -> Snapshot:
-        index = range(self.count)[index]
-        fields = {
-            name: (tuple(self._arrays[name].metadata.dimension_names[1:]), self._read(name, index))
-            for name in self.timed
-        }
-        step, time = fields.pop("step")[1], fields.pop("time")[1]
-        coordinates = {name: self._read(name) for name in self._arrays if name not in self.timed}
-        return Snapshot(int(step), float(time), coordinates, fields)
+        index, variables = range(self.count)[index], {}
+        for name, array in self._arrays.items():
+            dims = tuple(array.metadata.dimension_names)
+            start, end = (
+                self._starts[dims[0]][index : index + 2].tolist()
+                if dims[0] in self._starts
+                else (0, array.shape[0])
+            )
+            values = self._read(name, start, end)
+            variables[name] = (dims[1:], values[0]) if dims[0] == "time" else (dims, values)
+        step, time = variables.pop("step")[1], variables.pop("time")[1]
+        geometry = {name: variables.pop(name) for name in self._geometry}
+        fields = {name: v for name, v in variables.items() if name not in _COUNTS.values()}
+        return Snapshot(int(step), float(time), geometry, fields, moving=len(self._starts) > 1)
 
-    def check_complete(self, count: int) -> None:
+    def checked_lengths(self, count: int) -> dict[str, int]:
+        """How long each growing array is with `count` snapshots, all of which must be sound."""
         with self._reading(f"snapshot {count - 1}"):
             if self.count < count:
                 raise ValueError("it is missing")
         for index in range(count):
             self.snapshot(index)
+        dimensions = {
+            name: array.metadata.dimension_names[0] for name, array in self._arrays.items()
+        }
+        return {
+            name: int(self._starts[d][count]) for name, d in dimensions.items() if d in self._starts
+        }

@@ -1,4 +1,7 @@
-"""Export for ParaView and pyvista: a `.pvd` time series of rectilinear grids through the nodes."""
+"""Export for ParaView and pyvista: a `.pvd` time series. A 2-D model lies in the x-y plane.
+
+A uniform box is a rectilinear grid through its nodes, and any other mesh has quadratic cells.
+"""
 
 import struct
 from collections.abc import Mapping
@@ -9,6 +12,45 @@ import numpy as np
 from gpugeo.store.atomic import replace_text, replacing, writing
 from gpugeo.store.fields import FieldReader, Snapshot
 
+Sections = Mapping[str, Mapping[str, np.ndarray]]
+
+# By nodes a cell: VTK's cell type, and our node numbers in its order.
+_QUADRATIC = {
+    9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4]),
+    27: (
+        29,
+        [
+            0,
+            2,
+            8,
+            6,
+            18,
+            20,
+            26,
+            24,
+            1,
+            5,
+            7,
+            3,
+            19,
+            23,
+            25,
+            21,
+            9,
+            11,
+            17,
+            15,
+            12,
+            14,
+            10,
+            16,
+            4,
+            22,
+            13,
+        ],
+    ),
+}
+
 
 def export_series(fields: Path, target: Path) -> Path:
     """Write every snapshot of a store into the folder `target`; return the `.pvd` file."""
@@ -17,49 +59,85 @@ def export_series(fields: Path, target: Path) -> Path:
         target.mkdir(parents=True, exist_ok=True)
     entries = []
     for index in range(reader.count):
-        snapshot, name = reader.snapshot(index), f"fields_{index:05d}.vtr"
-        _write_grid(target / name, snapshot)
+        snapshot = reader.snapshot(index)
+        write, suffix = (
+            (_write_cells, "vtu") if "cell_nodes" in snapshot.geometry else (_write_grid, "vtr")
+        )
+        write(target / (name := f"fields_{index:05d}.{suffix}"), snapshot)
         entries.append(f'<DataSet timestep="{snapshot.time!r}" file="{name}"/>')
     lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>", *entries]
     replace_text(target / "fields.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
     return target / "fields.pvd"
 
 
+def _vectors(components: list[np.ndarray]) -> np.ndarray:
+    return np.stack([*components, 0 * components[0]][:3], axis=-1).reshape(-1, 3)
+
+
+def _split(
+    snapshot: Snapshot,
+) -> tuple[list[np.ndarray], dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Each axis's coordinates, the flat fields at nodes, and those in cells."""
+    axes = [axis for axis in "xyz" if axis in snapshot.geometry]
+    in_cells = {n: v for n, (dims, v) in snapshot.fields.items() if dims[-1].endswith("cell")}
+    at_nodes = {n: v.ravel() for n, (_, v) in snapshot.fields.items() if n not in in_cells}
+    at_nodes["velocity"] = _vectors([at_nodes.pop(f"velocity_{axis}") for axis in axes])
+    return [snapshot.geometry[axis][1] for axis in axes], at_nodes, in_cells
+
+
 def _write_grid(path: Path, snapshot: Snapshot) -> None:
-    """A 2-D model lies in the x-y plane, where ParaView looks first."""
-    axes = [axis for axis in "xyz" if axis in snapshot.coordinates]
-    lines = [*(snapshot.coordinates[axis] for axis in axes), np.zeros(1)][:3]
-    at_nodes = {n: v for n, (dims, v) in snapshot.fields.items() if dims[-1] == "x"}
-    velocity = [at_nodes.pop(f"velocity_{axis}") for axis in axes]
-    at_nodes["velocity"] = np.stack([*velocity, 0 * velocity[0]][:3], axis=-1)
+    lines, at_nodes, in_cells = _split(snapshot)
     # Each cell spans two intervals between nodes along every axis.
-    halves = np.ones((2,) * len(axes))
-    in_cells = {
-        n: np.kron(v, halves) for n, (dims, v) in snapshot.fields.items() if dims[-1] != "x"
+    in_cells = {name: np.kron(v, np.ones((2,) * v.ndim)).ravel() for name, v in in_cells.items()}
+    coordinates = dict(zip("xyz", [*lines, np.zeros(1)], strict=False))
+    extent = '"' + " ".join(f"0 {len(line) - 1}" for line in coordinates.values()) + '"'
+    sections = {"PointData": at_nodes, "CellData": in_cells, "Coordinates": coordinates}
+    _write(path, "RectilinearGrid", f" WholeExtent={extent}", f"Extent={extent}", sections)
+
+
+def _write_cells(path: Path, snapshot: Snapshot) -> None:
+    coordinates, at_nodes, in_cells = _split(snapshot)
+    nodes = snapshot.geometry["cell_nodes"][1]
+    kind, order = _QUADRATIC[nodes.shape[1]]
+    cells = {
+        "connectivity": nodes[:, order].ravel(),
+        "offsets": len(order) * np.arange(1, len(nodes) + 1),
+        "types": np.full(len(nodes), kind, np.uint8),
     }
-
-    blocks: list[bytes] = []
-
-    def section(tag: str, arrays: Mapping[str, np.ndarray]) -> str:
-        text = f"<{tag}>\n"
-        for name, values in arrays.items():
-            width, offset = 3 if name == "velocity" else 1, sum(map(len, blocks))
-            text += (
-                f'<DataArray type="Float64" Name="{name}" format="appended" '
-                f'NumberOfComponents="{width}" offset="{offset}"/>\n'
-            )
-            blocks.append(struct.pack("<Q", 8 * values.size) + values.astype("<f8").tobytes())
-        return f"{text}</{tag}>\n"
-
-    extent = " ".join(f"0 {len(line) - 1}" for line in lines)
-    header = (
-        '<VTKFile type="RectilinearGrid" version="1.0" byte_order="LittleEndian" '
-        f'header_type="UInt64">\n<RectilinearGrid WholeExtent="{extent}">\n'
-        f'<Piece Extent="{extent}">\n'
-        + section("PointData", at_nodes)
-        + section("CellData", in_cells)
-        + section("Coordinates", dict(zip("xyz", lines, strict=True)))
-        + '</Piece>\n</RectilinearGrid>\n<AppendedData encoding="raw">\n_'
+    in_cells["level"] = snapshot.geometry["level"][1]
+    sections = {
+        "PointData": at_nodes,
+        "CellData": in_cells,
+        "Points": {"points": _vectors(coordinates)},
+        "Cells": cells,
+    }
+    _write(
+        path,
+        "UnstructuredGrid",
+        "",
+        f'NumberOfPoints="{len(coordinates[0])}" NumberOfCells="{len(nodes)}"',
+        sections,
     )
+
+
+def _write(path: Path, kind: str, about_all: str, about_piece: str, sections: Sections) -> None:
+    lines = [
+        f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    ]
+    lines += [f"<{kind}{about_all}>", f"<Piece {about_piece}>"]
+    blocks: list[bytes] = []
+    for tag, arrays in sections.items():
+        lines.append(f"<{tag}>")
+        for name, values in arrays.items():
+            number = {"f": "Float", "i": "Int", "u": "UInt"}[values.dtype.kind] + str(
+                8 * values.itemsize
+            )
+            lines.append(
+                f'<DataArray type="{number}" Name="{name}" format="appended" '
+                f'NumberOfComponents="{values[0].size}" offset="{sum(map(len, blocks))}"/>'
+            )
+            blocks.append(struct.pack("<Q", values.nbytes) + values.tobytes())
+        lines.append(f"</{tag}>")
+    lines += ["</Piece>", f"</{kind}>", '<AppendedData encoding="raw">', "_"]
     with replacing(path) as file:
-        file.writelines([header.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
+        file.writelines(["\n".join(lines).encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])

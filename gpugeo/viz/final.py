@@ -1,59 +1,87 @@
 """The picture of a run's last state: temperature, or else viscosity, under the flow's lines."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpugeo.store.atomic import replacing
+from gpugeo.store.sampling import Sampler, as_cells
 
-SAMPLES = 200
+PIXELS = 130_000
+_OUTLINE = [0, 1, 2, 5, 8, 7, 6, 3, 0]
 
 
-def draw_state(arrays: dict[str, np.ndarray], title: str, path: Path) -> None:
-    """A 3-D run is cut upright, through the nodes where the flow in that plane is strongest."""
+def draw_state(arrays: dict[str, np.ndarray], title: str, path: Path, with_mesh: bool) -> None:
     from cmcrameri import cm
+    from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm
     from matplotlib.figure import Figure
 
-    if "y" in arrays:
-        row = int((arrays["velocity_x"] ** 2 + arrays["velocity_z"] ** 2).sum(axis=(0, 2)).argmax())
-        title += f", y = {arrays['y'][row]:.3g}"
-        rows = {
-            len(arrays["y"]): row,
-            len(arrays["y_cell"]): min(row // 2, len(arrays["y_cell"]) - 1),
-        }
-        arrays = {n: a[:, rows[a.shape[1]]] if a.ndim == 3 else a for n, a in arrays.items()}
-    x, z = arrays["x"], arrays["z"]
-    ratio = np.ptp(x) / np.ptp(z)
+    name = "temperature" if "temperature" in arrays else "viscosity"
+    ratio = np.ptp(arrays["x"]) / np.ptp(arrays["z"])
+    shape = float(np.clip(ratio, 0.2, 12))
+    x, z = (
+        np.linspace(arrays[a].min(), arrays[a].max(), int((PIXELS * shape**p) ** 0.5))
+        for a, p in (("x", 1), ("z", -1))
+    )
+    y = _slice_position(arrays) if "y" in arrays else None
+    colour, u, w = _on_pixels(arrays, [name, "velocity_x", "velocity_z"], x, y, z)
+
     width = float(np.clip(4.5 * ratio, 2.5, 12))
     figure = Figure(
         (width + 1.7, float(np.clip(width / ratio, 1.5, 4.5)) + 0.9), layout="compressed"
     )
     axes = figure.subplots()
-    if "temperature" in arrays:
-        name = "temperature"
-        image = axes.pcolormesh(x, z, arrays[name], shading="gouraud", cmap=cm.vik)
-    else:
-        name = "viscosity"
-        image = axes.pcolormesh(x[::2], z[::2], arrays[name], norm=LogNorm(), cmap=cm.batlow_r)
-    figure.colorbar(image, label=name)
-
-    even = np.linspace(x[0], x[-1], SAMPLES), np.linspace(z[0], z[-1], SAMPLES)
-    u, w = (_resampled(arrays[f"velocity_{axis}"], x, z, *even) for axis in "xz")
-    speed = np.hypot(u, w)
-    if speed.max() > 0:
-        widths = 0.25 + 1.3 * speed / speed.max()
+    style: dict[str, Any] = (
+        {"cmap": cm.vik} if name == "temperature" else {"cmap": cm.batlow_r, "norm": LogNorm()}
+    )
+    figure.colorbar(axes.pcolormesh(x, z, colour, **style), label=name)
+    if with_mesh and y is None:
+        coordinates, cell_nodes = as_cells(arrays)
+        axes.add_collection(
+            LineCollection(list(coordinates[cell_nodes[:, _OUTLINE]]), color="0.15", linewidth=0.15)
+        )
+    elif (speed := np.hypot(u, w).filled(0)).max() > 0:
         density = (float(np.clip(ratio, 0.5, 3)), 1.0)
-        axes.streamplot(*even, u, w, color="0.1", linewidth=widths, density=density, arrowsize=0.8)
+        widths = 0.25 + 1.3 * speed / speed.max()
+        axes.streamplot(x, z, u, w, color="0.1", linewidth=widths, density=density, arrowsize=0.8)
     axes.set(xlabel="x", ylabel="z", xlim=x[[0, -1]], ylim=z[[0, -1]])
-    axes.set_aspect("equal" if 0.2 < ratio < 12 else "auto")
-    axes.set_title(title, parse_math=False)
+    axes.set_aspect("equal" if shape == ratio else "auto")
+    axes.set_title(title if y is None else f"{title}, y = {y:.3g}", parse_math=False)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=130)
 
 
-def _resampled(
-    values: np.ndarray, x: np.ndarray, z: np.ndarray, new_x: np.ndarray, new_z: np.ndarray
-) -> np.ndarray:
-    rows = np.array([np.interp(new_x, x, row) for row in values])
-    return np.array([np.interp(new_z, z, column) for column in rows.T]).T
+def _slice_position(arrays: dict[str, np.ndarray]) -> float:
+    """A grid is cut where the flow in the plane is strongest, and any other mesh in its middle."""
+    if "cell_nodes" in arrays:
+        return round(float(arrays["y"].min() + arrays["y"].max()) / 2, 9)
+    strength = (arrays["velocity_x"] ** 2 + arrays["velocity_z"] ** 2).sum(axis=(0, 2))
+    return float(arrays["y"][strength.argmax()])
+
+
+def _on_pixels(
+    arrays: dict[str, np.ndarray], names: list[str], x: np.ndarray, y: float | None, z: np.ndarray
+) -> list[Any]:
+    """Masked outside the mesh."""
+    if "cell_nodes" in arrays:
+        across, up = (axis.ravel() for axis in np.meshgrid(x, z))
+        sampler = Sampler(
+            arrays,
+            np.stack([across, up] if y is None else [across, 0 * up + y, up], axis=1),
+            nearest=False,
+        )
+        return [
+            np.ma.array(sampler(n), mask=sampler.distances > 1e-3).reshape(len(z), -1)
+            for n in names
+        ]
+    planes = []
+    for values in (arrays[name] for name in names):
+        suffix = "" if values.shape[-1] == len(arrays["x"]) else "_cell"
+        plane = values if y is None else values[:, np.abs(arrays[f"y{suffix}"] - y).argmin()]
+        rows = np.array([np.interp(x, arrays[f"x{suffix}"], row) for row in plane])
+        planes.append(
+            np.ma.array([np.interp(z, arrays[f"z{suffix}"], column) for column in rows.T]).T
+        )
+    return planes

@@ -121,6 +121,10 @@ def _inverse(a):
         return a * np.nan
 
 
+def _eigh(a):
+    return _sized_by_data(np.linalg.eigh, a)
+
+
 class MemoryPool:
     def total_bytes(self):
         return machine.allocated
@@ -156,7 +160,7 @@ def modules():
         ndarray=ndarray,
         RawModule=RawModule,
         cuda=cuda,
-        linalg=_module("cupy.linalg", inv=_inverse),
+        linalg=_module("cupy.linalg", inv=_inverse, eigh=_eigh),
         get_default_memory_pool=lambda: MemoryPool(),
     )
     special = _module("cupyx.scipy.special", erf=_ufunc(scipy.special.erf))

@@ -1,0 +1,120 @@
+"""Moving a run to a mesh that suits its state better."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpugeo.device import Array
+from gpugeo.fem.carrying import Carrier
+from gpugeo.fem.stokes import StokesOperator
+from gpugeo.mesh.forest import Forest
+from gpugeo.simulation.criteria import ORDERS, Criteria, needs_flow
+from gpugeo.simulation.marking import mark
+from gpugeo.simulation.memory import most_cells
+from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.sizing import Sizing
+
+SETTLED = {"octree": 0.02, "remesh": 0.1}
+"""A mesh has settled if no more than this share of its cells change, or of their number."""
+
+
+@dataclass(frozen=True)
+class Move:
+    """A change of mesh that has been made, and how to bring fields along."""
+
+    carrier: Carrier
+    old: StokesOperator
+    new: StokesOperator
+    settled: bool
+
+    def temperature(self, field: Array | None) -> Array | None:
+        return None if field is None else self.carrier.conserve(field)
+
+    def flow(self, vector: Array) -> Array:
+        """As a first guess: the pressure keeps only its cell means."""
+        moved = self.new.device.zeros(self.new.size)
+        self.new.velocity(moved)[...] = self.carrier.interpolate(self.old.velocity(vector))
+        self.new.pressure(moved)[:, 0] = self.carrier.cell_values(self.old.pressure(vector)[:, 0])
+        return moved
+
+
+class Adapter:
+    def __init__(self, problem: Problem) -> None:
+        assert problem.model.adapt is not None
+        self.problem, self.options = problem, problem.model.adapt
+        criteria: Any = self.options.criteria
+        self._criteria = {f"adapt.criteria.{k}": criterion for k, criterion in enumerate(criteria)}
+        self._room = most_cells(problem.model, problem.device, problem.mesh.dim)
+        self._budget = min(self._room, self.options.max_cells or self._room)
+
+    def first_state(self, estimate: bool) -> tuple[Array | None, Array | None]:
+        """Adapt to the initial temperature, evaluated afresh each time; return it and a flow.
+
+        Without `estimate`, errors count for nothing: a steady state will look quite different.
+        """
+        problem, flow = self.problem, None
+        criteria = {k: c for k, c in self._criteria.items() if estimate or c.kind not in ORDERS}
+        temperature = problem.initial_temperature()
+        for _ in range(max(self.options.cycles, self.options.max_level) if criteria else 0):
+            if any(map(needs_flow, criteria.values())):
+                flow = problem.flow.solve(problem.flow.loading(temperature, 0.0), flow)
+            if not (move := self.adapt(temperature, flow, 0.0, criteria)):
+                break
+            temperature, flow = (
+                problem.initial_temperature(),
+                None if flow is None else move.flow(flow),
+            )
+            if move.settled:
+                break
+        return temperature, flow
+
+    def adapt(
+        self, temperature: Array, flow: Array, time: float, criteria: dict[str, Any] | None = None
+    ) -> Move | None:
+        """Put the problem on the next mesh, unless that is the same."""
+        problem, criteria = self.problem, criteria or self._criteria
+        judge = Criteria(problem, temperature, flow, time)
+        choose = self._remeshed if self.options.method == "remesh" else self._marked
+        mesh, settled, cut_short = choose(judge, criteria)
+        if cut_short or (
+            self._room < (self.options.max_cells or 0) and mesh.cells > 0.8 * self._room
+        ):
+            limit = "adapt.max_cells" if self._budget < self._room else "what fits in memory"
+            problem.warn(
+                f"Refinement stopped at {self._budget:,} cells, which is {limit}, short of what the "
+                "criteria ask for. Loosen them, or lower adapt.max_level."
+            )
+        if mesh is problem.mesh:
+            return None
+        space, operator = problem.space, problem.flow.operator
+        problem.use(mesh)
+        return Move(Carrier(space, problem.space), operator, problem.flow.operator, settled)
+
+    def _marked(self, judge: Criteria, criteria: dict[str, Any]) -> tuple[Forest, bool, bool]:
+        mesh, device = self.problem.mesh, self.problem.device
+        errors = [(judge.error(c), ORDERS[c.kind]) for c in criteria.values() if c.kind in ORDERS]
+        demands = [judge.demand(c, key) for key, c in criteria.items() if c.kind not in ORDERS]
+        marks = mark(mesh, self.options, errors, demands, self._budget)
+        changed = device.total(marks.levels != mesh.level)
+        if not changed:
+            return mesh, True, marks.cut_short
+        # A few cells that go deeper than any before may be on their way to a small feature.
+        adapted = mesh.adapted(marks.levels)
+        settled = (
+            not demands
+            and changed <= SETTLED["octree"] * mesh.cells
+            and adapted.depth <= mesh.depth
+        )
+        return adapted, settled, marks.cut_short
+
+    def _remeshed(self, judge: Criteria, criteria: dict[str, Any]) -> tuple[Forest, bool, bool]:
+        """The error is evenly spread once a generated mesh asks for one much like itself."""
+        problem, old = self.problem, self.problem.mesh
+        sizing = Sizing(
+            problem.space,
+            [judge.field(c) for c in criteria.values()],
+            self.options,
+            problem.model.mesh,
+        )
+        mesh, cut_short = sizing.new_mesh(self._budget)
+        settled = old.roots.curved and abs(mesh.cells / old.cells - 1) <= SETTLED["remesh"]
+        return mesh, settled, cut_short

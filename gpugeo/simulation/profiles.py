@@ -1,0 +1,50 @@
+"""Horizontal means of a state."""
+
+import numpy as np
+
+from gpugeo.fem.reference import GAUSS_WEIGHTS
+from gpugeo.physics.patterns import heights
+from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.state import State
+
+
+def _band_edges(problem: Problem) -> np.ndarray:
+    """Three bands a layer of the coarsest cells, one around each height of their Gauss points."""
+    mesh, edges = problem.mesh, problem.mesh.roots.layer_edges
+    layers = (len(edges) - 1) << int(mesh.level.min())
+    if not mesh.roots.aligned and len(edges) == 2:
+        layers = max(round(mesh.cells ** (1 / mesh.dim) / 6), 1)
+    marks = (np.arange(layers)[:, None] + np.cumsum(GAUSS_WEIGHTS)).ravel()[:-1]
+    return np.interp(marks / layers * (len(edges) - 1), np.arange(len(edges)), edges)
+
+
+def depth_profiles(problem: Problem, state: State) -> dict[str, np.ndarray]:
+    """Means over bands of height or radius, from the bottom up."""
+    space, equations, device = problem.space, problem.flow, problem.device
+    loading = equations.loading(state.temperature, state.time)
+    viscosity, height = (
+        equations.viscosity(loading, state.flow),
+        heights(problem.mesh.roots, space.points),
+    )
+    fields = {
+        "r" if problem.mesh.roots.radial else "z": height,
+        "temperature": loading.temperature,
+        "viscosity": viscosity,
+        "vrms": sum(
+            component**2 for component in space.values(equations.operator.velocity(state.flow))
+        ),
+        "stress": 2 * viscosity * equations.operator.strain_rate(state.flow),
+    }
+    edges, weights = (
+        device.asarray(_band_edges(problem)),
+        device.to_host(space.geometry.fractions).ravel(),
+    )
+    bands = device.to_host(device.xp.searchsorted(edges, height.ravel()))
+    totals = np.bincount(bands, weights)
+    profiles = {
+        name: np.bincount(bands, weights * device.to_host(values).ravel())[totals > 0]
+        / totals[totals > 0]
+        for name, values in fields.items()
+        if values is not None
+    }
+    return profiles | {"vrms": np.sqrt(profiles["vrms"])}

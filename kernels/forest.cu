@@ -1,0 +1,140 @@
+// A forest's leaves: their places on the space-filling curve, their nodes, and their colours.
+//
+// trees, levels: (cells,); positions: (cells, DIM), counted in cells of the leaf's own level.
+// entities: (trees, POINTS) numbers each tree's vertices, edges, faces and interior like Q2 nodes.
+#include "hanging.cuh"
+
+constexpr int DEEPEST = DIM == 3 ? 10 : 16, CORNERS = 1 << DIM;
+constexpr Index SPAN = Index(2) << DEEPEST;  // a tree's side, in steps between the finest nodes
+
+// The tree, then the Morton code of the first finest cell in the leaf.
+POINT_KERNEL(2048) curve_keys(RANGE, const int* trees, const int* levels, const int* positions,
+                              Index* keys) {
+  FOR_EACH(cell) {
+    Index key = trees[cell];
+    for (int bit = levels[cell] - 1; bit >= 0; --bit)
+      for (int a = DIM - 1; a >= 0; --a) key = 2 * key + (positions[cell * DIM + a] >> bit & 1);
+    keys[cell] = key << DIM * (DEEPEST - levels[cell]);
+  }
+}
+
+// A number for a point of a tree that every tree holding the point agrees on: the entity that it
+// lies in, and its place there. Trees that are not `aligned` count that place from the entity's
+// lowest-numbered vertex, first along the edge to its lower-numbered neighbour.
+INLINE Index point_key(const int* entities, Index (&point)[DIM], bool aligned) {
+  int entity = 0, inner[DIM] = {}, count = 0;
+  for (int a = 0; a < DIM; ++a) {
+    const int digit = point[a] == 0 ? 0 : point[a] == SPAN ? 2 : 1;
+    entity += digit * stride_of(a);
+    if (digit == 1) inner[count++] = a;
+  }
+  if (!aligned && count > 0 && count < DIM) {
+    int origin = -1;
+    for (int corner = 0; corner < 1 << count; ++corner) {
+      int vertex = entity;
+      for (int k = 0; k < count; ++k) vertex += (corner >> k & 1 ? 1 : -1) * stride_of(inner[k]);
+      if (origin < 0 || entities[vertex] < entities[origin]) origin = vertex;
+    }
+    int neighbour[DIM] = {};
+    for (int k = 0; k < count; ++k) {
+      const bool far = tables.digit[origin][inner[k]] == 2;
+      if (far) point[inner[k]] = SPAN - point[inner[k]];
+      neighbour[k] = entities[origin + (far ? -2 : 2) * stride_of(inner[k])];
+    }
+    if (count == 2 && neighbour[1] < neighbour[0]) {
+      const int swapped = inner[0];
+      inner[0] = inner[1], inner[1] = swapped;
+    }
+  }
+  Index key = entities[entity];
+  for (int k = DIM - 1; k >= 0; --k) key = key * SPAN + (k < count ? point[inner[k]] : 0);
+  return key;
+}
+
+// keys: (n,) of the Q2 nodes `slots`, each cell * POINTS + node, or of the parent's like node
+POINT_KERNEL(4096) node_keys(RANGE, const Index* slots, Index of_parent, const int* trees,
+                             const int* levels, const int* positions, const int* entities,
+                             Index aligned, Index* keys) {
+  FOR_EACH(k) {
+    const Index cell = slots[k] / POINTS;
+    const int node = int(slots[k] % POINTS), level = levels[cell] - int(of_parent);
+    Index point[DIM];
+    UNROLL for (int a = 0; a < DIM; ++a)
+      point[a] = Index(2 * (positions[cell * DIM + a] >> of_parent) + tables.digit[node][a]) << (DEEPEST - level);
+    keys[k] = point_key(entities + Index(trees[cell]) * POINTS, point, aligned);
+  }
+}
+
+// A face or edge of the parent is a coarser leaf's if its centre, which is a vertex of this cell,
+// is some leaf's middle node. points: (cells, POINTS); hangs: likewise, 1 for nodes on such a one
+POINT_KERNEL(512) find_hanging(RANGE, const int* points, const int* is_middle, const int* positions,
+                               int* masks, int* hangs) {
+  FOR_EACH(cell) {
+    int child = 0, mask = 0, nodes = 0;
+    UNROLL for (int a = 0; a < DIM; ++a) child |= (positions[cell * DIM + a] & 1) << a;
+    for (int along = 1; along < CORNERS - 1; ++along) {
+      int centre = 0;
+      UNROLL for (int a = 0; a < DIM; ++a) centre += 2 * ((child ^ along) >> a & 1) * stride_of(a);
+      if (!is_middle[points[cell * POINTS + centre]]) continue;
+      for (int n = 0; n < POINTS; ++n) {
+        bool on_it = true;
+        UNROLL for (int a = 0; a < DIM; ++a)
+          on_it &= (along >> a & 1) || tables.digit[n][a] == 2 * (child >> a & 1);
+        if (!on_it) continue;
+        nodes |= 1 << n;
+        UNROLL for (int a = 0; a < DIM; ++a)
+          if (along >> a & 1 && tables.digit[n][a] == 0) mask |= 1 << line_bit(a, n);
+      }
+    }
+    masks[cell] = mask | child << UPPER_CHILD;
+    for (int n = 0; n < POINTS; ++n) hangs[cell * POINTS + n] = nodes >> n & 1;
+  }
+}
+
+// One sweep of 2:1 balance. slots lists cell * POINTS + node by point, and starts: (points + 1,).
+POINT_KERNEL(4096) deepest_at_points(RANGE, const int* starts, const int* slots, const int* wanted,
+                                     int* deepest) {
+  FOR_EACH(point) {
+    int level = 0;
+    for (int k = starts[point]; k < starts[point + 1]; ++k)
+      level = wanted[slots[k] / POINTS] > level ? wanted[slots[k] / POINTS] : level;
+    deepest[point] = level;
+  }
+}
+
+POINT_KERNEL(1024) raise_levels(RANGE, const int* points, const int* deepest, int* wanted) {
+  FOR_EACH(cell) {
+    int level = wanted[cell];
+    for (int n = 0; n < POINTS; ++n) {
+      const int least = deepest[points[cell * POINTS + n]] - 1;
+      level = least > level ? least : level;
+    }
+    wanted[cell] = level;
+  }
+}
+
+// One round of Jones-Plassmann colouring, of patches of `size` consecutive cells: a patch that
+// outranks all its uncoloured neighbours takes the first colour that none of the others has.
+// corners: (cells, CORNERS); around lists the patches at each corner node, from `starts`
+POINT_KERNEL(16) colour_patches(RANGE, Index size, Index cells, const int* corners,
+                                const int* starts, const int* around, const Index* ranks,
+                                const int* before, int* after) {
+  FOR_EACH(patch) {
+    int colour = before[patch];
+    const Index end = (patch + 1) * size < cells ? (patch + 1) * size : cells;
+    for (int base = 0; colour < 0; base += 64) {
+      unsigned long long taken = 0;
+      bool outranked = false;
+      for (Index k = patch * size * CORNERS; k < end * CORNERS && !outranked; ++k)
+        for (int j = starts[corners[k]]; j < starts[corners[k] + 1]; ++j) {
+          const int other = around[j], theirs = before[other] - base;
+          outranked |= before[other] < 0 && ranks[other] > ranks[patch];
+          if (theirs >= 0 && theirs < 64) taken |= 1ull << theirs;
+        }
+      if (outranked) break;
+      for (int bit = 63; bit >= 0; --bit)
+        if (!(taken >> bit & 1)) colour = base + bit;
+    }
+    after[patch] = colour;
+  }
+}

@@ -1,0 +1,140 @@
+"""Properties of seeded random forests, on roots of every kind and orientation."""
+
+import numpy as np
+import pytest
+from helpers import relative_error
+from meshes import KINDS, STRAIGHT, random_forest, stirred
+from scipy.spatial import KDTree
+from test_operators import assemble, product
+
+from gpugeo.config.checks import checked
+from gpugeo.fem.assembled import AssembledOperator
+from gpugeo.fem.carrying import Carrier
+from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
+from gpugeo.fem.space import Space
+from gpugeo.fem.transfer import levels_below
+from gpugeo.mesh.colouring import patches
+from gpugeo.mesh.roots import lattice
+from gpugeo.simulation.problem import Problem
+
+SEEDS = pytest.mark.parametrize("seed", range(3))
+EVERY_KIND = pytest.mark.parametrize("kind", KINDS)
+
+
+def around_every_cell(mesh, gap):
+    """Points just outside each face, edge and corner, with the cell that each came from."""
+    offsets = np.array([-gap, 0.3, 1 + gap])[lattice([3] * mesh.dim)]
+    cells = np.repeat(np.arange(mesh.cells, dtype=np.int32), len(offsets))
+    places = np.tile(offsets, (mesh.cells, 1))
+    return cells, np.clip(places, 0, 1), mesh.place(cells, places)
+
+
+@SEEDS
+@EVERY_KIND
+def test_leaves_tile_their_trees_and_are_balanced(cpu, kind, seed):
+    mesh = random_forest(cpu, kind, seed)
+    assert mesh.numbering.hangs
+    spans = np.diff(mesh.curve, append=mesh.roots.trees << mesh.dim * {2: 16, 3: 10}[mesh.dim])
+    assert mesh.curve[0] == 0
+    assert np.array_equal(spans / (spans * 2.0 ** (mesh.dim * mesh.level))[0], mesh.scale**mesh.dim)
+    cells, _, outside = around_every_cell(mesh, 1e-3)
+    assert np.abs(mesh.level[mesh.locate(outside)[0]] - mesh.level[cells]).max() == 1
+
+
+@SEEDS
+@EVERY_KIND
+@pytest.mark.parametrize("degree", [1, 2])
+def test_any_field_is_continuous_and_no_node_is_doubled(cpu, kind, seed, degree):
+    space = Space(mesh := random_forest(cpu, kind, seed), degree)
+    field = np.random.default_rng(seed).normal(size=space.nodes)
+    cells, places, outside = around_every_cell(mesh, 1e-7)
+    assert (
+        np.abs(
+            space.sample(field, cells, places) - space.sample(field, *mesh.locate(outside))
+        ).max()
+        < 1e-3
+    )
+    assert np.allclose(space.sample(field, *mesh.slot_places(space.holders)), field)
+    assert not KDTree(space.coordinates()).query_pairs(1e-9)
+
+
+@SEEDS
+@EVERY_KIND
+def test_located_points_lie_in_their_cells(cpu, kind, seed):
+    mesh, random = random_forest(cpu, kind, seed), np.random.default_rng(seed)
+    cells, places = random.integers(mesh.cells, size=500), random.uniform(size=(500, mesh.dim))
+    found, found_places = mesh.locate(mesh.place(cells, places))
+    assert np.array_equal(found, cells)
+    assert np.abs(found_places - places).max() < 1e-9
+
+
+@EVERY_KIND
+@pytest.mark.parametrize("size", [1, 7])
+def test_patches_of_one_colour_share_no_node(cpu, kind, size):
+    mesh = random_forest(cpu, kind, 0)
+    patch, colour = patches(mesh, size)
+    nodes = mesh.numbering.cell_nodes
+    triples = np.unique(
+        np.stack(np.broadcast_arrays(nodes, colour[:, None], patch[:, None])).reshape(3, -1), axis=1
+    )
+    assert triples.shape[1] == np.unique(triples[:2], axis=1).shape[1]
+
+
+@SEEDS
+@EVERY_KIND
+def test_transfer_conserves_heat_and_keeps_constants(cpu, kind, seed):
+    random = np.random.default_rng(seed)
+    old = Space(random_forest(cpu, kind, seed))
+    new = Space(stirred(old.mesh, random))
+    carrier, field = Carrier(old, new), random.uniform(size=old.nodes)
+    carried = carrier.conserve(field)
+    assert new.mean(new.values(carried)) == pytest.approx(old.mean(old.values(field)), rel=1e-12)
+    assert np.abs(carrier.conserve(0 * field + 3) - 3).max() < 1e-12
+    if kind in STRAIGHT:
+        assert new.geometry.total_volume == pytest.approx(old.geometry.total_volume, rel=1e-12)
+        before, after = ((s.coordinates() ** 2).sum(axis=1) for s in (old, new))
+        assert np.abs(carrier.conserve(before) - after).max() < 1e-11
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", STRAIGHT)
+@pytest.mark.parametrize("method", ["multigrid", "direct"])
+def test_a_quadratic_flow_is_solved_exactly(cpu, kind, seed, method):
+    mesh = random_forest(cpu, kind, seed)
+    across = ["x * z"] * (mesh.dim - 2)
+    flow = {
+        "walls": {"all": {"velocity": ["x^2 + z^2", *across, "x^2 - 2 * x * z"]}},
+        "force": [-1, *[0] * len(across), -4],
+    }
+    solver = {"method": method, "tolerance": 1e-13}
+    problem = Problem(
+        checked({"mesh": {"cells": [1] * mesh.dim}, "flow": flow, "solver": solver}), cpu
+    )
+    problem.use(mesh)
+    solution = problem.flow.solve(problem.flow.loading(None, 0.0), None)
+    space, operator = problem.space, problem.flow.operator
+    x, *_, z = space.coordinates().T
+    assert np.abs(operator.velocity(solution)[:, 0] - x**2 - z**2).max() < 1e-9
+    assert np.abs(operator.velocity(solution)[:, -1] - x**2 + 2 * x * z).max() < 1e-9
+    pressure = 3 * space.points[0] - 2 * space.points[-1]
+    expected = space.cell_means(pressure) - space.mean(pressure)
+    assert np.abs(operator.pressure(solution)[:, 0] - expected).max() < 1e-7
+
+
+@EVERY_KIND
+def test_matrices_and_coarse_levels_agree_with_the_matrix_free_operator(cpu, kind):
+    space, random = Space(mesh := random_forest(cpu, kind, 1)), np.random.default_rng(0)
+    form, viscosity = viscous_form(mesh.dim), np.exp(random.normal(size=space.point_shape))
+    fine = FormOperator(space, form)
+    fine.set_coefficients([viscosity])
+    vector = random.normal(size=fine.size)
+    matrix = assemble(space, space.constrained(ElementMatrices(space, form)([viscosity])))
+    assert relative_error(matrix @ vector, product(fine, vector)) < 1e-12
+
+    first, second = levels_below(space, 0)[:2]
+    coarse = AssembledOperator(second.pattern, mesh.dim, np.float64)
+    coarse.assemble(ElementMatrices(first.space, form, mesh.coarsening)([viscosity]))
+    low, middle = random.normal(size=coarse.size), np.zeros(first.space.nodes * mesh.dim)
+    second.prolongation.multiply(low, middle)
+    first.prolongation.multiply(middle, vector)
+    assert low @ product(coarse, low) == pytest.approx(vector @ product(fine, vector), rel=1e-12)
