@@ -19,7 +19,8 @@ typedef long long Index;
 #define NO_UNROLL _Pragma("unroll 1")
 #define POINT_KERNEL(grain) extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
 #define CHUNK_KERNEL(grain) extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
-#define CELL_KERNEL extern "C" __global__ void __launch_bounds__(TEAM * BLOCK_CELLS)
+// Shared memory allows only a few blocks anyway: saying so keeps ptxas from spilling for more.
+#define CELL_KERNEL extern "C" __global__ void __launch_bounds__(TEAM * BLOCK_CELLS, 3)
 
 // A loop that runs at most once: the grid does the looping.
 #define ONCE(type, name, value, condition) \

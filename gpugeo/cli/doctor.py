@@ -19,6 +19,7 @@ LIBRARIES = ("numpy", "scipy", "zarr", "hydra-core", "matplotlib")
 EXTRAS = {
     "cuda12": ("cupy-cuda12x",),
     "cuda13": ("cupy-cuda13x",),
+    "remesh": ("gmsh",),
     "compiler": ("ziglang",),
     "analysis": ("xarray", "pyvista"),
 }

@@ -35,6 +35,12 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         "gpugeo run case=tosi_2 mesh.cells=[32,32]",
     )
     run.add_argument("words", nargs="*", metavar="case=NAME | FILE | key=value")
+    run.add_argument(
+        "-m",
+        "--multirun",
+        action="store_true",
+        help="sweep over key=a,b,c or key='range(a,b,step)'",
+    )
     resume = command(
         "resume",
         "running",
@@ -64,6 +70,13 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         "export", "export", "write files for ParaView and pyvista", "gpugeo export runs/tosi_5a"
     )
     export.add_argument("folder", metavar="DIR")
+    collect = command(
+        "collect", "collect", "print a sweep as CSV", "gpugeo collect runs/tosi_5b --plot vrms"
+    )
+    collect.add_argument("folder", metavar="DIR")
+    collect.add_argument(
+        "--plot", metavar="Y[:X]", help="draw one column against another in DIR/sweep.png"
+    )
     doctor = command(
         "doctor", "doctor", "check devices, compilers and every kernel", "gpugeo doctor"
     )

@@ -36,10 +36,15 @@ def split_words(words: Sequence[str]) -> tuple[Path, list[str]]:
     return source, [other for other in words if other != word]
 
 
-def run(options: Namespace) -> None:
+def run(options: Namespace) -> int | None:
+    if options.multirun:
+        from gpugeo.cli.sweeping import sweep
+
+        return sweep(options.words)
     source, overrides = split_words(options.words)
     with naming(source):
         print_result(api.run(load(source, overrides), observer=observer()))
+    return None
 
 
 def resume(options: Namespace) -> None:

@@ -23,7 +23,8 @@ class Time:
     step: float | None = key(None, "The fixed step.", check=POSITIVE, unit="s")
     courant: float | None = key(
         None,
-        "The most cells that the flow crosses in a step: if left out, 1 for `courant` or an adaptive "
+        "The most cells that the flow crosses in a step: if left out, 1 for `courant` or an "
+        "adaptive "
         "mesh, else 10.",
         check=POSITIVE,
     )

@@ -35,7 +35,8 @@ def refuse_unused(section: Any, path: str, chooser: str, keys: Mapping[str, Sequ
         users = [name for name, used in keys.items() if field.name in used]
         if users and choice not in users and getattr(section, field.name) != field.default:
             raise InputError(
-                f"the {chooser} '{choice}' does not use this. Remove it, or set {chooser}: {users[0]}.",
+                f"the {chooser} '{choice}' does not use this. Remove it, or set {chooser}: "
+                f"{users[0]}.",
                 f"{path}.{field.name}",
             )
 

@@ -1,6 +1,7 @@
 """Overrides in Hydra's grammar, such as `mesh.cells=[64,64]`."""
 
 import re
+from itertools import islice
 from typing import Any
 
 from gpugeo.config.files import DEEPEST_NESTING, parse_yaml
@@ -8,6 +9,7 @@ from gpugeo.errors import InputError, suggestion
 
 DEFAULT = object()
 """The value of `~key`, which puts a key back to its default."""
+MOST_JOBS = 10_000
 _SHAPE = re.compile(r"(\+{0,2}|~)([\w.]+)(?:=(.*))?", re.DOTALL)
 _WALL = re.compile(r"\w+\.walls\.\w+(\.\d+)?")
 
@@ -33,7 +35,9 @@ def parse_override(text: str) -> tuple[str, Any]:
         except InputError as error:
             raise InputError(error.problem, key) from None
     if override.is_sweep_override():
-        raise InputError(f"'{value}' is several values. Give one, or a list in brackets.", key)
+        raise InputError(
+            f"'{value}' is several values. Give one, a list in brackets, or sweep with -m.", key
+        )
     return key, override.value()
 
 
@@ -66,3 +70,24 @@ def _place(node: Any, name: str, key: str) -> Any:
     if isinstance(node, list) and name.isdecimal() and int(name) < len(node):
         return int(name)
     raise InputError(f"there is no such entry. Set {key.rpartition('.')[0]} as a whole.", key)
+
+
+def sweep_choices(text: str) -> list[str]:
+    """The overrides that one word of a sweep stands for: several, or just itself."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
+    key, _, value = text.partition("=")
+    try:
+        override = OverridesParser.create().parse_override(f"key={value}")
+    except (HydraException, RecursionError):
+        return [text]
+    if not override.is_sweep_override():
+        return [text]
+    if not (override.is_choice_sweep() or override.is_range_sweep()):
+        raise InputError("list the values, or give range(start,stop,step).", key)
+    values = list(islice(override.sweep_string_iterator(), MOST_JOBS + 1))
+    if not 0 < len(values) <= MOST_JOBS:
+        raise InputError(f"a sweep has from 1 to {MOST_JOBS} jobs. Change the range.", key)
+    # A range in steps of 0.1 would otherwise give 3.3000000000000003.
+    return [f"{key}={f'{float(v):.12g}' if override.is_range_sweep() else v}" for v in values]

@@ -149,7 +149,8 @@ class Flow:
     viscosity: Viscosity | Formula = key(Viscosity, "A number, a formula or a law.")
     walls: Mapping[str, Sequence[FlowWall | str] | FlowWall | str] = key(
         dict,
-        "By wall: left, right, front, back, bottom, top, a mesh file's own names, or all. In a list of parts the later "
+        "By wall: left, right, front, back, bottom, top, a mesh file's own names, or all. In a "
+        "list of parts the later "
         "ones win. The rest is free slip.",
     )
 
@@ -183,7 +184,8 @@ class Heat:
     )
     from_run: str | None = key(
         None,
-        "Start from the last temperature of the run in this folder, on any mesh. `initial` then counts only if it reads T.",
+        "Start from the last temperature of the run in this folder, on any mesh. `initial` then "
+        "counts only if it reads T.",
     )
     diffusivity: float = key(1.0, "Thermal diffusivity.", check=POSITIVE, unit="m2/s")
     heating: Formula = key(

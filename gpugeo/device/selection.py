@@ -1,5 +1,8 @@
 """Choosing the device of a run."""
 
+import importlib
+import os
+
 import numpy as np
 
 from gpugeo.device.base import Device
@@ -8,6 +11,16 @@ from gpugeo.device.cuda import CudaDevice
 from gpugeo.errors import InputError
 
 INSTALL_LINE = 'pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver) in the checkout'
+
+
+def visible_gpus() -> list[str]:
+    """Their names for CUDA_VISIBLE_DEVICES, found without taking any of them."""
+    if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return [name for name in listed.split(",") if name.strip() not in ("", "-1")]
+    try:
+        return list(map(str, range(importlib.import_module("cupy").cuda.runtime.getDeviceCount())))
+    except Exception:  # Whatever CuPy raises, there is no GPU to use.
+        return []
 
 
 def working_gpu() -> CudaDevice | str:

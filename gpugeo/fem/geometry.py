@@ -82,7 +82,7 @@ class CartesianGeometry(Geometry):
 
 
 class CurvedGeometry(Geometry):
-    """Isoparametric: the coordinates are themselves a Q2 field, so cells meet also where nodes hang."""
+    """Isoparametric: the coordinates are a Q2 field, so cells meet also where nodes hang."""
 
     def __init__(self, mesh: Forest, points: Array, jacobian: Array) -> None:
         """points: (dim, cells, points); jacobian: d x_a / d xi_b, (dim, dim, cells, points)"""

@@ -53,7 +53,7 @@ class WallFaces:
         return cells.ravel(), self.device.asarray(table)[self._faces].reshape(-1, self.dim)
 
     def surface(self, places: np.ndarray) -> tuple[list[Array], list[Array], Array]:
-        """Points, unit normals and area per reference area at `places` (n, dim - 1) on each face."""
+        """Points, unit normals and area per reference area at `places` (n, dim - 1) on faces."""
         # From the face's first node, so that a flat face stays flat to the bit.
         first = self._own_nodes[:, :1]
         arms = self._own_nodes - first

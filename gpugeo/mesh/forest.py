@@ -148,7 +148,7 @@ class Forest:
         return wanted
 
     def offspring(self, levels: Array) -> Array:
-        """(cells,): how many leaves each becomes at `levels`. A first child stands for its parent."""
+        """(cells,): how many leaves each becomes at `levels`. The first child is the parent."""
         kept = (levels == self.level) | (self.birth_order == 0)
         return self.device.xp.where(levels > self.level, 2**self.dim, kept.astype(np.int64))
 

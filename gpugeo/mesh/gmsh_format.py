@@ -11,16 +11,23 @@ import numpy as np
 from gpugeo.errors import InputError
 
 KINDS = {
-    **{15: ("point", 0, 1), 1: ("line", 1, 2), 8: ("line", 1, 3)},
-    **{3: ("quadrilateral", 2, 4), 10: ("quadrilateral", 2, 9), 16: ("8-node quadrilateral", 2, 8)},
-    **{5: ("hexahedron", 3, 8), 12: ("hexahedron", 3, 27), 17: ("20-node hexahedron", 3, 20)},
-    **{
-        2: ("triangle", 2, 3),
-        9: ("triangle", 2, 6),
-        4: ("tetrahedron", 3, 4),
-        11: ("tetrahedron", 3, 10),
-    },
-    **{6: ("prism", 3, 6), 13: ("prism", 3, 18), 7: ("pyramid", 3, 5), 14: ("pyramid", 3, 14)},
+    15: ("point", 0, 1),
+    1: ("line", 1, 2),
+    8: ("line", 1, 3),
+    3: ("quadrilateral", 2, 4),
+    10: ("quadrilateral", 2, 9),
+    16: ("8-node quadrilateral", 2, 8),
+    5: ("hexahedron", 3, 8),
+    12: ("hexahedron", 3, 27),
+    17: ("20-node hexahedron", 3, 20),
+    2: ("triangle", 2, 3),
+    9: ("triangle", 2, 6),
+    4: ("tetrahedron", 3, 4),
+    11: ("tetrahedron", 3, 10),
+    6: ("prism", 3, 6),
+    13: ("prism", 3, 18),
+    7: ("pyramid", 3, 5),
+    14: ("pyramid", 3, 14),
 }
 """By Gmsh's element type: its name, dimension and nodes."""
 

@@ -70,7 +70,8 @@ class _Nodes:
             flat = extent <= 1e-9 * extent.max()
         if dim == 2 and not (flat[1] or flat[2]):
             raise InputError(
-                "has surfaces but no volume, and is not flat. Mesh the volume, and put it in a physical group."
+                "has surfaces but no volume, and is not flat. Mesh the volume, and put it in a "
+                "physical group."
             )
         self.coordinates = file.coordinates[:, [0, 1, 2] if dim == 3 else [0, 1 if flat[2] else 2]]
 
@@ -78,7 +79,8 @@ class _Nodes:
         known = np.isin(block.nodes, self._tags).all(axis=1)
         if not known.all():
             raise InputError(
-                f"element {block.tags[~known][0]} names a node that the file lacks. Save the mesh again."
+                f"element {block.tags[~known][0]} names a node that the file lacks. Save the mesh "
+                "again."
             )
         return self._order[np.searchsorted(self._tags, block.nodes)]
 
@@ -153,7 +155,8 @@ def _walls(
     sharing = np.bincount(numbers[: len(faces)], minlength=numbers.max() + 1)
     for bad in np.flatnonzero(sharing[numbers[: len(faces)]] > 2)[:1]:
         raise InputError(
-            f"more than two cells meet at the face at {_place(nodes.coordinates[faces[bad]])}. Remove the overlap."
+            f"more than two cells meet at the face at {_place(nodes.coordinates[faces[bad]])}. "
+            "Remove the overlap."
         )
     names: list[str] = []
     wall_of, start = np.full(len(sharing), -1), len(faces)

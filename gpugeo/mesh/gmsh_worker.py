@@ -36,15 +36,19 @@ def generate(folder: Path) -> None:
     gmsh.model.mesh.field.setNumber(field, "ViewTag", view)
     gmsh.model.mesh.field.setAsBackgroundMesh(field)
     options = {
-        **{"General.Terminal": 0, "General.NumThreads": 1, "Mesh.Binary": 1, "Mesh.Algorithm": 7},
-        **{"Mesh.MeshSizeFromPoints": 0, "Mesh.MeshSizeExtendFromBoundary": 0},
-        **{"Mesh.RecombineAll": int(request["pair"]), "Mesh.RecombinationAlgorithm": 0},
-        **{
-            "Mesh.SubdivisionAlgorithm": 1,
-            "Mesh.Smoothing": 0,
-            "Mesh.LcIntegrationPrecision": 1e-3,
-        },
-        **{"Mesh.AnisoMax": float(request["stretch"]), "Mesh.RecombineOptimizeTopology": 0},
+        "General.Terminal": 0,
+        "General.NumThreads": 1,
+        "Mesh.Binary": 1,
+        "Mesh.Algorithm": 7,
+        "Mesh.MeshSizeFromPoints": 0,
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.RecombineAll": int(request["pair"]),
+        "Mesh.RecombinationAlgorithm": 0,
+        "Mesh.SubdivisionAlgorithm": 1,
+        "Mesh.Smoothing": 0,
+        "Mesh.LcIntegrationPrecision": 1e-3,
+        "Mesh.AnisoMax": float(request["stretch"]),
+        "Mesh.RecombineOptimizeTopology": 0,
     }
     for name, value in options.items():
         gmsh.option.setNumber(name, value)

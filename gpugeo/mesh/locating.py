@@ -9,7 +9,7 @@ CHUNK = 20_000
 
 
 def quadratic_shapes(places: np.ndarray, derivative: int | None = None) -> np.ndarray:
-    """The Q2 shape functions at `places` (n, dim), or their derivative along an axis: (n, 3^dim)."""
+    """The Q2 shape functions at `places` (n, dim), or a derivative of them: (n, 3^dim)."""
     dim, t = places.shape[1], places - 0.5
     lines = np.stack([t * (2 * t - 1), 1 - 4 * t * t, t * (2 * t + 1)], axis=-1)
     if derivative is not None:

@@ -49,5 +49,6 @@ def remesh(triangles: np.ndarray, metrics: np.ndarray, stretch: float) -> CellLi
                 except InputError as error:
                     problem = error.problem
     raise SolveError(
-        f"Gmsh could not remesh ({problem}). Lower adapt.max_stretch, or check that it is whole: {INSTALL}."
+        f"Gmsh could not remesh ({problem}). Lower adapt.max_stretch, or check that it is whole: "
+        f"{INSTALL}."
     )

@@ -43,7 +43,7 @@ def number_rows(rows: np.ndarray) -> np.ndarray:
 
 
 def _curve_order(centres: np.ndarray) -> np.ndarray:
-    """Along a Morton curve, so that consecutive cells are neighbours. Ranks even out the density."""
+    """Along a Morton curve, so consecutive cells are neighbours. Ranks even out the density."""
     ranks = centres.argsort(axis=0, kind="stable").argsort(axis=0) * 1024 // len(centres)
     dim = centres.shape[1]
     keys = sum((ranks[:, a] >> bit & 1) << (dim * bit + a) for bit in range(10) for a in range(dim))

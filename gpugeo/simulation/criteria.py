@@ -22,7 +22,7 @@ _GAP = float(GAUSS_POINTS[1] - GAUSS_POINTS[0])
 
 @dataclass(frozen=True)
 class Demand:
-    """Cells whose `strength` is 1 or more ask for `level`; those not far under keep what they have."""
+    """Cells whose `strength` is 1 or more ask for `level`; those not far under keep theirs."""
 
     level: int | None
     strength: Array

@@ -114,7 +114,7 @@ class NullSpace:
             )
 
     def pin(self, space: Space, constraints: Constraints) -> Constraints:
-        """With one more value fixed for each rigid motion, which makes a matrix on `space` regular."""
+        """With one more value fixed for each rigid motion, to make a matrix on `space` regular."""
         free = constraints.free.copy()
         motions = [constraints.allowed(motion).ravel() for motion in self._unresisted(space)]
         if not motions:

@@ -13,7 +13,7 @@ extern "C" void emulated_shared(void* memory, unsigned long bytes);
 #define __device__
 #define __host__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __syncthreads() emulated_barrier(__LINE__)
 #define __shfl_down_sync(mask, value, gap) emulated_shuffle_down(value, gap)
 

@@ -1,0 +1,133 @@
+"""What adaptivity costs in 3-D, and what it buys in 2-D.
+
+Usage: python bench/adaptive.py [operator] [share] [errors]. `errors` redraws docs/adaptive.png.
+"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from timing import interleaved, report
+
+import gpugeo
+from gpugeo.device.cpu import CpuDevice
+from gpugeo.fem.space import Space
+from gpugeo.fem.stokes import StokesOperator
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.lattice import Box
+from gpugeo.mesh.spherical import Shell
+from gpugeo.simulation.driver import Observer
+
+
+def run(case: str, *overrides: str, observer: Observer | None = None) -> gpugeo.Result:
+    model = gpugeo.load(case, [*overrides, "output=minimal", "device=cpu", "threads=1"])
+    with tempfile.TemporaryDirectory() as folder:
+        return gpugeo.run(
+            replace(model, output=replace(model.output, dir=folder)), observer=observer
+        )
+
+
+def around_a_sphere(device: CpuDevice) -> Forest:
+    """Five levels on a sphere's surface: a thin sheet, so that most cells have hanging nodes."""
+    mesh = Forest(Box(device, [np.linspace(0, 1, 5)] * 3))
+    for _ in range(5):
+        centres = mesh.place(np.arange(mesh.cells), np.full((mesh.cells, 3), 0.5))
+        near = np.abs(np.linalg.norm(centres - 0.47, axis=1) - 0.2) < 0.2 * mesh.scale
+        mesh = mesh.adapted(mesh.balanced(mesh.level + near))
+    return mesh
+
+
+def operator_speed() -> None:
+    device = CpuDevice(1)
+    meshes = {
+        "uniform": Forest(Box(device, [np.linspace(0, 1, 33)] * 3)),
+        "adapted": around_a_sphere(device),
+        "shell": Forest(Shell(device, 20, np.linspace(1.2, 2.2, 15))),
+    }
+    jobs, sizes = {}, {}
+    for name, mesh in meshes.items():
+        operator = StokesOperator(Space(mesh))
+        operator.viscous.set_coefficients([np.ones(operator.space.point_shape)])
+        vectors = np.random.default_rng(0).normal(size=operator.size), device.zeros(operator.size)
+        jobs[name], sizes[name] = (
+            device.record(lambda o=operator, v=vectors: o.add(*v)),
+            operator.size,
+        )
+    rates = {name: sizes[name] / seconds for name, seconds in interleaved(jobs, 21).items()}
+    for name, rate in rates.items():
+        print(f"{name}: {meshes[name].cells:,} cells, {rate / 1e6:.0f} million unknowns a second")
+    report(
+        "operator's speed an unknown, five levels over uniform",
+        rates["adapted"] / rates["uniform"],
+        least=0.6,
+    )
+
+
+class StepTimes(Observer):
+    def __init__(self) -> None:
+        self.ends: list[float] = []
+
+    def stepped(self, *_: object) -> None:
+        self.ends.append(time.perf_counter())
+
+
+def adapting_share() -> None:
+    """What a step with an adaptation takes beyond its neighbours, new solver set-up included."""
+    settings = [
+        *("mesh.cells=[8,5,8]", "mesh.grading=1", "time.mode=transient", "time.stepping=courant"),
+        "adapt={criteria:[jump],max_cells:8000,max_level:3,every:10}",
+    ]
+    run("busse_1a", *settings, "adapt.max_cells=600", "adapt.every=1", "time.max_steps=2")
+    result = run("busse_1a", *settings, "time.max_steps=43", observer=(clock := StepTimes()))
+    steps = np.diff(clock.ends)
+    extra = sum(steps[k] - np.median(steps[[k - 2, k - 1, k + 1]]) for k in range(10, 41, 10))
+    print(f"busse_1a on {result.summary['cells']:,} cells: {np.median(steps):.2f} s a step")
+    report("adapting every tenth step, share of the run", extra / steps[1:41].sum(), most=0.15)
+
+
+def error_curves() -> None:
+    quick = "time.check_stability=false"
+    ways = {
+        "uniform": [
+            ("blankenbach_1c", "mesh.grading=1", f"mesh.cells=[{n},{n}]")
+            for n in (16, 24, 32, 48, 64, 96, 128)
+        ],
+        "octree": [
+            ("blankenbach_adaptive", f"adapt.max_cells={n}")
+            for n in (250, 500, 1000, 2000, 4000, 8000)
+        ],
+        "remeshed": [
+            ("blankenbach_remeshed", f"adapt.max_cells={n}", "adapt.max_size=0.15")
+            for n in (500, 1000, 2000, 4000, 8000)
+        ],
+    }
+    figure = Figure((8, 3.4), layout="constrained")
+    by_size, by_time = figure.subplots(1, 2, sharey=True)
+    for name, runs in ways.items():
+        run(*runs[0], quick)
+        summaries = [run(*words, quick).summary for words in runs]
+        errors = [
+            100
+            * max(
+                abs(s["diagnostics"][key] / value - 1)
+                for key, value in (("nu_top", 21.972465), ("vrms", 833.98977))
+            )
+            for s in summaries
+        ]
+        by_size.loglog([s["dofs"] for s in summaries], errors, "o-", label=name)
+        by_time.loglog([s["wall_seconds"] for s in summaries], errors, "o-")
+    by_size.set(xlabel="unknowns", ylabel="larger error of Nu and vrms (%)")
+    by_time.set(xlabel="seconds, one thread")
+    by_size.legend()
+    figure.suptitle("Blankenbach 1c, Ra = 1e6")
+    figure.savefig(Path(__file__).parent.parent / "docs" / "adaptive.png", dpi=110)
+
+
+if __name__ == "__main__":
+    parts = {"operator": operator_speed, "share": adapting_share, "errors": error_curves}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
