@@ -8,6 +8,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 HAS_COMPILER := $(shell command -v c++ || command -v g++ || command -v clang++)
 DEMO_READY := .venv/.demo$(if $(HAS_COMPILER),,-with-compiler)
+# The MUMPS binding is built against the system's library; without that, its tests skip.
+WITH_MUMPS := $(if $(wildcard /usr/include/dmumps_c.h),mumps)
 
 .PHONY: demo test lint bench
 
@@ -16,10 +18,10 @@ demo: $(DEMO_READY)
 	@test -e my_model.yaml || $(BIN)/gpugeo init tosi_2 my_model.yaml >/dev/null
 	@echo "Next: edit my_model.yaml, then run $(BIN)/gpugeo run my_model.yaml"
 
-test: .venv/.test
+test: .venv/.test$(WITH_MUMPS)
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-lint: .venv/.test
+lint: .venv/.test$(WITH_MUMPS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -36,6 +38,6 @@ $(DEMO_READY): pyproject.toml | $(BIN)/pip
 	$(INSTALL) "$(if $(HAS_COMPILER),.,.[compiler])"
 	@touch $@
 
-.venv/.test: pyproject.toml | $(BIN)/pip
-	$(INSTALL) ".[test,lint]"
+.venv/.test$(WITH_MUMPS): pyproject.toml | $(BIN)/pip
+	$(INSTALL) ".[test,lint$(WITH_MUMPS:%=,%)]"
 	@touch $@

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from timing import interleaved, report
 
 import gpugeo
@@ -122,6 +123,8 @@ def error_curves() -> None:
         by_time.loglog([s["wall_seconds"] for s in summaries], errors, "o-")
     by_size.set(xlabel="unknowns", ylabel="larger error of Nu and vrms (%)")
     by_time.set(xlabel="seconds, one thread")
+    by_time.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    by_time.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     by_size.legend()
     figure.suptitle("Blankenbach 1c, Ra = 1e6")
     figure.savefig(Path(__file__).parent.parent / "docs" / "adaptive.png", dpi=110)

@@ -75,9 +75,7 @@ def rates(device: Device, cells: int) -> dict[str, float]:
         "viscous Q2, float32": fine.settle,
         "viscous Q1, float32": linear.settle,
         "Chebyshev update, float32": lambda: update(fine.operator.size, *arrays),
-        "restriction, float32": lambda: transfer.restriction.multiply(
-            fine.residual, linear.residual
-        ),
+        "restriction, float32": lambda: transfer.restrict(fine.residual, linear.residual),
     }
     size = solver.operator.size
     measured = {

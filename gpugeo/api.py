@@ -9,8 +9,9 @@ from gpugeo.config.checks import checked
 from gpugeo.config.loading import load, with_whole_paths
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
 from gpugeo.errors import InputError
+from gpugeo.launch import launched_as
 from gpugeo.simulation.driver import Observer, carry_on, start
-from gpugeo.simulation.recorder import binding, check_binding
+from gpugeo.simulation.restart import binding, check_binding
 from gpugeo.simulation.result import Result
 from gpugeo.store.folder import RunFolder
 from gpugeo.viz.final import draw_state
@@ -61,7 +62,9 @@ def _stored_model(folder: RunFolder, overrides: Sequence[str]) -> Model:
 def _presented(model: Model, result: Result, warn: bool) -> Result:
     for warning in result.summary.get("warnings", ()) if warn else ():
         warnings.warn(warning, stacklevel=3)
-    if model.output.picture:
+    rank, ranks = launched_as()
+    # The picture reads whole fields, which a run that needs several ranks may not fit on one.
+    if model.output.picture and rank == 0 and (ranks == 1 or result.summary["dofs"] < 2e6):
         when = "steady" if model.time.mode == "steady" else f"t = {result.summary['time']:.4g}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -2,13 +2,13 @@
 //
 // With CHILDREN = 1 these are the cells' own. With more, a cell is the parent of that many fine
 // cells and its matrix is the Galerkin product, the sum of P^T A P over them, formed without ever
-// storing a fine matrix. A missing child, never the first, has zero coefficients and span.
+// storing a fine matrix. A missing child has zero coefficients and span.
 // Hanging nodes are left for assembly to resolve.
 //
 // cells: (batches, LANES); shapes: (batches, CHILDREN, GEOMETRY_ROWS, LANES)
 // spans: (batches, CHILDREN, 2, DIM, LANES), a child's lower and upper corner within its parent
 // coefficients: (batches, CHILDREN, COEFFICIENTS, POINTS, LANES)
-// matrices: (cells, SIZE, SIZE), with the components of a node adjacent
+// matrices: (cells, SIZE, SIZE), zero at first, with the components of a node adjacent
 #include FORM
 
 constexpr int SIZE = NODES * COMPONENTS;
@@ -50,7 +50,7 @@ CELL_KERNEL element_matrices(RANGE, const int* cells, const real* shapes, const 
       integrate(work);
       FOR_TEAM(n, NODES) FOR_COMPONENTS(c) {
         real* entry = matrices + (n * COMPONENTS + c) * SIZE + column;
-        lanes sum = child == 0 ? lanes{} : load_cells(entry, parents, SIZE * SIZE);
+        lanes sum = load_cells(entry, parents, SIZE * SIZE);
         if (CHILDREN == 1) {
           sum = VALUES(work)[c][tables.slot[n]];
         } else {

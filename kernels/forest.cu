@@ -1,7 +1,7 @@
 // A forest's leaves: their places on the space-filling curve, their nodes, and their colours.
 //
 // trees, levels: (cells,); positions: (cells, DIM), counted in cells of the leaf's own level.
-// entities: (trees, POINTS) numbers each tree's vertices, edges, faces and interior like Q2 nodes.
+// entities: (cells, POINTS) numbers the vertices, edges, faces and interior of each leaf's tree.
 #include "hanging.cuh"
 
 constexpr int DEEPEST = DIM == 3 ? 10 : 16, CORNERS = 1 << DIM;
@@ -51,17 +51,18 @@ INLINE Index point_key(const int* entities, Index (&point)[DIM], bool aligned) {
   return key;
 }
 
-// keys: (n,) of the Q2 nodes `slots`, each cell * POINTS + node, or of the parent's like node
-POINT_KERNEL(4096) node_keys(RANGE, const Index* slots, Index of_parent, const int* trees,
-                             const int* levels, const int* positions, const int* entities,
+// keys: (n,) of the Q2 nodes `slots`, each cell * POINTS + node, or for ~slot of the parent's like node
+POINT_KERNEL(4096) node_keys(RANGE, const Index* slots, const int* levels,
+                             const int* positions, const int* entities,
                              Index aligned, Index* keys) {
   FOR_EACH(k) {
-    const Index cell = slots[k] / POINTS;
-    const int node = int(slots[k] % POINTS), level = levels[cell] - int(of_parent);
+    const int of_parent = slots[k] < 0;
+    const Index slot = of_parent ? ~slots[k] : slots[k], cell = slot / POINTS;
+    const int node = int(slot % POINTS), level = levels[cell] - of_parent;
     Index point[DIM];
     UNROLL for (int a = 0; a < DIM; ++a)
       point[a] = Index(2 * (positions[cell * DIM + a] >> of_parent) + tables.digit[node][a]) << (DEEPEST - level);
-    keys[k] = point_key(entities + Index(trees[cell]) * POINTS, point, aligned);
+    keys[k] = point_key(entities + cell * POINTS, point, aligned);
   }
 }
 
@@ -102,9 +103,13 @@ POINT_KERNEL(4096) deepest_at_points(RANGE, const int* starts, const int* slots,
   }
 }
 
-POINT_KERNEL(1024) raise_levels(RANGE, const int* points, const int* deepest, int* wanted) {
+// A family merges only if all at its centre, which is a vertex of each child, want to.
+POINT_KERNEL(1024) raise_levels(RANGE, const int* points, const int* deepest, const int* levels,
+                                const int* positions, int* wanted) {
   FOR_EACH(cell) {
-    int level = wanted[cell];
+    int level = wanted[cell], centre = 0;
+    UNROLL for (int a = 0; a < DIM; ++a) centre += 2 * (~positions[cell * DIM + a] & 1) * stride_of(a);
+    if (level < levels[cell] && deepest[points[cell * POINTS + centre]] > level) ++level;
     for (int n = 0; n < POINTS; ++n) {
       const int least = deepest[points[cell * POINTS + n]] - 1;
       level = least > level ? least : level;

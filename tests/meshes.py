@@ -30,12 +30,12 @@ STRAIGHT = [kind for kind in KINDS if kind[:3] in ("box", "tur")]
 def turned(device, edges, random):
     """A sheared box whose trees each lie in a random orientation, with shuffled vertex numbers."""
     box = Forest(Box(device, edges))
-    dim, entities, places = box.dim, box.entities[0], node_positions(box.dim, 2)
+    dim, entities, places = box.dim, box.entities, node_positions(box.dim, 2)
     nodes = box.place(*box.slot_places(np.arange(entities.size))).reshape(box.cells, -1, dim)
     nodes = nodes @ (np.eye(dim) + 0.2 * np.tri(dim, k=-1))
     rotations = [m for order in permutations(range(dim)) for signs in product((1, -1), repeat=dim)
                  if np.linalg.det(m := np.eye(dim)[list(order)] * signs) > 0]  # fmt: skip
-    labels, walls = random.permutation(box.entities[1]), box.roots.face_walls()
+    labels, walls = random.permutation(entities.max() + 1), box.roots.face_walls(box.tree)
     cells = []
     for cell in range(box.cells):
         rotation = rotations[random.integers(len(rotations))]

@@ -118,7 +118,7 @@ def test_every_coarse_level_is_the_galerkin_product(mesh):
             return matrix @ vector
         finer, result = np.zeros(spaces[depth - 1].nodes * mesh.dim), np.zeros_like(vector)
         transfers[depth - 1].prolongation.multiply(vector, finer)
-        transfers[depth - 1].restriction.multiply(through_the_fine_level(finer, depth - 1), result)
+        transfers[depth - 1].restrict(through_the_fine_level(finer, depth - 1), result)
         return result
 
     matrices = ElementMatrices(spaces[1], form, mesh.coarsening)([viscosity(fine.points)])

@@ -20,7 +20,7 @@ import gpugeo
 from gpugeo.config.loading import choices
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.device.source import signatures
-from gpugeo.simulation import driver
+from gpugeo.simulation import ranks
 from gpugeo.simulation.self_check import self_check
 
 HOT = {
@@ -123,7 +123,7 @@ def exercised(tmp_path_factory):
     assert all(verdict.passed for verdict in self_check(device, device))
     self_checked = set(device.launch_counts())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "open_device", lambda *_: device)
+        patch.setattr(ranks, "open_device", lambda *_: device)
         for case in choices("case"):
             folder = f"output.dir={tmp_path_factory.mktemp(case)}"
             gpugeo.run(gpugeo.load(case, [*small_version(case), "output=minimal", folder]))

@@ -23,14 +23,20 @@ def _say(line: str) -> None:
 
 class LogLines(Observer):
     def started(self, problem: Problem, folder: RunFolder) -> None:
+        ranks = problem.mesh.comm.size
         plain = problem.model.mesh.shape == "box" and not (
             problem.model.mesh.file or problem.model.adapt
         )
         cells = (
-            " x ".join(map(str, problem.model.mesh.cells)) if plain else f"{problem.mesh.cells:,}"
+            " x ".join(map(str, problem.model.mesh.cells))
+            if plain
+            else f"{problem.mesh.total_cells:,}"
         )
-        _say(f"{problem.model.name}: {cells} cells, {problem.flow.operator.size:,} unknowns")
-        _say(f"device: {problem.device.describe()}")
+        _say(f"{problem.model.name}: {cells} cells, {problem.flow.operator.total_size:,} unknowns")
+        _say(
+            f"device: {problem.device.describe()}"
+            + (f" on each of {ranks} ranks" if ranks > 1 else "")
+        )
         if problem.device.note:
             _say(f"        {problem.device.note}")
         _say(f"folder: {folder.path}")

@@ -20,6 +20,9 @@ EXTRAS = {
     "cuda12": ("cupy-cuda12x",),
     "cuda13": ("cupy-cuda13x",),
     "remesh": ("gmsh",),
+    "mpi": ("mpi4py",),
+    "mumps": ("PyMUMPS",),
+    "sweeps": ("hydra-joblib-launcher", "hydra-submitit-launcher"),
     "compiler": ("ziglang",),
     "analysis": ("xarray", "pyvista"),
 }

@@ -4,11 +4,13 @@ import argparse
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from importlib import import_module
 
 from gpugeo import __version__
 from gpugeo.errors import GpugeoError
+from gpugeo.launch import launched_as
 
 
 def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
@@ -97,12 +99,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.parse_args(words)
         parser.print_help()
         return 2
+    if launched_as()[0]:
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     options = commands[words[0]].parse_intermixed_args(words[1:])
     try:
         status = getattr(import_module(f"gpugeo.cli.{options.module}"), options.function)(options)
         sys.stdout.flush()
     except KeyboardInterrupt as stop:
-        print("Interrupted. gpugeo resume DIR continues a run.", file=sys.stderr)
+        if launched_as()[0] == 0:
+            print("Interrupted. gpugeo resume DIR continues a run.", file=sys.stderr)
         return getattr(stop, "exit_status", 128 + signal.SIGINT)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -121,9 +126,15 @@ def printable(text: object) -> str:
 
 def report(error: Exception) -> int:
     """Print an error, and return the exit status that goes with it."""
-    if isinstance(error, GpugeoError):
-        print(f"gpugeo: error: {printable(error)}", file=sys.stderr)
-        return error.exit_status
-    message = f"{type(error).__name__}: {printable(error)}. --traceback shows where."
-    print(f"gpugeo: error: {message}", file=sys.stderr)
-    return 1
+    known = isinstance(error, GpugeoError)
+    message = (
+        printable(error)
+        if known
+        else f"{type(error).__name__}: {printable(error)}. --traceback shows where."
+    )
+    if launched_as()[0] == 0:
+        print(f"gpugeo: error: {message}", file=sys.stderr)
+    else:
+        # mpirun ends all ranks when one exits, so rank 0 must have the time to speak.
+        time.sleep(2)
+    return error.exit_status if isinstance(error, GpugeoError) else 1

@@ -19,6 +19,7 @@ from gpugeo.config.overrides import MOST_JOBS, parse_override, sweep_choices
 from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError, suggestion
+from gpugeo.launch import launched_as
 from gpugeo.resources import resource_folder
 from gpugeo.store.sweep import Job, SweepFolder, job_name
 
@@ -125,6 +126,10 @@ def _launch(folder: SweepFolder, jobs: Sequence[Job], launcher: list[str], toget
 
 
 def sweep(words: Sequence[str]) -> int:
+    if launched_as()[1] > 1:
+        raise InputError(
+            "a sweep starts its own jobs. Run it without mpirun, and pick a hydra/launcher.", "-m"
+        )
     words = _written_out(words)
     launcher, together = _launcher_words(
         [w for w in words if w.lstrip("+").startswith(("hydra.", "hydra/"))]

@@ -40,6 +40,11 @@ def checked(model: Model | Mapping[str, Any]) -> Model:
     for check in (_params, _viscosity, _time):
         check(model)
     check_mesh(model.mesh)
+    refuse_unused(model.solver, "solver", "element", {"q1p0": ("penalty",)})
+    if (model.solver.element, model.solver.method) == ("q1p0", "multigrid"):
+        raise InputError(
+            "the q1p0 element is solved directly. Use direct or mumps.", "solver.method"
+        )
     if not model.mesh.file:
         check_on_domain(model, len(model.mesh.lattice), lattice_walls(model.mesh))
     return model

@@ -42,8 +42,14 @@ class Time:
 class Solver:
     """The Stokes solver."""
 
-    method: Literal["auto", "multigrid", "direct"] = key(
+    method: Literal["auto", "multigrid", "direct", "mumps"] = key(
         "auto", "`auto` is multigrid, and direct on very flat 2-D cells or if multigrid fails."
+    )
+    element: Literal["q2p1", "q1p0"] = key(
+        "q2p1", "`q1p0` is the penalty element of DOUAR and ConMan, solved directly."
+    )
+    penalty: float = key(
+        1e7, "For `q1p0`: the bulk viscosity over the shear viscosity.", check=POSITIVE
     )
     tolerance: float = key(1e-8, "The scaled residual, relative to the load.", check=FRACTION)
     max_iterations: int = key(600, "Of one linear solve.", check=POSITIVE)

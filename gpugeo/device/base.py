@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpugeo.device.communicator import Communicator
+from gpugeo.device.communicator import ALONE, Communicator
 from gpugeo.device.source import Constants, Signature, expand, signatures
 
 Array: TypeAlias = Any
@@ -31,6 +32,14 @@ class Schedule:
 
     patch_starts: np.ndarray
     colour_starts: tuple[int, ...]
+    rim_colours: int = 0
+    """The first so many colours hold all cells that touch another rank's."""
+
+    def rim_and_interior(self) -> tuple["Schedule", "Schedule"]:
+        starts, split = self.colour_starts, self.rim_colours
+        return Schedule(self.patch_starts, starts[: split + 1]), Schedule(
+            self.patch_starts, starts[split:]
+        )
 
 
 class Kernel(ABC):
@@ -78,7 +87,10 @@ class Device(ABC):
     """Why this device and not a better one."""
 
     def __init__(self) -> None:
-        self.communicator = Communicator()
+        self.communicator: Communicator = ALONE
+        self.memory_share = 1.0
+        """Of this device's memory, where ranks share it"""
+        self._recording: list[Any] | None = None
         self.compile_seconds = 0.0
         self._modules: dict[tuple[Any, ...], SimpleNamespace] = {}
 
@@ -128,13 +140,44 @@ class Device(ABC):
 
     def largest(self, values: Array) -> float:
         """The largest entry on any rank; NaN if there is one."""
-        return float(self.communicator.max(values.max(keepdims=True).ravel())[0])
+        own = (
+            values.max(keepdims=True).ravel().astype(np.float64)
+            if values.size
+            else self.xp.full(1, -np.inf)
+        )
+        return float(self.communicator.max(own)[0])
 
     def extremes(self, values: Array) -> tuple[float, float]:
         """The smallest and the largest entry on any rank; NaN if there is one."""
         both = self.xp.stack([-values.min(keepdims=True), values.max(keepdims=True)]).ravel()
         negated, largest = self.to_host(self.communicator.max(both)).tolist()
         return -negated, largest
+
+    def on_host(self, job: Callable[[], None]) -> None:
+        """Run a job that is no kernel, such as a message: now, or at its turn in a replay."""
+        job() if self._recording is None else self._recording.append(job)
+
+    def record(self, launches: Callable[[], None]) -> Callable[[], None]:
+        """Record, without running them, the kernels that `launches` calls; return their replay.
+
+        Only kernels and `on_host` may be called, on arrays that stay in place.
+        """
+        recorded: list[Any] = []
+        self._recording = recorded
+        try:
+            launches()
+        finally:
+            self._recording = None
+        steps: list[Callable[[], None]] = []
+        for is_job, group in groupby(recorded, callable):
+            run = list(group)
+            steps += run if is_job else [self.replay_of(run)]
+
+        def replay() -> None:
+            for step in steps:
+                step()
+
+        return replay
 
     def fetcher(self) -> Fetch:
         """A `to_host` for another thread, of arrays that exist now and will not change."""
@@ -161,11 +204,8 @@ class Device(ABC):
         """Cells a batch."""
 
     @abstractmethod
-    def record(self, launches: Callable[[], None]) -> Callable[[], None]:
-        """Record, without running them, the kernels that `launches` calls; return their replay.
-
-        Only kernels may be called, on arrays that stay in place.
-        """
+    def replay_of(self, launches: list[Any]) -> Callable[[], None]:
+        """One call that runs recorded launches, and keeps their arrays alive."""
 
     @abstractmethod
     def empty(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array: ...

@@ -60,7 +60,6 @@ class CpuDevice(Device):
             self._runtime = self.compiler.load("runtime", read_kernel_file("cpu_runtime.cpp"))
         self._runtime.run_launches.argtypes = (ctypes.c_char_p, ctypes.c_longlong, ctypes.c_int)
         self._runtime.run_launches.restype = None
-        self._recording: list[tuple[bytes, object]] | None = None
 
     def launch_constants(self, constants: Constants, precision: Precision) -> Constants:
         return {"LANES": self.lanes(precision)}
@@ -81,15 +80,9 @@ class CpuDevice(Device):
         else:
             self._recording.append((launches, arrays))
 
-    def record(self, launches: Callable[[], None]) -> Callable[[], None]:
-        recorded: list[tuple[bytes, object]] = []
-        self._recording = recorded
-        try:
-            launches()
-        finally:
-            self._recording = None
-        encoded = b"".join(launch for launch, _ in recorded)
-        return lambda: self.submit(encoded, recorded)
+    def replay_of(self, launches: list[Any]) -> Callable[[], None]:
+        encoded = b"".join(launch for launch, _ in launches)
+        return lambda: self.submit(encoded, launches)
 
     def lanes(self, precision: Precision) -> int:
         return (

@@ -69,17 +69,19 @@ class CudaDevice(Device):
     patch_cells = 1
     row_slice = 32
 
-    def __init__(self) -> None:
+    def __init__(self, turn: int | None = None) -> None:
+        """`turn` deals the machine's GPUs out to its ranks."""
         super().__init__()
         self.xp = importlib.import_module("cupy")
         cuda = self.xp.cuda
+        if turn is not None:
+            cuda.runtime.setDevice(turn % cuda.runtime.getDeviceCount())
         self._number = cuda.runtime.getDevice()
         self._properties = cuda.runtime.getDeviceProperties(self._number)
         # Unlike the host's, this memory is taken when allocated and not when first touched.
         self.krylov_bytes = self._properties["totalGlobalMem"] // 5
         self._capture_stream = cuda.Stream(non_blocking=True)
         self._output_stream = cuda.Stream(non_blocking=True)
-        self._recording: list[Launch] | None = None
 
     def launch_constants(self, constants: Constants, precision: Precision) -> Constants:
         return cuda_constants(constants)
@@ -96,23 +98,17 @@ class CudaDevice(Device):
         else:
             self._recording.append(launch)
 
-    def record(self, launches: Callable[[], None]) -> Callable[[], None]:
-        """The launches are listed first, so that nothing compiles or allocates during capture."""
-        recorded: list[Launch] = []
-        self._recording = recorded
-        try:
-            launches()
-        finally:
-            self._recording = None
+    def replay_of(self, launches: list[Any]) -> Callable[[], None]:
+        """The launches were listed first, so that nothing compiles or allocates during capture."""
         with self._capture_stream:
             self._capture_stream.begin_capture()
             try:
-                for launch in recorded:
+                for launch in launches:
                     self.submit(launch)
             finally:
                 graph = self._capture_stream.end_capture()
 
-        def replay(_arrays: object = recorded) -> None:
+        def replay(_arrays: object = launches) -> None:
             """A graph holds bare pointers, so its arrays must live as long as it does."""
             graph.launch()
 

@@ -23,10 +23,10 @@ def visible_gpus() -> list[str]:
         return []
 
 
-def working_gpu() -> CudaDevice | str:
+def working_gpu(turn: int | None = None) -> CudaDevice | str:
     """The GPU, once it has compiled a kernel and called cuSOLVER; or else why there is none."""
     try:
-        device = CudaDevice()
+        device = CudaDevice(turn)
         vector = device.xp.linalg.inv(device.asarray(np.eye(2) / 2)).ravel()
         result = device.zeros(4, np.float32)
         device.kernels("smoother", np.float32).narrow(4, device.asarray(vector), result)
@@ -41,10 +41,10 @@ def working_gpu() -> CudaDevice | str:
     return device
 
 
-def open_device(name: str = "auto", threads: int | None = None) -> Device:
+def open_device(name: str = "auto", threads: int | None = None, turn: int | None = None) -> Device:
     if name == "cpu":
         return CpuDevice(threads)
-    gpu = working_gpu()
+    gpu = working_gpu(turn)
     if not isinstance(gpu, str):
         return gpu
     if name == "cuda":

@@ -44,24 +44,32 @@ class AssembledOperator:
         slots = len(pattern.columns) // device.row_slice
         self._blocks = device.zeros((slots, components, components, device.row_slice), precision)
 
-    def assemble(self, matrices: Array, upwinding: float = 0.0) -> None:
-        """Sum `matrices` (cells, size, size), scalar ones stabilised if `upwinding` is set."""
-        pattern, sources = self.pattern, self.pattern.sources
+    def prepared(self, matrices: Array, upwinding: float) -> Array:
+        """Element `matrices` for the nodes named; scalar ones stabilised if `upwinding` is set."""
         if upwinding:
             plain, matrices = matrices, self.space.device.empty(matrices.shape)
             self._kernels.upwind(self.space.cell_nodes.size, plain, upwinding, matrices)
+        return self.space.constrained(matrices)
+
+    def assemble(self, matrices: Array, upwinding: float = 0.0) -> None:
+        """matrices: (cells, size, size)"""
+        places, sources, matrices = (
+            self.pattern.places,
+            self.pattern.sources,
+            self.prepared(matrices, upwinding),
+        )
         self._kernels.assemble(
-            len(pattern.places), sources.starts, sources.members, pattern.places,
-            self.space.constrained(matrices), self._blocks,
-        )  # fmt: skip
+            len(places), sources.starts, sources.members, places, matrices, self._blocks
+        )
 
     def add(self, vector: Array, result: Array, factor: float = 1.0) -> None:
         """result += factor * A vector"""
         pattern = self.pattern
+        self.space.halo.disown(result)
         self._kernels.add_product(
             self.space.nodes, pattern.starts, pattern.columns, self._blocks, factor, vector, result
         )
-        self.space.halo.accumulate(result)
+        self.space.halo.combine(result)
 
     def _blocks_at(self, places: Array) -> Array:
         width = self.space.device.row_slice
@@ -73,7 +81,9 @@ class AssembledOperator:
 
     def diagonal(self) -> Array:
         blocks = self._blocks_at(self.pattern.on_diagonal)
-        return blocks.reshape(len(blocks), -1)[:, :: self.components + 1].copy().ravel()
+        diagonal = blocks.reshape(len(blocks), -1)[:, :: self.components + 1].copy().ravel()
+        self.space.halo.combine(diagonal)
+        return diagonal
 
 
 def coarsen_matrices(mesh: Forest, matrices: Array) -> Array:
@@ -83,4 +93,4 @@ def coarsen_matrices(mesh: Forest, matrices: Array) -> Array:
     kernels = device.kernels("assembled", DIM=mesh.dim, WIDTH=matrices.shape[1] >> mesh.dim)
     coarse = device.empty((len(nesting.children), *matrices.shape[1:]))
     kernels.coarsen(len(coarse) * 4**mesh.dim, nesting.children, nesting.spans, matrices, coarse)
-    return coarse
+    return mesh.comm.sum(coarse) if mesh.coarsening.gathers else coarse

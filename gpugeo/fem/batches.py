@@ -6,28 +6,38 @@ from gpugeo.device import Array, Precision, Schedule
 from gpugeo.mesh.colouring import patches
 from gpugeo.mesh.forest import Forest
 
+_INTERIOR = 1 << 20
+
 
 class Batches:
     """`cells` is (batches, lanes), with -1 in padding lanes; `schedule` is their order."""
 
-    def __init__(self, mesh: Forest, precision: Precision, coloured: bool = True) -> None:
-        """Kernels that write to no node need no colours."""
+    def __init__(
+        self, mesh: Forest, precision: Precision, coloured: bool = True, on_rim: Array | None = None
+    ) -> None:
+        """Kernels that write to no node need no colours. Cells `on_rim` (cells,) come first."""
         device, xp = mesh.device, mesh.device.xp
         self.mesh, self.precision = mesh, precision
         self.lanes = device.lanes(precision)
         patch, colour = xp.arange(mesh.cells) // 32, device.zeros(mesh.cells, np.int32)
         if coloured:
             patch, colour = patches(mesh, device.patch_cells)
+        if on_rim is not None:
+            colour = colour + _INTERIOR * ~on_rim
         # Where every cell is its own patch, a whole colour is one launch.
-        key = colour.astype(np.int64) * mesh.cells + (patch if device.patch_cells > 1 else 0)
+        key = (colour.astype(np.int64) << 32) + (patch if device.patch_cells > 1 else 0)
         order = xp.argsort(key, kind="stable")
         keys, counts = (device.to_host(a) for a in xp.unique(key, return_counts=True))
 
         unit = self.lanes * device.batch_multiple(mesh.dim)
         slots = np.concatenate([[0], np.cumsum(-(-counts // unit) * unit)])
         firsts = np.cumsum(counts) - counts
-        colour_starts = np.flatnonzero(np.diff(keys // mesh.cells, prepend=-1, append=-1))
-        self.schedule = Schedule(slots // self.lanes, tuple(colour_starts.tolist()))
+        colour_starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1, append=-1))
+        self.schedule = Schedule(
+            slots // self.lanes,
+            tuple(colour_starts.tolist()),
+            len(set(keys[keys >> 32 < _INTERIOR] >> 32)),
+        )
 
         slot = xp.arange(int(slots[-1]))
         group = xp.searchsorted(device.asarray(slots), slot, side="right") - 1

@@ -1,12 +1,32 @@
 """Carrying fields from one mesh to another."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from gpugeo.config.names import DEEPEST_LEVEL
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import GroupSums
+from gpugeo.mesh.directory import by_hash
+from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.halo import OWNERS
+from gpugeo.mesh.numbering import Groups
+from gpugeo.mesh.partition import Enquiry
+
+
+def _regions(mesh: Forest, other: Forest) -> Array:
+    """For each cell, the curve key of itself or of the larger cell of `other` that holds it."""
+    xp = mesh.device.xp
+    centres = Enquiry(
+        other, *mesh.in_trees(xp.arange(mesh.cells), xp.full((mesh.cells, mesh.dim), 0.5))
+    )
+    shift = mesh.dim * (
+        DEEPEST_LEVEL[mesh.dim]
+        - xp.minimum(mesh.level, centres.answered(other.level[centres.cells]))
+    )
+    return mesh.curve >> shift << shift
 
 
 class Carrier:
@@ -15,33 +35,44 @@ class Carrier:
     def __init__(self, old: Space, new: Space) -> None:
         self.old, self.new, self.device = old, new, new.device
         self._nested = old.mesh.roots is new.mesh.roots
-        self._at_nodes = self._in_old(*new.mesh.slot_places(new.holders))
+        nodes = new.mesh.slot_places(new.holders)
+        where = (
+            new.mesh.in_trees(*nodes)
+            if self._nested
+            else old.mesh.roots.locate(new.mesh.place(*nodes))
+        )
+        self._nodes = Enquiry(old.mesh, *where)
         self._bubbles = new.cell_nodes[:, 3**new.mesh.dim // 2]
 
-    def _in_old(self, cells: Array, places: Array) -> tuple[Array, Array]:
-        if self._nested:
-            return self.old.mesh.find(*self.new.mesh.in_trees(cells, places))
-        return self.old.mesh.locate(self.new.mesh.place(cells, places))
-
     def interpolate(self, field: Array) -> Array:
-        return self.old.sample(field, *self._at_nodes)
+        values = self._nodes.answered(self.old.sample(field, self._nodes.cells, self._nodes.places))
+        self.new.halo.combine(values, OWNERS)
+        return values
 
     def cell_values(self, values: Array) -> Array:
         """Data on cells, (cells,), by the old cell under each new one's centre."""
-        return values[self._at_nodes[0][self._bubbles]]
+        return self._nodes.answered(values[self._nodes.cells])[self._bubbles]
 
     @cached_property
-    def _regions(self) -> tuple[Array, GroupSums, GroupSums]:
-        """The larger of each old and new cell that overlap: each new cell's, and sums over them."""
-        xp, old, new = self.device.xp, self.old.mesh.curve, self.new.mesh.curve
-        shared = old[xp.searchsorted(old, new, side="right") - 1] == new
-        starts = new[xp.flatnonzero(shared)]
-        of_old, of_new = (xp.searchsorted(starts, curve, side="right") - 1 for curve in (old, new))
-        return (
-            of_new,
-            GroupSums(self.device, of_old, len(starts)),
-            GroupSums(self.device, of_new, len(starts)),
-        )
+    def _over_regions(self) -> Callable[[Array, Array], Array]:
+        """Sums values on old and on new cells over each region, and gives each new cell its own."""
+        device, old, new, comm = self.device, self.old.mesh, self.new.mesh, self.new.mesh.comm
+        keys = device.xp.concatenate([_regions(old, new), _regions(new, old)])
+        routing = by_hash(comm, device.to_host(keys)) if comm.size > 1 else None
+
+        def moved(values: Array, way: str) -> Array:
+            return (
+                device.asarray(getattr(routing, way)(device.to_host(values))) if routing else values
+            )
+
+        groups = Groups.of(device.xp, moved(keys, "forward"))
+        sums = GroupSums(device, groups.numbers, len(groups.starts) - 1)
+
+        def over_regions(on_old: Array, on_new: Array) -> Array:
+            values = moved(device.xp.concatenate([on_old, on_new]), "forward")
+            return moved(sums(values)[groups.numbers], "back")[old.cells :]
+
+        return over_regions
 
     def conserve(self, field: Array) -> Array:
         """A scalar field interpolated, with its mean restored by the nodes at the cells' centres.
@@ -52,13 +83,12 @@ class Carrier:
         old, new, result = self.old, self.new, self.interpolate(field)
         before, shares = old.values(field), new.node_fractions[self._bubbles]
         if self._nested:
-            region, sum_old, sum_new = self._regions
-            wanted = sum_old(old.cell_means(before) * old.geometry.volume) / sum_old(
-                old.geometry.volume
+            summed, was, now = self._over_regions, old.geometry.volume, new.geometry.volume
+            wanted = summed(old.cell_means(before) * was, 0 * now) / summed(was, 0 * now)
+            lacking = summed(0 * was, (wanted - new.cell_means(new.values(result))) * now)
+            result[self._bubbles] = result[self._bubbles] + lacking / summed(
+                0 * was, shares * new.geometry.total_volume
             )
-            lacking = (wanted[region] - new.cell_means(new.values(result))) * new.geometry.volume
-            raised = sum_new(lacking) / sum_new(shares * new.geometry.total_volume)
-            result[self._bubbles] = result[self._bubbles] + raised[region]
         rest = (old.mean(before) - new.mean(new.values(result))) / self.device.total(shares)
         result[self._bubbles] = result[self._bubbles] + np.float64(rest)
         return result

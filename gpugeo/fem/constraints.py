@@ -32,8 +32,6 @@ class Constraints:
     @classmethod
     def of(cls, device: Device, free: Array, oblique: Array, projectors: Array) -> "Constraints":
         """With projectors that agree with the mask."""
-        if not len(oblique):
-            return cls(device, free)
         for axis, unit in enumerate(device.asarray(np.eye(free.shape[1]))):
             fixed = ~free[:, axis][oblique]
             projectors = without_direction(projectors, unit * fixed[:, None])
@@ -64,9 +62,17 @@ class Constraints:
         free = level.coarse_free(self.free)
         if self.projectors is None:
             return replace(self, free=free)
-        numbers = self._numbers()[level.twins]
-        oblique = self.device.xp.flatnonzero(numbers >= 0)
-        return Constraints.of(self.device, free, oblique, self.projectors[numbers[oblique]])
+        dim = free.shape[1]
+        table = self.device.zeros((len(self.free), dim * dim + 1))
+        table[:, 0][self.oblique], table[:, 1:][self.oblique] = (
+            1,
+            self.projectors.reshape(-1, dim * dim),
+        )
+        table = level.injected(table)
+        oblique = self.device.xp.flatnonzero(table[:, 0])
+        return Constraints.of(
+            self.device, free, oblique, table[oblique][:, 1:].reshape(-1, dim, dim)
+        )
 
     def with_mask(self, free: Array) -> "Constraints":
         if self.oblique is None:
@@ -83,7 +89,7 @@ class Constraints:
         """The projectors of `nodes`, or of all: (n, components, components)."""
         which = slice(None) if nodes is None else nodes
         blocks = self.free[which][:, :, None] * self.device.asarray(np.eye(self.free.shape[1]))
-        if self.projectors is None:
+        if self.projectors is None or not len(self.projectors):
             return blocks
         numbers = self._numbers()[which]
         oblique = self.projectors[self.device.xp.maximum(numbers, 0)]

@@ -30,7 +30,7 @@ class Geometry(ABC):
     def aspect_ratio(self) -> float:
         """Longest side over shortest: a mean over cells that leans towards the worst."""
         ratios = self.widths.max(axis=1) / self.widths.min(axis=1)
-        return float((self.device.total(ratios**6) / self.mesh.cells) ** (1 / 6))
+        return float((self.device.total(ratios**6) / self.mesh.total_cells) ** (1 / 6))
 
     @property
     @abstractmethod
@@ -55,7 +55,7 @@ class CartesianGeometry(Geometry):
     def __init__(self, mesh: Forest) -> None:
         super().__init__(mesh)
         assert isinstance(mesh.roots, Box)
-        self.table = self.widths = mesh.roots.sizes()[mesh.tree] * mesh.scale[:, None]
+        self.table = self.widths = mesh.roots.sizes(mesh.tree) * mesh.scale[:, None]
         self.volume = self.widths.prod(axis=1)
         self._places = self.device.asarray(quadrature(mesh.dim)[0].T)
 
@@ -95,6 +95,7 @@ class CurvedGeometry(Geometry):
         if device.extremes(determinant)[0] <= 0:
             worst = int(determinant.ravel().argmin())
             place = ", ".join(f"{float(axis.ravel()[worst]):.4g}" for axis in points)
+            place = min(mesh.comm.gather((float(determinant.min()), place)))[1]
             raise InputError(f"a cell at ({place}) is inverted. Use more cells there.", "mesh")
         self._weights = determinant * device.asarray(quadrature(dim)[1])
         rows[:, dim * dim], self.volume = self._weights, self._weights.sum(axis=1)

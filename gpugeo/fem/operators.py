@@ -42,7 +42,7 @@ class FormOperator:
 
     def __init__(self, space: Space, form: Form, precision: Precision = np.float64) -> None:
         self.space, self.form, self.precision = space, form, precision
-        self.size = space.nodes * form.components
+        self.size = self.nodal = space.nodes * form.components
         self.batches, nodes = space.layout(precision)
         shape = (len(nodes), form.coefficients, space.point_shape[1], self.batches.lanes)
         self.packed = space.device.empty(shape, precision)
@@ -59,13 +59,14 @@ class FormOperator:
 
     def add(self, vector: Array, result: Array, factor: float = 1.0) -> None:
         """result += factor * A vector"""
-        self._kernels.add_action(*self._cells, self.packed, factor, vector, result)
-        self.space.halo.accumulate(result)
+        self.space.scatter(
+            self._kernels.add_action, (*self._cells, self.packed, factor, vector, result), result
+        )
 
     def diagonal(self) -> Array:
         result = self.space.device.zeros(self.size, self.precision)
         self._kernels.add_diagonals(*self._cells, self.packed, result)
-        self.space.halo.accumulate(result)
+        self.space.halo.combine(result)
         return result
 
 
@@ -83,6 +84,7 @@ class ElementMatrices:
             if coarsening
             else space.layout()[0]
         )
+        self._gathers = bool(coarsening and coarsening.gathers)
         own = self._batches.cells[:, None, :]
         if coarsening:
             children = self._batches.interleave(coarsening.nesting.children, np.int32)
@@ -108,7 +110,7 @@ class ElementMatrices:
         """(cells, size, size), from the coefficients on the fine mesh, each (cells, points)."""
         batches = self._batches
         shapes = self._packed(self._present, [self.space.geometry.table])
-        matrices = self.space.device.empty((batches.mesh.cells, self._size, self._size))
+        matrices = self.space.device.zeros((batches.mesh.cells, self._size, self._size))
         self._kernel(
             batches.schedule,
             batches.cells,
@@ -117,4 +119,4 @@ class ElementMatrices:
             self._packed(self._cells, fields),
             matrices,
         )
-        return matrices
+        return self.space.mesh.comm.sum(matrices) if self._gathers else matrices

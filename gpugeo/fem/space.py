@@ -1,16 +1,19 @@
 """Continuous Lagrange spaces, and their fields at quadrature points and elsewhere."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from gpugeo.device import Array, Precision
-from gpugeo.device.communicator import Halo
 from gpugeo.device.source import Constants
 from gpugeo.fem.batches import Batches
 from gpugeo.fem.geometry import CartesianGeometry, CurvedGeometry, Geometry
 from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.halo import Halo, halo_of
+from gpugeo.mesh.numbering import slot_keys
 from gpugeo.mesh.roots import corner_slots
 
 
@@ -33,12 +36,52 @@ class Space:
             )
             self.holders = self.holders[xp.flatnonzero(is_corner)]
         self.nodes, self.point_shape = len(self.holders), (mesh.cells, 3**mesh.dim)
-        self.halo = Halo()
+        self.halo: Halo = halo_of(self.device, mesh.comm, lambda: self.keys)
         self._batches: dict[Precision, Batches] = quadratic._batches if quadratic else {}
         self._shapes: dict[Precision, Array] = quadratic._shapes if quadratic else {}
         self._tables: dict[Precision, Array] = {}
         if quadratic:
             self.geometry = quadratic.geometry
+
+    @cached_property
+    def keys(self) -> Array:
+        """(nodes,): the same for a node on every rank and under every partition."""
+        return slot_keys(self.mesh, self.holders)
+
+    @cached_property
+    def total_nodes(self) -> int:
+        own = (
+            self.nodes
+            if self.halo.shared is None
+            else int(self.halo.owned_part(self.device.xp.ones(self.nodes)).sum())
+        )
+        return sum(self.mesh.comm.gather(own))
+
+    def noise(self, width: int = 1) -> Array:
+        """A flat field of values in [-1/2, 1/2) with no pattern, the same under every partition."""
+        state = (self.keys % 2147483629)[:, None] * width + self.device.xp.arange(width)
+        for multiplier in (1103515245, 1664525021, 1140671485):
+            state = (state % 2**31 * multiplier + 12345) % 2**31
+            state ^= state >> 15
+        return (state / 2**31 - 0.5).ravel()
+
+    def _on_rim(self) -> Array | None:
+        """(cells,): whether each names a node that another rank has too."""
+        if self.halo.shared is None:
+            return None
+        is_shared = self.device.zeros(self.nodes, bool)
+        is_shared[self.halo.shared] = True
+        return is_shared[self.cell_nodes].any(axis=1)
+
+    def scatter(self, kernel: Any, arguments: Sequence[Any], result: Array) -> None:
+        """Run a cell kernel that adds to `result`; the interior's work hides the messages."""
+        schedule, *rest = arguments
+        if self.halo.shared is None:
+            return kernel(schedule, *rest)
+        rim, interior = schedule.rim_and_interior()
+        self.halo.disown(result)
+        kernel(rim, *rest)
+        return self.halo.combine(result, meanwhile=lambda: kernel(interior, *rest))
 
     def constants(self) -> Constants:
         return {"DIM": self.mesh.dim, "DEGREE": self.degree, "CURVED": int(self.mesh.roots.curved)}
@@ -46,7 +89,7 @@ class Space:
     def layout(self, precision: Precision = np.float64) -> tuple[Batches, Array]:
         """The batches for a precision, and their table of nodes, as `kernels/cell.cuh` has it."""
         if precision not in self._batches:
-            self._batches[precision] = Batches(self.mesh, precision)
+            self._batches[precision] = Batches(self.mesh, precision, on_rim=self._on_rim())
         batches = self._batches[precision]
         if precision not in self._tables:
             table = self.device.xp.concatenate(
@@ -98,6 +141,11 @@ class Space:
             / self.geometry.total_volume
         )
 
+    @cached_property
+    def node_shares(self) -> Array:
+        """The same, but zero at nodes that another rank owns: the weights for sums over nodes."""
+        return self.halo.owned_part(self.node_fractions)
+
     def mean(self, values: Array) -> float:
         """The volume mean of data at quadrature points."""
         return self.device.total(values * self.geometry.fractions)
@@ -135,7 +183,7 @@ class Space:
             *self.cell_arguments(), self._plane, values is not None, given, fluxes is not None,
             given if fluxes is None else fluxes, result,
         )  # fmt: skip
-        self.halo.accumulate(result)
+        self.halo.combine(result)
         return result
 
     def recovered(self, values: Array) -> Array:

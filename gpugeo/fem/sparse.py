@@ -24,7 +24,9 @@ class SparseMatrix:
         precision = result.dtype.type
         if precision not in self._weights:
             self._weights[precision] = self._weights[np.float64].astype(precision)
-        kernels = self.device.kernels("sparse", precision, WIDTH=result.size // self.rows)
+        kernels = self.device.kernels(
+            "sparse", precision, WIDTH=result.size // self.rows if self.rows else 1
+        )
         kernels.multiply_rows(
             self.rows, self._starts, self._columns, self._weights[precision], vector, result
         )

@@ -15,8 +15,9 @@ class StokesOperator:
     def __init__(self, space: Space, tangent: bool = False) -> None:
         self.space, self.device, self.dim = space, space.device, space.mesh.dim
         self.viscous = FormOperator(space, viscous_form(self.dim, tangent))
-        self.velocities = self.viscous.size
+        self.velocities = self.nodal = self.viscous.size
         self.size = self.velocities + space.mesh.cells * (self.dim + 1)
+        self.total_size = self.dim * space.total_nodes + (self.dim + 1) * space.mesh.total_cells
 
     def velocity(self, vector: Array) -> Array:
         """A view, (nodes, dim)."""
@@ -32,19 +33,15 @@ class StokesOperator:
     def add(self, vector: Array, result: Array) -> None:
         """result = K vector, given a result of zeros."""
         split = self.velocities
-        self._kernels(np.float64).add_stokes(
-            *self.space.cell_arguments(), self.viscous.packed,
-            vector[:split], vector[split:], result[:split], result[split:],
-        )  # fmt: skip
-        self.space.halo.accumulate(result[:split])
+        parts = vector[:split], vector[split:], result[:split], result[split:]
+        arguments = *self.space.cell_arguments(), self.viscous.packed, *parts
+        self.space.scatter(self._kernels(np.float64).add_stokes, arguments, result[:split])
 
     def add_pressure_force(self, pressure: Array, force: Array, factor: float = 1.0) -> None:
         """force += factor * B^T pressure, in the precision of both."""
         precision = force.dtype.type
-        self._kernels(precision).add_pressure_force(
-            *self.space.cell_arguments(precision), factor, pressure, force
-        )
-        self.space.halo.accumulate(force)
+        arguments = *self.space.cell_arguments(precision), factor, pressure, force
+        self.space.scatter(self._kernels(precision).add_pressure_force, arguments, force)
 
     def strain_rate(self, vector: Array) -> Array:
         """sqrt(e:e / 2): (cells, points)"""
@@ -57,11 +54,11 @@ class StokesOperator:
         return self.device.xp.sqrt(squares, out=squares)
 
     def divergence_matrices(self) -> Array:
-        """Each cell's block of B: (cells, dim + 1, 3^dim * dim)."""
+        """Each cell's block of B, for its own nodes: (cells, dim + 1, 3^dim * dim)."""
         schedule, cells, _, shapes = self.space.cell_arguments()
         matrices = self.device.empty((self.space.mesh.cells, self.dim + 1, 3**self.dim * self.dim))
         self._kernels(np.float64).divergence_matrices(schedule, cells, shapes, matrices)
-        return self.space.constrained(matrices, rows=False)
+        return matrices
 
 
 class PressureMass:
@@ -86,3 +83,11 @@ class PressureMass:
         cells = self.mesh.cells
         solve = self._kernels(pressure.dtype.type).solve_masses
         solve(cells, cells, self.inverses, factor, residual, pressure)
+
+    def projected(self, values: Array) -> Array:
+        """At viscosity 1, the pressure (cells, dim + 1) nearest to `values` (cells, points)."""
+        space, geometry = self.space, self.space.geometry
+        moments = [space.cell_means(values * shape) for shape in (1.0, *geometry.pressure_shapes())]
+        modes = space.device.empty((self.mesh.cells, len(moments)))
+        self.solve(space.device.xp.stack(moments, axis=1) * geometry.volume[:, None], modes, 1.0)
+        return modes

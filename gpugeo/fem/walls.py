@@ -105,7 +105,7 @@ class WallFaces:
     def integrate(self, values: Array) -> Array:
         """The integral of `values` (faces, k) against each test function: (nodes,)."""
         result = self._matrices[1] @ values
-        self.space.halo.accumulate(result)
+        self.space.halo.combine(result)
         return result
 
 

@@ -15,6 +15,7 @@ from gpugeo.errors import InputError
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.gmsh_mesh import read_gmsh
 from gpugeo.mesh.lattice import Box
+from gpugeo.mesh.partition import in_order, shared_out
 from gpugeo.mesh.roots import Roots
 from gpugeo.mesh.spherical import Sector, Shell
 from gpugeo.mesh.unstructured import Unstructured
@@ -55,7 +56,12 @@ def restore_mesh(stored: dict[str, Any], config: Mesh, device: Device, grader: G
     """From what `Forest.stored` gave. A mesh file is not read again: it may have changed."""
     listed = stored["roots"]
     roots = Unstructured.restored(device, listed) if listed else build_roots(config, device, grader)
-    return Forest(roots, stored["leaves"] and tuple(stored["leaves"]))
+    (tree, level, position), comm = stored["leaves"], device.communicator
+    if not stored.get("anew"):
+        return Forest(roots, (tree, level, position), comm)
+    if comm.size == 1:
+        return in_order(roots, list(map(device.to_host, stored["leaves"])), comm)
+    return shared_out(roots, (tree, level, position), comm)
 
 
 def _grid_lines(cells: int, grading: Formula, grader: Grader) -> np.ndarray:

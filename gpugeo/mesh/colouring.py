@@ -10,7 +10,7 @@ from gpugeo.mesh.roots import corner_slots
 
 def patches(mesh: Forest, size: int) -> tuple[Array, Array]:
     """Each cell's patch, of about `size` cells, and that patch's colour."""
-    if mesh.depth == 0 and (known := mesh.roots.patches(size)):
+    if mesh.depth == 0 and (known := mesh.roots.patches(mesh.tree, size)):
         return known
     device, xp = mesh.device, mesh.device.xp
     # Cells that name a common node name a common corner.
@@ -22,7 +22,7 @@ def patches(mesh: Forest, size: int) -> tuple[Array, Array]:
     ranks = number * 2654435761 % 2**32
     if size == 1:
         # Taken parity by parity, a uniform region needs no more than 2^dim colours.
-        parity = xp.where(mesh.level > 0, mesh.birth_order, mesh.roots.parities()[mesh.tree])
+        parity = xp.where(mesh.level > 0, mesh.birth_order, mesh.roots.parities(mesh.tree))
         ranks += parity.astype(np.int64) << 32
     colours, following = (xp.full(len(number), -1, dtype=np.int32) for _ in range(2))
     while int(colours.min()) < 0:

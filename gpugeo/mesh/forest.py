@@ -9,49 +9,76 @@ import numpy as np
 
 from gpugeo.config.names import DEEPEST_LEVEL
 from gpugeo.device import Array
+from gpugeo.device.communicator import ALONE, Communicator
+from gpugeo.mesh.halo import Halo, halo_of
 from gpugeo.mesh.numbering import Groups, Numbering, number_nodes, slot_keys
 from gpugeo.mesh.roots import Nesting, Roots, lattice, node_positions
+
+Leaves = tuple[Array, Array, Array]
+"""Trees (n,), levels (n,), and positions (n, dim) counted in cells of each leaf's own level"""
+
+GATHER_BELOW = 1500
+"""A multigrid level of so few cells is not worth its messages: each rank takes all of it."""
 
 
 @dataclass(frozen=True)
 class Coarsening:
     mesh: "Forest"
     nesting: Nesting
+    gathers: bool = False
+    """Whether `mesh` is the same mesh, but whole on each rank"""
+
+
+def curve_keys(roots: Roots, trees: Array, levels: Array, positions: Array) -> Array:
+    """Where each leaf starts on the space-filling curve: its tree, then its Morton code."""
+    keys = roots.device.empty(len(trees), np.int64)
+    roots.device.kernels("forest", DIM=roots.dim, DEGREE=2).curve_keys(
+        len(trees), trees, levels, positions, keys
+    )
+    return keys
 
 
 class Forest:
-    """Leaves in order of tree and then Morton code. Touching leaves differ by at most one level.
+    """This rank's leaves, by tree and then Morton code; each root is one if none are given.
 
-    `tree` and `level` are (cells,). `position` is (cells, dim), in cells of the leaf's own level.
-    A forest is never changed. Without leaves given, each root is one.
+    Touching leaves differ by at most one level. A forest is never changed. On coarse multigrid
+    levels a leaf whose children lay on several ranks is held by each of them.
     """
 
-    def __init__(self, roots: Roots, leaves: tuple[Array, Array, Array] | None = None) -> None:
-        self.roots, self.device, self.dim = roots, roots.device, roots.dim
-        self.tree, self.level, self.position = leaves or (
-            self.device.xp.arange(roots.trees, dtype=np.int32),
-            self.device.zeros(roots.trees, np.int32),
-            self.device.zeros((roots.trees, roots.dim), np.int32),
+    def __init__(
+        self, roots: Roots, leaves: Leaves | None = None, comm: Communicator = ALONE
+    ) -> None:
+        self.roots, self.device, self.dim, self.comm = roots, roots.device, roots.dim, comm
+        self.tree, self.level, self.position = leaves or roots.as_leaves(
+            self.device.xp.arange(roots.trees, dtype=np.int32)
         )
         self.cells = len(self.tree)
-        self.depth = int(self.level.max()) if leaves else 0
+        depths, counts = zip(
+            *comm.gather((int(self.level.max()) if leaves else 0, self.cells)), strict=True
+        )
+        self.depth, self.total_cells = max(depths), sum(counts)
 
     @property
     def kernels(self) -> SimpleNamespace:
         return self.device.kernels("forest", DIM=self.dim, DEGREE=2)
 
     @cached_property
-    def entities(self) -> tuple[Array, int]:
-        return self.roots.entities()
+    def entities(self) -> Array:
+        """(cells, 3^dim): those of each leaf's tree."""
+        return self.roots.entities(self.tree)
 
     @cached_property
     def points(self) -> Groups:
         """The slots, cell * 3^dim + node, grouped by the point at which they lie."""
         if self.depth == 0:
-            return Groups.of(self.device.xp, self.entities[0].ravel())
+            return Groups.of(self.device.xp, self.entities.ravel())
         return Groups.of(
             self.device.xp, slot_keys(self, self.device.xp.arange(self.cells * 3**self.dim))
         )
+
+    @cached_property
+    def point_halo(self) -> Halo:
+        return halo_of(self.device, self.comm, lambda: slot_keys(self, self.points.firsts))
 
     @cached_property
     def numbering(self) -> Numbering:
@@ -63,48 +90,54 @@ class Forest:
         return 1.0 / (1 << self.level)
 
     def slot_places(self, slots: Array) -> tuple[Array, Array]:
-        """The cells (n,) of slots, and their places (n, dim) in them."""
-        positions = self.device.asarray(node_positions(self.dim, 2))
-        return (slots // len(positions)).astype(np.int32), positions[slots % len(positions)]
+        """The cells (n,) of slots, and their places (n, dim) in them.
+
+        The complement of a slot, ~slot, is the like node of the cell's parent.
+        """
+        xp, positions = self.device.xp, self.device.asarray(node_positions(self.dim, 2))
+        own = xp.maximum(slots, ~slots)
+        cells, places = (own // len(positions)).astype(np.int32), positions[own % len(positions)]
+        if self.comm.size > 1:
+            places = xp.where(slots[:, None] < 0, 2 * places - (self.position[cells] & 1), places)
+        return cells, places
 
     def in_trees(self, cells: Array, places: Array) -> tuple[Array, Array]:
         """Places in cells as places in their trees."""
-        if self.depth == 0:
-            return cells, places
-        return self.tree[cells], (self.position[cells] + places) * self.scale[cells][:, None]
+        if self.depth:
+            places = (self.position[cells] + places) * self.scale[cells][:, None]
+        return self.tree[cells], places
 
     def place(self, cells: Array, places: Array) -> Array:
         """The coordinates (n, dim) of `places` (n, dim), from 0 to 1, in `cells` (n,)."""
         return self.roots.place(*self.in_trees(cells, places))
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """The inverse of `place`."""
+        """The inverse of `place`, for points in this rank's part."""
         return self.find(*self.roots.locate(points))
+
+    def point_keys(self, trees: Array, places: Array) -> Array:
+        """Where places in trees lie on the curve."""
+        xp, deepest = self.device.xp, DEEPEST_LEVEL[self.dim]
+        finest = xp.ascontiguousarray(
+            xp.minimum(places * 2**deepest, 2**deepest - 1).astype(np.int32)
+        )
+        return curve_keys(self.roots, trees, xp.full(len(trees), deepest, dtype=np.int32), finest)
 
     def find(self, trees: Array, places: Array) -> tuple[Array, Array]:
         """The inverse of `in_trees`."""
-        xp, side = self.device.xp, 1 << DEEPEST_LEVEL[self.dim]
-        finest = xp.ascontiguousarray(xp.minimum(places * side, side - 1).astype(np.int32))
-        keys = self._keys(
-            trees, xp.full(len(trees), DEEPEST_LEVEL[self.dim], dtype=np.int32), finest
+        found = self.device.xp.searchsorted(
+            self.curve, self.point_keys(trees, places), side="right"
         )
-        cells = (xp.searchsorted(self.curve, keys, side="right") - 1).astype(np.int32)
+        cells = (found - 1).astype(np.int32)
         return cells, places / self.scale[cells][:, None] - self.position[cells]
-
-    def _keys(self, trees: Array, levels: Array, positions: Array) -> Array:
-        keys = self.device.empty(len(trees), np.int64)
-        self.kernels.curve_keys(len(trees), trees, levels, positions, keys)
-        return keys
 
     @cached_property
     def curve(self) -> Array:
-        """(cells,): where each leaf starts on the space-filling curve."""
-        return self._keys(self.tree, self.level, self.position)
+        return curve_keys(self.roots, self.tree, self.level, self.position)
 
     def wall_faces(self, wall: str) -> tuple[Array, Array]:
         """The cells on a wall, and which of their faces, 2 axis + side, lies on it."""
-        xp, number = self.device.xp, self.roots.walls.index(wall)
-        on_wall = self._root_walls[self.tree] == number
+        xp, on_wall = self.device.xp, self._tree_walls == self.roots.walls.index(wall)
         if self.depth:
             ends = self.position == 0, self.position == (1 << self.level)[:, None] - 1
             on_wall &= xp.stack(ends, axis=2).reshape(self.cells, -1)
@@ -112,21 +145,13 @@ class Forest:
         return (found // (2 * self.dim)).astype(np.int32), found % (2 * self.dim)
 
     @cached_property
-    def _root_walls(self) -> Array:
-        return self.roots.face_walls()
+    def _tree_walls(self) -> Array:
+        return self.roots.face_walls(self.tree)
 
     @cached_property
     def birth_order(self) -> Array:
         """(cells,): which child of its parent each leaf is."""
         return self.device.xp.asarray(sum((self.position[:, a] & 1) << a for a in range(self.dim)))
-
-    @cached_property
-    def families(self) -> Array:
-        """(families, 2^dim): leaves that are all the children of one parent."""
-        xp, size = self.device.xp, 2**self.dim
-        last = xp.minimum(xp.arange(self.cells) + size - 1, self.cells - 1)
-        whole = (self.birth_order == 0) & (self.birth_order[last] == size - 1)
-        return xp.flatnonzero(whole & (self.level[last] == self.level))[:, None] + xp.arange(size)
 
     def balanced(self, wanted: Array) -> Array:
         """The least levels at or above `wanted` (cells,) that `adapted` can reach.
@@ -135,16 +160,18 @@ class Forest:
         a face, an edge or a corner end within one level of each other.
         """
         xp, points, level = self.device.xp, self.points, self.level
-        wanted = xp.minimum(xp.maximum(wanted, level - 1), level + 1).astype(np.int32)
+        wanted = xp.minimum(xp.maximum(wanted, xp.maximum(level - 1, 0)), level + 1).astype(
+            np.int32
+        )
         deepest, total = self.device.empty(len(points.starts) - 1, np.int32), None
-        while total != (total := int(wanted.sum())):
-            merging = self.families[(wanted < level)[self.families].all(axis=1)]
-            wanted = xp.maximum(wanted, level)
-            wanted[merging] = level[merging] - 1
+        while total != (total := sum(self.comm.gather(int(wanted.sum())))):
             self.kernels.deepest_at_points(
                 len(deepest), points.starts, points.members, wanted, deepest
             )
-            self.kernels.raise_levels(self.cells, points.numbers, deepest, wanted)
+            agreed = self.point_halo.largest(deepest)
+            self.kernels.raise_levels(
+                self.cells, points.numbers, agreed, level, self.position, wanted
+            )
         return wanted
 
     def offspring(self, levels: Array) -> Array:
@@ -152,9 +179,9 @@ class Forest:
         kept = (levels == self.level) | (self.birth_order == 0)
         return self.device.xp.where(levels > self.level, 2**self.dim, kept.astype(np.int64))
 
-    def adapted(self, levels: Array) -> "Forest":
-        """The forest in which each leaf has moved to `levels`, which `balanced` gave."""
-        xp, counts = self.device.xp, self.offspring(levels)
+    def leaves_at(self, levels: Array, counts: Array | None = None) -> Leaves:
+        """With each leaf moved to `levels`, which `balanced` gave."""
+        xp, counts = self.device.xp, self.offspring(levels) if counts is None else counts
         ends = xp.cumsum(counts)
         index = xp.arange(int(ends[-1]))
         source = xp.searchsorted(ends, index, side="right")
@@ -162,33 +189,74 @@ class Forest:
             index - (ends - counts)[source]
         ]
         change = (levels - self.level)[source][:, None]
-        position = (self.position[source] << (change + 1) >> 1) + digits
-        forest = Forest(self.roots, (self.tree[source], levels[source], position))
-        vars(forest).update(entities=self.entities, _root_walls=self._root_walls)
-        return forest
+        return (
+            self.tree[source],
+            levels[source],
+            (self.position[source] << (change + 1) >> 1) + digits,
+        )
+
+    def adapted(self, levels: Array) -> "Forest":
+        """For a single process, or where no leaf merges; else see `partition.shared_out`."""
+        return Forest(self.roots, self.leaves_at(levels), self.comm)
 
     @cached_property
     def coarsening(self) -> Coarsening | None:
         """The next multigrid level: every family merged that can be, and after that the roots."""
-        xp = self.device.xp
-        if self.depth == 0:
-            coarser = self.roots.coarsened()
-            return Coarsening(Forest(coarser[0]), coarser[1]) if coarser else None
-        levels = self.balanced(self.level - 1)
-        coarse, merged = self.adapted(levels), levels < self.level
-        parents = (xp.cumsum(self.offspring(levels)) - 1).astype(np.int32)
-        lower = 0.5 * (self.position & 1) * merged[:, None]
+        if self.comm.size > 1 and self.total_cells <= max(GATHER_BELOW, 32 * self.comm.size):
+            return self._gathered()
+        if self.depth:
+            return self._merged()
+        if not (coarser := self.roots.coarsened(self.tree)):
+            return self._gathered() if self.comm.size > 1 else None
+        roots, parents, birth_order, spans = coarser
+        groups = Groups.of(self.device.xp, parents)
+        coarse = Forest(roots, roots.as_leaves(parents[groups.firsts]), self.comm)
+        return Coarsening(
+            coarse, Nesting.of(self.device.xp, coarse.cells, groups.numbers, birth_order, spans)
+        )
+
+    def _merged(self) -> Coarsening:
+        xp, levels = self.device.xp, self.balanced(self.level - 1)
+        merged = levels < self.level
+        starts = (
+            self.curve
+            >> self.dim * (DEEPEST_LEVEL[self.dim] - levels)
+            << self.dim * (DEEPEST_LEVEL[self.dim] - levels)
+        )
+        is_first = xp.concatenate([xp.ones(1, dtype=bool), starts[1:] != starts[:-1]]).astype(
+            np.int64
+        )
+        coarse = Forest(self.roots, self.leaves_at(levels, is_first), self.comm)
+        parents, lower = (
+            (xp.cumsum(is_first) - 1).astype(np.int32),
+            0.5 * (self.position & 1) * merged[:, None],
+        )
         spans = xp.stack([lower, lower + 1 - 0.5 * merged[:, None]], axis=1)
         return Coarsening(
             coarse, Nesting.of(xp, coarse.cells, parents, self.birth_order * merged, spans)
         )
 
+    def _gathered(self) -> Coarsening:
+        device, xp = self.device, self.device.xp
+        own = [
+            device.to_host(table) for table in (self.curve, self.tree, self.level, self.position)
+        ]
+        curve, *tables = map(np.concatenate, zip(*self.comm.gather(own), strict=True))
+        once = np.unique(curve, return_index=True)[1]
+        tree, level, position = (device.asarray(table[once]) for table in tables)
+        whole = Forest(self.roots, (tree, level, position))
+        same = xp.searchsorted(whole.curve, self.curve).astype(np.int32)
+        spans = device.zeros((self.cells, 2, self.dim))
+        spans[:, 1] = 1
+        return Coarsening(whole, Nesting.of(xp, whole.cells, same, 0 * same, spans), gathers=True)
+
     def unwrapped(self) -> "Forest":
         roots = self.roots.unwrapped()
         return (
-            self if roots is self.roots else Forest(roots, (self.tree, self.level, self.position))
+            self
+            if roots is self.roots
+            else Forest(roots, (self.tree, self.level, self.position), self.comm)
         )
 
     def stored(self) -> dict[str, Any]:
-        leaves = [self.tree, self.level, self.position] if self.depth else None
-        return {"roots": self.roots.stored(), "leaves": leaves}
+        return {"roots": self.roots.stored(), "leaves": [self.tree, self.level, self.position]}

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpugeo.config.names import wall_names
 from gpugeo.device import Array, Device
-from gpugeo.mesh.roots import Nesting, Roots, lattice, strides
+from gpugeo.mesh.roots import Roots, lattice, strides
 
 
 class Box(Roots):
@@ -30,13 +30,14 @@ class Box(Roots):
         self.edges, self.layer_edges = tuple(edges), edges[-1]
         self.shape = tuple(len(line) - 1 for line in edges)
         self.trees = self.blocks * math.prod(self.shape)
-        self.position = self._unravel(self.trees, self.shape)
-        """(trees, dim), within the block"""
         self._faces = {n: f for n, f in wall_names(self.dim).items() if f[0] not in self.wrapped}
         self.walls = tuple(self._faces)
 
-    def _unravel(self, size: int, counts: Sequence[int]) -> Array:
-        index = self.device.xp.arange(size, dtype=np.int32)
+    def position(self, trees: Array) -> Array:
+        """(n, dim), within the block"""
+        return self._unravel(trees, self.shape)
+
+    def _unravel(self, index: Array, counts: Sequence[int]) -> Array:
         columns = [index // s % n for s, n in zip(strides(counts), counts, strict=True)]
         return self.device.xp.stack(columns, axis=1)
 
@@ -49,9 +50,9 @@ class Box(Roots):
         flat = sum(position[:, a] * stride for a, stride in enumerate(strides(counts)))
         return self.device.xp.asarray(flat, dtype=np.int32)
 
-    def sizes(self) -> Array:
-        """(trees, dim)"""
-        return self._spread([np.diff(line) for line in self.edges], self.position)
+    def sizes(self, trees: Array) -> Array:
+        """(n, dim)"""
+        return self._spread([np.diff(line) for line in self.edges], self.position(trees))
 
     def node_lines(self) -> list[np.ndarray]:
         """The Q2 nodes' coordinates along each axis, on the host."""
@@ -61,37 +62,47 @@ class Box(Roots):
     def _node_counts(self) -> list[int]:
         return [2 * n + (axis not in self.wrapped) for axis, n in enumerate(self.shape)]
 
-    def entities(self) -> tuple[Array, int]:
+    def entities(self, trees: Array) -> Array:
+        position = self.position(trees)
         counts, digits = (
             self._node_counts(),
             self.device.asarray(lattice([3] * self.dim).T, np.int32),
         )
-        numbers = self.device.zeros((self.trees, 3**self.dim), np.int32)
+        numbers = self.device.zeros((len(trees), 3**self.dim), np.int32)
         for axis, stride in enumerate(strides(counts)):
-            along = 2 * self.position[:, axis, None] + digits[axis]
+            along = 2 * position[:, axis, None] + digits[axis]
             numbers += (along % counts[axis] if axis in self.wrapped else along) * stride
-        return numbers, math.prod(counts)
+        return numbers
 
     def entity_holders(self) -> Array | None:
         counts = self._node_counts()
-        nodes = self._unravel(math.prod(counts), counts)
+        nodes = self._unravel(self.device.xp.arange(math.prod(counts), dtype=np.int32), counts)
         cells = self.device.xp.minimum(nodes // 2, self.device.asarray(self.shape, np.int32) - 1)
         return self._ravel(cells, self.shape) * 3**self.dim + self._ravel(
             nodes - 2 * cells, [3] * self.dim
         )
 
-    def face_walls(self) -> Array:
-        walls = self.device.xp.full((self.trees, 2 * self.dim), -1, dtype=np.int32)
+    def face_walls(self, trees: Array) -> Array:
+        position = self.position(trees)
+        walls = self.device.xp.full((len(trees), 2 * self.dim), -1, dtype=np.int32)
         for number, (axis, side) in enumerate(self._faces.values()):
-            touches = self.position[:, axis] == side * (self.shape[axis] - 1)
+            touches = position[:, axis] == side * (self.shape[axis] - 1)
             walls[:, 2 * axis + side] = self.device.xp.where(touches, number, -1)
         return walls
 
-    def layers(self) -> Array:
-        return self.position[:, -1]
+    def layers(self, trees: Array) -> Array:
+        return self.position(trees)[:, -1]
+
+    def curve_order(self, trees: Array) -> Array:
+        """The block, then the Morton code of the position in it."""
+        position, keys = self.position(trees), (trees // math.prod(self.shape)).astype(np.int64)
+        for bit in reversed(range(max(self.shape).bit_length())):
+            for axis in (a for a in reversed(range(self.dim)) if self.shape[a] > 1 << bit):
+                keys = 2 * keys + (position[:, axis] >> bit & 1)
+        return keys
 
     def place(self, trees: Array, places: Array) -> Array:
-        position = self.position[trees]
+        position = self.position(trees)
         lower, upper = (self._spread(self.edges, position + side) for side in (0, 1))
         return lower * (1 - places) + upper * places
 
@@ -107,16 +118,18 @@ class Box(Roots):
         inside = xp.minimum(xp.maximum(xp.stack(places, axis=1), 0), 1)
         return self._ravel(xp.stack(cells, axis=1), self.shape), inside
 
-    def parities(self) -> Array:
-        return self._ravel(self.position % 2, [2] * self.dim)
+    def parities(self, trees: Array) -> Array:
+        return self._ravel(self.position(trees) % 2, [2] * self.dim)
 
-    def patches(self, cells: int) -> tuple[Array, Array] | None:
+    def patches(self, trees: Array, cells: int) -> tuple[Array, Array] | None:
         """Patches are long in x, along which nodes lie next to each other in memory."""
         if self.wrapped:
             return None
         across = min(cells, 4)
         along = max(cells // across ** (self.dim - 1), 1) * (1 if cells == 1 else 4)
-        block = self.position // self.device.asarray([along] + [across] * (self.dim - 1), np.int32)
+        block = self.position(trees) // self.device.asarray(
+            [along] + [across] * (self.dim - 1), np.int32
+        )
         return self._ravel(block, self.shape), self._ravel(block % 2, [2] * self.dim)
 
     def unwrapped(self) -> Roots:
@@ -139,7 +152,7 @@ class Box(Roots):
         single = widest[len(widest) // 2]
         return np.concatenate([np.arange(0, single + 1, 2), np.arange(single + 1, count + 1, 2)])
 
-    def coarsened(self) -> tuple[Roots, Nesting] | None:
+    def coarsened(self, trees: Array) -> tuple[Roots, Array, Array, Array] | None:
         """Cells join along those axes where they are not already the longer."""
         xp, spacings = self.device.xp, self._spacings()
         paired = {a: k for a in range(self.dim) if len(k := self._kept_lines(a)) <= self.shape[a]}
@@ -158,9 +171,9 @@ class Box(Roots):
             order.append(np.arange(len(parent)) - lines[parent])
             lower.append((line[:-1] - wide[parent]) / np.diff(wide)[parent])
             upper.append((line[1:] - wide[parent]) / np.diff(wide)[parent])
-        block = xp.arange(self.trees, dtype=np.int32) // math.prod(self.shape)
-        parents = self._ravel(self._spread(owner, self.position), coarse.shape)
+        position, block = self.position(trees), trees // math.prod(self.shape)
+        parents = self._ravel(self._spread(owner, position), coarse.shape)
         parents += block * math.prod(coarse.shape)
-        birth_order = self._ravel(self._spread(order, self.position), [2] * self.dim)
-        spans = xp.stack([self._spread(t, self.position) for t in (lower, upper)], axis=1)
-        return coarse, Nesting.of(xp, coarse.trees, parents, birth_order, spans)
+        birth_order = self._ravel(self._spread(order, position), [2] * self.dim)
+        spans = xp.stack([self._spread(t, position) for t in (lower, upper)], axis=1)
+        return coarse, parents, birth_order, spans

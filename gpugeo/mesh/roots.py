@@ -71,17 +71,22 @@ class Roots(ABC):
         return float(self.layer_edges[-1] - self.layer_edges[0])
 
     @abstractmethod
-    def entities(self) -> tuple[Array, int]:
-        """Each tree's vertices, edges, faces and interior, (trees, 3^dim), numbered across trees
-        and ordered like Q2 nodes; and how many there are."""
+    def entities(self, trees: Array) -> Array:
+        """(n, 3^dim): vertices, edges, faces and interior, like Q2 nodes, numbered across trees."""
 
     @abstractmethod
-    def face_walls(self) -> Array:
-        """(trees, 2 dim): the number of the wall at face 2 axis + side, or -1."""
+    def face_walls(self, trees: Array) -> Array:
+        """(n, 2 dim): the number of the wall at face 2 axis + side, or -1."""
 
-    @abstractmethod
-    def layers(self) -> Array:
-        """(trees,)"""
+    def layers(self, trees: Array) -> Array:
+        return 0 * trees
+
+    def curve_order(self, trees: Array) -> Array:
+        """64-bit keys that put neighbouring trees close together."""
+        return trees.astype(np.int64)
+
+    def as_leaves(self, trees: Array) -> tuple[Array, Array, Array]:
+        return trees, 0 * trees, self.device.zeros((len(trees), self.dim), np.int32)
 
     @abstractmethod
     def place(self, trees: Array, places: Array) -> Array:
@@ -91,7 +96,8 @@ class Roots(ABC):
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The inverse of `place`. A point outside gets a nearby place on the boundary."""
 
-    def coarsened(self) -> "tuple[Roots, Nesting] | None":
+    def coarsened(self, trees: Array) -> "tuple[Roots, Array, Array, Array] | None":
+        """Coarser roots; and for `trees` their parents, birth orders and spans, as in `Nesting`."""
         return None
 
     def unwrapped(self) -> "Roots":
@@ -102,15 +108,15 @@ class Roots(ABC):
         """Whether the wall's normal is exactly radial."""
         return False
 
-    def parities(self) -> Array:
-        """(trees,): classes whose members rarely touch, as a hint for colouring."""
-        return self.device.zeros(self.trees, np.int32)
+    def parities(self, trees: Array) -> Array:
+        """Classes whose members rarely touch, as a hint for colouring."""
+        return 0 * trees
 
     def entity_holders(self) -> Array | None:
         """For each entity a slot that holds it, tree * 3^dim + node, if known without a search."""
         return None
 
-    def patches(self, cells: int) -> tuple[Array, Array] | None:
+    def patches(self, trees: Array, cells: int) -> tuple[Array, Array] | None:
         """What `colouring.patches` gives for the roots alone, if known without a search."""
         return None
 

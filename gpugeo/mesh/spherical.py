@@ -81,7 +81,7 @@ class Shell(Sector):
     def _frames(self, trees: Array) -> Array:
         return self.device.asarray(_FRAMES)[trees // math.prod(self.shape)]
 
-    def entities(self) -> tuple[Array, int]:
+    def entities(self, trees: Array) -> Array:
         """Blocks share an entity where they share a point of the integer grid on the cube."""
         xp, n = self.device.xp, self.shape[0]
         base = self.device.asarray(_FRAMES @ np.array([1, 2 * n + 1, (2 * n + 1) ** 2]))
@@ -89,10 +89,10 @@ class Shell(Sector):
         keys = (base[:, None, :] * self.device.asarray(on_faces)).sum(axis=2).ravel()
         distinct, surface = xp.unique(keys, return_inverse=True)
         digits = self.device.asarray(lattice([3] * 3).T)
-        i, j, k = (2 * self.position[:, axis, None] + digits[axis] for axis in range(3))
-        block = xp.arange(self.trees)[:, None] // math.prod(self.shape)
+        i, j, k = (2 * self.position(trees)[:, axis, None] + digits[axis] for axis in range(3))
+        block = trees[:, None] // math.prod(self.shape)
         numbers = surface[(block * (2 * n + 1) + j) * (2 * n + 1) + i] + k * len(distinct)
-        return numbers.astype(np.int32), len(distinct) * (2 * self.shape[2] + 1)
+        return numbers.astype(np.int32)
 
     def entity_holders(self) -> Array | None:
         return None

@@ -66,7 +66,11 @@ class Unstructured(Roots):
         self.layer_edges = np.array([heights.min(), heights.max()])
         self._nodes = device.asarray(cells.nodes)
 
-    def entities(self) -> tuple[Array, int]:
+    def entities(self, trees: Array) -> Array:
+        return self._entities[trees]
+
+    @cached_property
+    def _entities(self) -> Array:
         corners, numbers, count = (
             entity_corners(self.dim),
             np.empty(self._nodes.shape[:2], np.int64),
@@ -79,13 +83,10 @@ class Unstructured(Roots):
             count = int(numbers[:, slots].max()) + 1
         # In order of first use, which keeps a cell's nodes close together in memory.
         by_use = np.unique(numbers, return_index=True)[1].argsort().argsort()
-        return self.device.asarray(by_use[numbers], np.int32), count
+        return self.device.asarray(by_use[numbers], np.int32)
 
-    def face_walls(self) -> Array:
-        return self.device.asarray(self.cells.face_walls, np.int32)
-
-    def layers(self) -> Array:
-        return self.device.zeros(self.trees, np.int32)
+    def face_walls(self, trees: Array) -> Array:
+        return self.device.asarray(self.cells.face_walls, np.int32)[trees]
 
     def place(self, trees: Array, places: Array) -> Array:
         t = places - 0.5

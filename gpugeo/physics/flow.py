@@ -17,6 +17,7 @@ from gpugeo.physics.patterns import upward
 from gpugeo.physics.rheology import Rheology
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.stokes import StokesSolver
+from gpugeo.solvers.stokes_penalty import PenaltySolver
 
 PICARD_REDUCTION = 0.1
 """A Picard iteration gains less than this, so its linear solve need gain no more."""
@@ -45,7 +46,8 @@ class FlowEquations:
         assert isinstance(model.flow.viscosity, Viscosity)
         self.rheology = Rheology(model.flow.viscosity, space, formulas)
         self.walls = FlowWalls(space, walls, model.flow.walls, formulas)
-        self.solver = StokesSolver(space, self.walls.constraints, model.solver)
+        kind = PenaltySolver if model.solver.element == "q1p0" else StokesSolver
+        self.solver = kind(space, self.walls.constraints, model.solver)
         self._up, self._layers = upward(space.mesh.roots, space.points), Layers(space)
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
@@ -164,7 +166,7 @@ class FlowEquations:
                 history = Anderson(history.depth)
             previous, start = residual, solution.copy()
             solver.solve(loading.load, solution, reference, PICARD_REDUCTION)
-            defect = (solution - start)[: self.operator.velocities]
+            defect = self.space.halo.owned_part((solution - start)[: self.operator.velocities])
             history = history.including(self.device, solution, defect)
             guess = history.mix()
         raise SolveError(

@@ -56,7 +56,7 @@ class FlowWalls:
         self._fixed = sorted(fixed, key=lambda entry: entry[1] == entry[0].wall.axis)
         free = self.device.xp.ones((space.nodes, space.mesh.dim), dtype=bool)
         for part, axis, _ in fixed:
-            free[:, axis][part.nodes] = False
+            space.halo.assign(free[:, axis], part.nodes, False)
         slipping = [
             p for p in self.parts if p.condition.kind == "free_slip" and p.wall.axis is None
         ]
@@ -73,7 +73,9 @@ class FlowWalls:
         """(nodes, dim), zero where free"""
         values = self.device.zeros(self.constraints.free.shape)
         for part, axis, formula in self._fixed if self.moving else ():
-            values[:, axis][part.nodes] = part.at_nodes(formula, f"velocity.{axis}", time)
+            self.space.halo.assign(
+                values[:, axis], part.nodes, part.at_nodes(formula, f"velocity.{axis}", time)
+            )
         self._slip.project(values)
         return values
 
@@ -96,7 +98,8 @@ class FlowWalls:
         """
         xp = self.device.xp
         inflow = velocities * inflow_weights
-        net, gross = self.device.total(inflow), self.device.total(xp.abs(inflow))
+        own = self.space.halo.owned_part(inflow)
+        net, gross = self.device.total(own), self.device.total(xp.abs(own))
         if abs(net) <= 1e-13 * self.device.total(xp.abs(velocities)) * self.device.largest(
             inflow_weights
         ):
@@ -119,7 +122,13 @@ class FlowWalls:
         samples = 200_000 if dim == 2 else 1000
         net = gross = 0.0
         for name, wall in self._walls.items():
-            side = max(round(samples / len(wall.cells) ** (1 / (dim - 1))), 1)
+            side = max(
+                round(
+                    samples
+                    / sum(self.device.communicator.gather(len(wall.cells))) ** (1 / (dim - 1))
+                ),
+                1,
+            )
             points, normals, areas = wall.surface((lattice([side] * (dim - 1)) + 0.5) / side)
             listed = listed_conditions(self._conditions, name, KEY, DEFAULT)
             owner = owners(listed, points, self.formulas)
@@ -139,20 +148,25 @@ def _slip_constraints(space: Space, parts: Sequence[WallPart]) -> Constraints:
     free = xp.ones((space.nodes, dim), dtype=bool)
     if not parts:
         return Constraints(device, free)
-    oblique, numbers = xp.unique(
-        xp.concatenate([p.nodes.ravel() for p in parts]), return_inverse=True
-    )
     normals = xp.concatenate([p.wall.node_normals[p.faces].reshape(-1, dim) for p in parts])
     # The nearer a face's centre, the better its normal holds at the node.
     sizes = [p.wall.weights[p.faces].sum(axis=1, keepdims=True) ** (1 / (dim - 1)) for p in parts]
     nearness = xp.concatenate(
         [xp.broadcast_to(1 / size, (len(size), 3 ** (dim - 1))).ravel() for size in sizes]
     )
-    sums = GroupSums(device, numbers, len(oblique))
+    sums = GroupSums(device, xp.concatenate([p.nodes.ravel() for p in parts]), space.nodes)
+
+    def at_nodes(values: Array) -> Array:
+        space.halo.combine(total := sums(values))
+        return total
+
+    oblique = xp.flatnonzero(at_nodes(nearness))
 
     def principal(weights: Any) -> tuple[Array, Array]:
         gram = [
-            sums(weights * normals[:, a] * normals[:, b]) for a in range(dim) for b in range(dim)
+            at_nodes(weights * normals[:, a] * normals[:, b])[oblique]
+            for a in range(dim)
+            for b in range(dim)
         ]
         return xp.linalg.eigh(xp.stack(gram, axis=1).reshape(-1, dim, dim))
 

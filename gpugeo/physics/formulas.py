@@ -104,10 +104,13 @@ class Formulas:
         self, good: Array, values: Array, points: Sequence[Array], key: str, wanted: str
     ) -> None:
         """Raise, naming the first point at which `values` is not `good`."""
-        if self.device.largest((~good).astype(np.float32)) == 0:
+        if self.device.largest((~good).astype(np.float32)) <= 0:
             return
-        first = int(good.ravel().argmin())
-        place = ", ".join(f"{float(axis.ravel()[first]):.4g}" for axis in points)
+        finding = ""
+        if not good.all():
+            first = int(good.ravel().argmin())
+            place = ", ".join(f"{float(axis.ravel()[first]):.4g}" for axis in points)
+            finding = f"is {float(values.ravel()[first]):.4g} at ({place})"
         raise FieldError(
-            f"is {float(values.ravel()[first]):.4g} at ({place}). Make it {wanted} everywhere.", key
+            f"{max(self.device.communicator.gather(finding))}. Make it {wanted} everywhere.", key
         )

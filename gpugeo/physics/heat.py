@@ -10,6 +10,7 @@ from gpugeo.device import Array
 from gpugeo.errors import SolveError
 from gpugeo.fem.space import Space
 from gpugeo.fem.walls import WallFaces
+from gpugeo.mesh.halo import OWNERS
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.wall_parts import wall_parts
 from gpugeo.solvers.transport import TransportSolver
@@ -38,7 +39,7 @@ class HeatEquation:
         self.fed = [part for part in parts if part.condition.flux]
         self.free = self.device.xp.ones(space.nodes, dtype=bool)
         for part in self.held:
-            self.free[part.nodes] = False
+            space.halo.assign(self.free, part.nodes, False)
         self.solver = TransportSolver(space, self.free)
         self._diffusivity = self.device.xp.full(space.point_shape, config.diffusivity)
 
@@ -53,12 +54,14 @@ class HeatEquation:
         temperature = earlier(coordinates) if earlier else None
         if temperature is None or "T" in variables_of(formula):
             temperature = self.formulas(formula, "heat.initial", list(coordinates.T), T=temperature)
+        self.space.halo.combine(temperature, OWNERS)
         self.hold_walls(temperature, 0.0)
         return temperature
 
     def hold_walls(self, temperature: Array, time: float) -> None:
         for part in self.held:
-            temperature[part.nodes] = part.at_nodes(part.condition.temperature, "temperature", time)
+            held = part.at_nodes(part.condition.temperature, "temperature", time)
+            self.space.halo.assign(temperature, part.nodes, held)
 
     def advection(self, velocity: Array) -> Advection:
         """tau = h / (2 |u|) max(0, 1 - 1 / Pe), with h the node spacing along the flow.

@@ -21,7 +21,7 @@ class Layers:
 
     def __init__(self, space: Space) -> None:
         self.space, self.device, roots = space, space.device, space.mesh.roots
-        self.of_cells = roots.layers()[space.mesh.tree]
+        self.of_cells = roots.layers(space.mesh.tree)
         edges = self.device.asarray(roots.layer_edges)
         self.middles, self.halves = (edges[1:] + edges[:-1]) / 2, (edges[1:] - edges[:-1]) / 2
         self._sums = GroupSums(self.device, self.of_cells, len(self.halves))
@@ -80,13 +80,6 @@ class Hydrostatic:
 
     def pressure_modes(self) -> Array:
         """P on each cell's linear pressure: (cells, dim + 1)."""
-        space = self.layers.space
-        pressure = self._evaluate(self.pressure_terms, slice(None), self.layers.s)
-        moments = [
-            space.cell_means(pressure * shape) for shape in (1.0, *space.geometry.pressure_shapes())
-        ]
-        modes = space.device.empty((space.mesh.cells, len(moments)))
-        self.layers.mass.solve(
-            space.device.xp.stack(moments, axis=1) * space.geometry.volume[:, None], modes, 1.0
+        return self.layers.mass.projected(
+            self._evaluate(self.pressure_terms, slice(None), self.layers.s)
         )
-        return modes

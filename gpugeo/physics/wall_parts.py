@@ -79,7 +79,7 @@ def wall_parts(
         owner = owners(listed, [axis[:, axis.shape[1] // 2] for axis in wall.points], formulas)
         for number, (key, condition) in enumerate(listed):
             faces = formulas.device.xp.flatnonzero(owner == number)
-            if len(faces):
+            if any(formulas.device.communicator.gather(len(faces))):
                 parts.append(WallPart(key, condition, wall, faces, formulas))
     return parts
 

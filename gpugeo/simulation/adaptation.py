@@ -7,6 +7,7 @@ from gpugeo.device import Array
 from gpugeo.fem.carrying import Carrier
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.partition import shared_out
 from gpugeo.simulation.criteria import ORDERS, Criteria, needs_flow
 from gpugeo.simulation.marking import mark
 from gpugeo.simulation.memory import most_cells
@@ -76,7 +77,7 @@ class Adapter:
         choose = self._remeshed if self.options.method == "remesh" else self._marked
         mesh, settled, cut_short = choose(judge, criteria)
         if cut_short or (
-            self._room < (self.options.max_cells or 0) and mesh.cells > 0.8 * self._room
+            self._room < (self.options.max_cells or 0) and mesh.total_cells > 0.8 * self._room
         ):
             limit = "adapt.max_cells" if self._budget < self._room else "what fits in memory"
             problem.warn(
@@ -95,14 +96,14 @@ class Adapter:
         errors = [(judge.error(c), ORDERS[c.kind]) for c in criteria.values() if c.kind in ORDERS]
         demands = [judge.demand(c, key) for key, c in criteria.items() if c.kind not in ORDERS]
         marks = mark(mesh, self.options, errors, demands, self._budget)
-        changed = device.total(marks.levels != mesh.level)
+        changed = device.total((marks.levels != mesh.level) * 1.0)
         if not changed:
             return mesh, True, marks.cut_short
         # A few cells that go deeper than any before may be on their way to a small feature.
-        adapted = mesh.adapted(marks.levels)
+        adapted = shared_out(mesh.roots, mesh.leaves_at(marks.levels), mesh.comm)
         settled = (
             not demands
-            and changed <= SETTLED["octree"] * mesh.cells
+            and changed <= SETTLED["octree"] * mesh.total_cells
             and adapted.depth <= mesh.depth
         )
         return adapted, settled, marks.cut_short
@@ -117,5 +118,7 @@ class Adapter:
             problem.model.mesh,
         )
         mesh, cut_short = sizing.new_mesh(self._budget)
-        settled = old.roots.curved and abs(mesh.cells / old.cells - 1) <= SETTLED["remesh"]
+        settled = (
+            old.roots.curved and abs(mesh.total_cells / old.total_cells - 1) <= SETTLED["remesh"]
+        )
         return mesh, settled, cut_short

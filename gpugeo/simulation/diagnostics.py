@@ -25,7 +25,7 @@ class Diagnostics:
             row["t_mean"] = self.problem.space.mean(loading.temperature)
         row |= of_flow
         if self.problem.adaptive:
-            row["cells"] = self.problem.mesh.cells
+            row["cells"] = self.problem.mesh.total_cells
         for name in (name for name, value in row.items() if not math.isfinite(value)):
             raise SolveError(
                 f"The solve gave a field that is not finite: {name} is {row[name]}. Try shorter "

@@ -1,9 +1,10 @@
 """A run from its first state, or its checkpoint, to its summary."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,17 @@ from threadpoolctl import threadpool_limits
 from gpugeo.config.files import dump_yaml
 from gpugeo.config.model import Model
 from gpugeo.config.tree import storable
-from gpugeo.device import Device, open_device
+from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
+from gpugeo.launch import launched_as
 from gpugeo.simulation.memory import out_of_memory
 from gpugeo.simulation.periodic import periodic_summary
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.profiles import depth_profiles
-from gpugeo.simulation.recorder import Recorder, read_saved
+from gpugeo.simulation.ranks import on_all_ranks
+from gpugeo.simulation.recorder import Recorder
+from gpugeo.simulation.restart import restored
 from gpugeo.simulation.result import Result
 from gpugeo.simulation.signals import Signals
 from gpugeo.simulation.state import Scheme, State
@@ -49,39 +53,55 @@ def numerics() -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _on_device(model: Model) -> Iterator[Device]:
-    device = open_device(model.device, model.threads)
-    try:
-        with numerics():
-            yield device
-    except MemoryError as error:
-        raise out_of_memory(model, device) from error
+def _guarded(model: Model, job: Callable[[Device], Result]) -> Result:
+    def on_device(device: Device) -> Result:
+        try:
+            with numerics():
+                return job(device)
+        except MemoryError as error:
+            raise out_of_memory(model, device) from error
+
+    return on_all_ranks(model, on_device)
 
 
 def start(model: Model, observer: Observer) -> Result:
     """`model` must be checked. Nothing is written until it has proved usable."""
-    began = time.perf_counter()
-    folder = RunFolder(model.output.dir) if model.output.dir else None
-    if folder:
-        folder.check_vacant(model.output.overwrite)
-    with _on_device(model) as device:
+    began, options = time.perf_counter(), model.output
+
+    def job(device: Device) -> Result:
+        if options.dir:
+            device.communicator.on_root(
+                lambda: RunFolder(options.dir or "").check_vacant(options.overwrite)
+            )
         problem = Problem(model, device)
         problem.check_fields()
-        folder = folder or RunFolder.unused(model.name)
-        folder.create()
-        with folder.locked():
-            folder.check_vacant(model.output.overwrite)
-            folder.clear()
-            return Run(problem, folder, observer, began).execute()
+        with ExitStack() as held:
+
+            def claim() -> Path:
+                folder = RunFolder(options.dir) if options.dir else RunFolder.unused(model.name)
+                folder.create()
+                held.enter_context(folder.locked())
+                folder.check_vacant(options.overwrite)
+                folder.clear()
+                return folder.path
+
+            return Run(
+                problem, RunFolder(device.communicator.on_root(claim)), observer, began
+            ).execute()
+
+    return _guarded(model, job)
 
 
 def carry_on(model: Model, folder: RunFolder, observer: Observer) -> Result:
     began = time.perf_counter()
-    with folder.locked(), _on_device(model) as device:
-        saved = read_saved(folder, model, device)
-        problem = Problem(model, device, saved and saved["mesh"])
-        return Run(problem, folder, observer, began, saved).execute()
+
+    def job(device: Device) -> Result:
+        with ExitStack() as held:
+            device.communicator.on_root(lambda: held.enter_context(folder.locked()))
+            problem, saved = restored(model, device, folder)
+            return Run(problem, folder, observer, began, saved).execute()
+
+    return _guarded(model, job)
 
 
 class Run:
@@ -102,7 +122,8 @@ class Run:
         self.steady = self.model.time.mode == "steady"
         self.scheme: Scheme = Steady(problem) if self.steady else Transient(problem)
         self.recorder = Recorder(problem, folder, saved)
-        self.signals = Signals()
+        self.comm = problem.device.communicator
+        self.signals, self._peak_memory = Signals(self.comm), 0
         self._began = began - self.recorder.earlier_seconds
         self._check_limits()
 
@@ -123,9 +144,9 @@ class Run:
     def execute(self) -> Result:
         with self.signals.held():
             try:
-                self._write_config()
+                self.comm.on_root(self._write_config)
                 self._write_summary("interrupted", running=True)
-                self.recorder.rewind()
+                self.comm.on_root(self.recorder.rewind)
                 self.observer.started(self.problem, self.folder)
                 return self._finish(self._loop())
             except KeyboardInterrupt:
@@ -173,11 +194,12 @@ class Run:
         self.recorder.checkpoint(self._seconds())
         profiles = depth_profiles(self.problem, state)
         rows = zip(*(column.tolist() for column in profiles.values()), strict=True)
-        replace_text(self.folder.profiles, "".join(map(csv_line, [profiles, *rows])))
+        text = "".join(map(csv_line, [profiles, *rows]))
+        self.comm.on_root(lambda: replace_text(self.folder.profiles, text))
         if self.steady:
             extra = steady_findings(self.problem, state)
         else:
-            cycle = periodic_summary(read_table(self.folder.diagnostics))
+            cycle = self.comm.on_root(lambda: periodic_summary(read_table(self.folder.diagnostics)))
             extra = {"diagnostics": state.diagnostics | cycle}
         self.recorder.writer.wait()
         return Result(self.folder.path, self._write_summary("finished", **extra))
@@ -203,25 +225,31 @@ class Run:
         else:
             failure = SolveError(f"{where} failed with {type(error).__name__}: {error}")
         self.recorder.writer.close()
-        with suppress(StoreError):
-            self._write_summary("failed", error=str(failure))
+        if not self.comm.all_failed() or self.comm.rank == 0:
+            with suppress(StoreError):
+                self.folder.write_summary(self._summary("failed", error=str(failure)))
         return failure
 
     def _write_summary(self, status: str, **extra: Any) -> dict[str, Any]:
         """While a run goes on its summary says `interrupted`, which is true if it is killed."""
+        self._peak_memory = max(self.comm.gather(peak_memory()))
+        summary = self._summary(status, **extra)
+        self.comm.on_root(lambda: self.folder.write_summary(summary))
+        return summary
+
+    def _summary(self, status: str, **extra: Any) -> dict[str, Any]:
         state, problem = self.recorder.state, self.problem
-        summary = {
+        return {
             "status": status,
             "device": problem.device.name,
-            "cells": problem.mesh.cells,
-            "dofs": problem.flow.operator.size,
+            "cells": problem.mesh.total_cells,
+            "dofs": problem.flow.operator.total_size,
             "steps": state.step if state else 0,
             "time": state.time if state else 0.0,
             "diagnostics": state.diagnostics if state else {},
-            "solver": asdict(problem.flow.solver.totals),
+            "solver": asdict(problem.flow.solver.totals) | {"method": problem.flow.solver.method},
             "wall_seconds": self._seconds(),
-            "peak_memory_mb": peak_memory() / 1e6,
+            "peak_memory_mb": max(self._peak_memory, peak_memory()) / 1e6,
+            "ranks": launched_as()[1],
             "warnings": problem.warnings,
         } | extra
-        self.folder.write_summary(summary)
-        return summary

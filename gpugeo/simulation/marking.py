@@ -41,7 +41,7 @@ def mark(
         level = options.max_level if demand.level is None else demand.level
         # Coarse cells come first, and among equals the strongest; the curve's order breaks ties.
         rank = DEMANDED * 4.0 ** (options.max_level - mesh.level) * (2 - 1 / (1 + demand.strength))
-        rank *= 1 + 1e-2 * xp.arange(mesh.cells) / mesh.cells
+        rank *= 1 + 1e-2 * (mesh.tree + (mesh.curve % 2**30) / 2**30) / mesh.roots.trees
         split = xp.maximum(split, rank * ((demand.strength >= 1) & (mesh.level < level)))
         stay = xp.maximum(stay, 5 * rank * ((demand.strength > 0.4) & (mesh.level <= level)))
 

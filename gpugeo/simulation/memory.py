@@ -24,16 +24,16 @@ def needed_bytes(model: Model, device: Device, cells: float, dim: int) -> float:
     krylov = 12 * restart_length(device.krylov_bytes, count, longest, direction_bytes=4)
     each = 1.6 * krylov + 1000 if model.heat else krylov + 400
     each += 400 * bool(model.mesh.shape != "box" or model.mesh.file) + 400 * bool(model.adapt)
-    on_device = model.solver.method == "direct" and device.name == "cpu"
+    on_device = model.solver.method in ("direct", "mumps") and device.name == "cpu"
     return 2e6 + count * each + (direct_bytes(count, dim) if on_device else 0)
 
 
 def most_cells(model: Model, device: Device, dim: int, available: float | None = None) -> int:
-    """How many cells fit in `available` bytes, or else in the device."""
-    cells, available = MOST_CELLS[dim], available or device.memory_bytes()
+    """How many cells fit in `available` bytes, or else in the devices of all ranks."""
+    cells, available = MOST_CELLS[dim], available or device.memory_bytes() * device.memory_share
     while cells > 1 and needed_bytes(model, device, cells, dim) > available:
         cells = cells * 19 // 20
-    return cells
+    return sum(device.communicator.gather(cells))
 
 
 def _first_cells(model: Model, counts: Sequence[int]) -> int:
@@ -83,7 +83,11 @@ def out_of_memory(model: Model, device: Device) -> SolveError:
         fix = "Lower adapt.max_cells"
     elif not model.mesh.file:
         dim, cells = len(model.mesh.lattice), _first_cells(model, model.mesh.cells)
-        limit = min(cells, most_cells(model, device, dim)) // 2
+        limit = (
+            cells // 2
+            if device.communicator.size > 1
+            else min(cells, most_cells(model, device, dim)) // 2
+        )
         fix = f"Use about mesh.cells={_counts_within(model, limit)} or fewer"
     return SolveError(
         f"The {device.name} device ran out of memory. {fix}, or stop the other programs on it."

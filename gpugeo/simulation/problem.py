@@ -15,6 +15,7 @@ from gpugeo.fem.space import Space
 from gpugeo.fem.walls import walls_of
 from gpugeo.mesh.building import build_roots, restore_mesh
 from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.partition import planted
 from gpugeo.mesh.remeshing import require_gmsh
 from gpugeo.physics.flow import FlowEquations
 from gpugeo.physics.formulas import Formulas
@@ -22,6 +23,7 @@ from gpugeo.physics.heat import HeatEquation
 from gpugeo.physics.wall_parts import check_all_used
 from gpugeo.simulation.earlier_run import earlier_temperature
 from gpugeo.simulation.memory import check_lattice_fits, check_roots_fit
+from gpugeo.solvers.mumps import require_mumps
 
 
 class Problem:
@@ -38,12 +40,16 @@ class Problem:
         self.warnings: list[str] = []
         if model.adapt and model.adapt.method == "remesh":
             require_gmsh()
+        if model.solver.method == "mumps":
+            require_mumps()
         if not model.mesh.file:
             check_lattice_fits(model, self.device)
         if stored_mesh:
             mesh = restore_mesh(stored_mesh, model.mesh, self.device, self._grade)
         else:
-            mesh = Forest(build_roots(model.mesh, self.device, self._grade))
+            mesh = planted(
+                build_roots(model.mesh, self.device, self._grade), self.device.communicator
+            )
         if model.mesh.file:
             check_on_domain(model, mesh.dim, mesh.roots.walls)
             check_roots_fit(model, mesh.roots)
@@ -75,6 +81,7 @@ class Problem:
         self.heat = (
             HeatEquation(model.heat, self.space, self.walls, self.formulas) if model.heat else None
         )
+        self.flow.solver.warn = self.warnings.append
         self.flow.solver.totals = totals or self.flow.solver.totals
 
     @cached_property

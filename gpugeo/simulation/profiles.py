@@ -1,5 +1,7 @@
 """Horizontal means of a state."""
 
+from typing import Any
+
 import numpy as np
 
 from gpugeo.fem.reference import GAUSS_WEIGHTS
@@ -11,9 +13,9 @@ from gpugeo.simulation.state import State
 def _band_edges(problem: Problem) -> np.ndarray:
     """Three bands a layer of the coarsest cells, one around each height of their Gauss points."""
     mesh, edges = problem.mesh, problem.mesh.roots.layer_edges
-    layers = (len(edges) - 1) << int(mesh.level.min())
+    layers = (len(edges) - 1) << min(mesh.comm.gather(int(mesh.level.min())))
     if not mesh.roots.aligned and len(edges) == 2:
-        layers = max(round(mesh.cells ** (1 / mesh.dim) / 6), 1)
+        layers = max(round(mesh.total_cells ** (1 / mesh.dim) / 6), 1)
     marks = (np.arange(layers)[:, None] + np.cumsum(GAUSS_WEIGHTS)).ravel()[:-1]
     return np.interp(marks / layers * (len(edges) - 1), np.arange(len(edges)), edges)
 
@@ -40,10 +42,15 @@ def depth_profiles(problem: Problem, state: State) -> dict[str, np.ndarray]:
         device.to_host(space.geometry.fractions).ravel(),
     )
     bands = device.to_host(device.xp.searchsorted(edges, height.ravel()))
-    totals = np.bincount(bands, weights)
+
+    def summed(values: Any) -> np.ndarray:
+        return np.sum(
+            problem.mesh.comm.gather(np.bincount(bands, weights * values, len(edges) + 1)), axis=0
+        )
+
+    totals = summed(1.0)
     profiles = {
-        name: np.bincount(bands, weights * device.to_host(values).ravel())[totals > 0]
-        / totals[totals > 0]
+        name: summed(device.to_host(values).ravel())[totals > 0] / totals[totals > 0]
         for name, values in fields.items()
         if values is not None
     }

@@ -71,6 +71,7 @@ class Sample:
         viscous.set_coefficients([self.viscosity])
         values, slopes = (f(stokes.velocity(vector)) for f in (space.values, space.gradients))
         return [
+            *self._halo_kernels(),
             *(*results, viscous.diagonal(), values, slopes, space.integrate(values, slopes)),
             *(stokes.strain_rate(vector), stokes.divergence_matrices()),
             space.constrained(ElementMatrices(space, viscous.form)([self.viscosity])),
@@ -78,6 +79,23 @@ class Sample:
                 stokes.velocity(vector), *space.mesh.slot_places(space.mesh.points.firsts)
             ),
         ]
+
+    def _halo_kernels(self) -> list[Array]:
+        """As if the first nodes were shared with a rank that holds this one's later values."""
+        device, results = self.device, []
+        nodes, starts, sources = (
+            device.asarray(t, np.int32) for t in ([0, 1], [0, 2, 4], [-1, 0, 1, -1])
+        )
+        for precision in (np.float32, np.float64):
+            kernels, vector = (
+                device.kernels("halo", precision),
+                device.xp.arange(12).astype(precision),
+            )
+            kernels.pack_shared(6, nodes + 2, 3, vector, box := device.empty(6, precision))
+            kernels.combine_shared(6, nodes, starts, sources, 3, 0, box, vector)
+            kernels.clear_nodes(3, nodes + 3, 3, vector)
+            results.append(vector)
+        return results
 
     def stokes_iterations(self, precision: Precision) -> list[Array]:
         """Two iterations, which unlike a converged answer would show a faulty preconditioner."""

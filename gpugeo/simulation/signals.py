@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from gpugeo.device.communicator import Communicator
 from gpugeo.errors import Interrupted
 
 
 class Signals:
-    def __init__(self) -> None:
+    def __init__(self, comm: Communicator) -> None:
+        self._comm = comm
         self._received: int | None = None
         self._open = False
 
@@ -33,10 +35,11 @@ class Signals:
 
     @contextmanager
     def admitted(self) -> Iterator[None]:
-        self._open = True
+        """Several ranks must stop together, so they look only between steps."""
+        self._open = self._comm.size == 1
         try:
-            if self._received:
-                raise Interrupted(self._received)
+            if received := max(self._comm.gather(self._received or 0)):
+                raise Interrupted(received)
             yield
         finally:
             self._open = False

@@ -5,6 +5,7 @@ Along each principal direction of the Hessian, size^2 |second derivative| is one
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gpugeo.config.physics import Mesh
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.partition import planted
 from gpugeo.mesh.remeshing import remesh
 from gpugeo.mesh.unstructured import Unstructured
 
@@ -68,7 +70,7 @@ class Sizing:
     def _count(self, constant: float) -> float:
         space = self.space
         return space.geometry.total_volume * space.device.total(
-            space.node_fractions / self._sizes(constant).prod(axis=1)
+            space.node_shares / self._sizes(constant).prod(axis=1)
         )
 
     def _constant(self, cells: float) -> float:
@@ -85,17 +87,24 @@ class Sizing:
             self.space.device,
             self.space.cell_nodes[:, self.space.device.asarray(_TRIANGLES)],
         )
-        triangles = device.to_host(self.space.coordinates()[nodes]).reshape(-1, 3, 2)
+        comm = self.space.mesh.comm
+        to_root = comm.route(np.zeros(len(nodes), int))
+        order = np.argsort(to_root.forward(device.to_host(self.space.mesh.curve)))
+
+        def collected(at_nodes: Array) -> np.ndarray:
+            """Gmsh is serial: rank 0 gets every triangle, in the same order on any partition."""
+            rows = to_root.forward(device.to_host(at_nodes[nodes]))[order]
+            return rows.reshape(-1, *rows.shape[2:])
+
+        triangles = collected(self.space.coordinates())
         # Gmsh makes more cells than the metric promises.
         wanted = 0.6 * budget
         for _ in range(5):
             constant = self._constant(wanted)
-            metrics = _composed(self._sizes(constant) ** -2, self._directions)[nodes]
-            cells = remesh(
-                triangles, device.to_host(metrics).reshape(-1, 3, 2, 2), self.options.max_stretch
-            )
+            metrics = collected(_composed(self._sizes(constant) ** -2, self._directions))
+            cells = comm.on_root(partial(remesh, triangles, metrics, self.options.max_stretch))
             if len(cells.vertices) <= budget or self._count(1e6) > 0.99 * self._count(constant):
                 break
             wanted = 0.95 * self._count(constant) * budget / len(cells.vertices)
         cut_short = constant > 1.01 * math.sqrt(120) * (self.options.tolerance or math.inf)
-        return Forest(Unstructured(device, cells)), cut_short or len(cells.vertices) > budget
+        return planted(Unstructured(device, cells), comm), cut_short or len(cells.vertices) > budget

@@ -15,7 +15,7 @@ from gpugeo.device import Array
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
-from gpugeo.solvers.vectors import dot, norm, scrambled
+from gpugeo.solvers.vectors import dot, norm
 
 USUAL_VECTORS, MOST_VECTORS = 18, 45
 """The search goes past the first only while a growing disturbance looks credible."""
@@ -82,6 +82,7 @@ class LinearHeat:
     def __init__(self, problem: Problem, state: State) -> None:
         assert problem.heat is not None
         self.heat, self.space = problem.heat, problem.space
+        self._counted = self.space.halo.owned_part(self.heat.free * 1.0)
         self._flow = LinearFlow(problem, state)
         self._advection = self.heat.advection(problem.flow.operator.velocity(state.flow))
         self._gradient = self.space.gradients(state.temperature)
@@ -92,13 +93,13 @@ class LinearHeat:
         self.heat.prepare(self._advection, self.shift)
 
     def mass(self, vector: Array) -> Array:
-        return self.heat.tested(self._advection, self.space.values(vector)) * self.heat.free
+        return self.heat.tested(self._advection, self.space.values(vector)) * self._counted
 
     def jacobian(self, vector: Array) -> Array:
         carried = (self.space.values(self._flow(vector)) * self._gradient).sum(axis=0)
         image = self.heat.tested(self._advection, self.shift * self.space.values(vector) - carried)
         self.heat.solver.operator.add(vector, image, -1.0)
-        return image * self.heat.free
+        return image * self._counted
 
     def precondition(self, load: Array) -> Array:
         vector = self.space.device.zeros(self.space.nodes)
@@ -116,7 +117,7 @@ class Subspace:
         self._projected = np.zeros((2, MOST_VECTORS, MOST_VECTORS))
 
     def inner(self, left: Array, right: Array) -> float:
-        return dot(self.space.device, left, right * self.space.node_fractions)
+        return dot(self.space.device, left, right * self.space.node_shares)
 
     def extend(self, vector: Array) -> bool:
         """False if the vector adds nothing."""
@@ -161,7 +162,7 @@ def growing_disturbance(problem: Problem, state: State) -> Disturbance | None:
     equations = LinearHeat(problem, state)
     subspace, credible = Subspace(equations), None
     settled: list[complex] = []
-    fresh = scrambled(problem.device, problem.space.nodes)
+    fresh = problem.space.noise()
     for _ in range(2):
         fresh = equations.precondition(equations.mass(fresh))
     while len(subspace.vectors) < (MOST_VECTORS if credible else USUAL_VECTORS):

@@ -114,7 +114,7 @@ class Steady:
         temperature = self._pseudo_step(state, search.transits)
         coldest, hottest = self.device.extremes(temperature)
         span = max(hottest - coldest, 1e-6 * abs(hottest)) or 1.0
-        weights = self.device.xp.sqrt(self.problem.space.node_fractions)
+        weights = self.device.xp.sqrt(self.problem.space.node_shares)
         defect = (temperature - state.temperature) * (weights / span)
         if search.lag is not None:
             speed = max(state.diagnostics["vrms"], self._diffusion_speed())

@@ -84,7 +84,7 @@ def step_error(
     assert heat is not None
 
     def nodal(values: Array) -> float:
-        return math.sqrt(problem.device.total(values * values * space.node_fractions))
+        return math.sqrt(problem.device.total(values * values * space.node_shares))
 
     gradient = space.gradients(temperature)
     assumed = (advection.velocity * gradient).sum(axis=0)

@@ -5,7 +5,7 @@ import numpy as np
 from gpugeo.device import Array, Precision
 from gpugeo.fem.assembled import AssembledOperator, Pattern
 from gpugeo.fem.constraints import Constraints
-from gpugeo.solvers.factoring import factored
+from gpugeo.solvers.factoring import Factors
 
 LARGEST_DENSE = 1200
 
@@ -26,11 +26,16 @@ class CoarsestSolver:
         if self.recordable:
             self._inverse = self.device.zeros((size, size))
             self._product = self.device.kernels("reductions", precision).dense_product
+        else:
+            self._factors = Factors(pattern.space, pattern.space.cell_nodes, constraints)
 
     def update(self, matrices: Array, upwinding: float = 0.0) -> None:
         """matrices: (cells, size, size)"""
-        self.operator.assemble(matrices, upwinding)
-        self._invert() if self.recordable else self._factor()
+        if self.recordable:
+            self.operator.assemble(matrices, upwinding)
+            self._invert()
+        else:
+            self._factors.update(self.device.to_host(self.operator.prepared(matrices, upwinding)))
 
     def _invert(self) -> None:
         xp, pattern, size = self.device.xp, self.pattern, self.operator.size
@@ -52,27 +57,10 @@ class CoarsestSolver:
         scaling = root[:, None] * root
         self._inverse[...] = xp.linalg.inv(dense * scaling + held) * scaling
 
-    def _factor(self) -> None:
-        from scipy import sparse
-
-        rows, partners, blocks, projectors = map(
-            self.device.to_host,
-            (
-                self.pattern.rows,
-                self.pattern.partners,
-                self.operator.nonzeros(),
-                self.constraints.blocks(),
-            ),
-        )
-        starts = np.searchsorted(rows, np.arange(len(projectors) + 1))
-        self._solve = factored(sparse.bsr_array((blocks, partners, starts)).tocsr(), projectors)
-
     def solve(self) -> None:
         self.constraints.project(self.residual)
         if self.recordable:
             size = self.operator.size
             self._product(size, size, self._inverse, self.residual, self.solution)
         else:
-            self.solution[...] = self.device.asarray(
-                self._solve(self.device.to_host(self.residual))
-            )
+            self.solution[...] = self._factors.solve(self.residual)

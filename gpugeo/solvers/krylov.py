@@ -8,11 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from gpugeo.device import Array, Device
+from gpugeo.fem.space import Space
+from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.vectors import CHUNK
 
 
 class Operator(Protocol):
     size: int
+    space: Space
+    nodal: int
+    """The first so many entries of a vector lie at the space's nodes."""
 
     def add(self, vector: Array, result: Array) -> None:
         """result = A vector, given a result of zeros."""
@@ -43,7 +48,10 @@ def restart_length(budget: float, size: int, longest: int, direction_bytes: int)
 
 
 class Fgmres:
-    """Minimises |scale (b - A x)|. `scale` is 0 at prescribed values, which then never change."""
+    """Minimises |scale (b - A x)|. `scale` is 0 at prescribed values, which then never change.
+
+    It is 0 too at nodes that another rank owns, so the basis holds each node once.
+    """
 
     def __init__(
         self,
@@ -57,13 +65,13 @@ class Fgmres:
     ) -> None:
         """`share` is of the memory that the device allows a Krylov space. `confine` projects a
         correction in place, where float32 would leave it just outside the space that it is in."""
-        self._confine = confine
+        self._project, self._halo = confine, operator.space.halo
         self.device, self.operator, self.preconditioner = device, operator, preconditioner
         self.scale, size = scale, operator.size
         precision = preconditioner.correction.dtype
-        self.restart = restart_length(
-            share * device.krylov_bytes, size, longest, precision.itemsize
-        )
+        affordable = restart_length(share * device.krylov_bytes, size, longest, precision.itemsize)
+        # All ranks must restart at the same iteration.
+        self.restart = min(device.communicator.gather(affordable))
         self._kernels = device.kernels("krylov", precision.type)
         # An odd number of cache lines, so that the rows do not all fall in one cache set.
         self._pitch = (size // 32 + 1) * 32 + 16
@@ -83,11 +91,11 @@ class Fgmres:
         size, pitch, chunks = self.operator.size, self._pitch, self._chunks
         image, basis, partial, work = self._image, self._basis, self._partial, self._work
         kernels.normalise(size, step, pitch, column, image, self.scale, basis, work)
+        self._halo.combine(work[: self.operator.nodal])
         self.preconditioner.apply(work)
         correction = self.preconditioner.correction
         kernels.keep_direction(size, step, pitch, correction, self._directions, work, image)
-        if self._confine:
-            self._confine(work)
+        self._confine(work)
         self.operator.add(work, image)
         kernels.project(chunks, step, size, pitch, chunks, self.scale, basis, image, partial)
         kernels.sum_projections(2 * self.restart, step, chunks, partial, self._products)
@@ -97,6 +105,12 @@ class Fgmres:
         )
         kernels.orthogonalise(chunks, step, size, pitch, column, basis, image, partial)
         self._finish_norm(restart=False)
+
+    def _confine(self, correction: Array) -> None:
+        """Ranks too may have rounded a shared node differently."""
+        if self._project:
+            self._project(correction)
+        self._halo.combine(correction[: self.operator.nodal], OWNERS)
 
     def _finish_norm(self, restart: bool) -> None:
         self._kernels.finish_norm(1, self._chunks, self._partial, restart, self._step, self._column)
@@ -163,7 +177,6 @@ class Fgmres:
                 self._directions,
                 self._work,
             )
-            if self._confine:
-                self._confine(self._work)
+            self._confine(self._work)
             solution += self._work
         return k + 1

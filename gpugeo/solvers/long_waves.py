@@ -65,9 +65,9 @@ class LongWaves:
         )
         self._kernels.clear(down[0].size, down[0])
         self._kernels.add_to_corners(*self._cells, residual, down[0])
-        self._levels[0].space.halo.accumulate(down[0])
+        self._levels[0].space.halo.combine(down[0])
         for depth, transfer in enumerate(transfers):
-            transfer.restriction.multiply(down[depth], down[depth + 1])
+            transfer.restrict(down[depth], down[depth + 1])
         self.coarsest.solve()
         for depth, transfer in reversed(list(enumerate(transfers))):
             transfer.prolongation.multiply(up[depth + 1], up[depth])

@@ -10,7 +10,7 @@ from gpugeo.fem.operators import ElementMatrices, Form, FormOperator
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import levels_below
 from gpugeo.solvers.coarsest import CoarsestSolver
-from gpugeo.solvers.smoother import Smoother, Steps
+from gpugeo.solvers.smoother import Passage, Smoother, Steps
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Multigrid:
         finest = Smoother(
             FormOperator(space, form, precision), constraints, recipe.fine_steps, solution
         )
-        self.recipe, self.smoothers = recipe, [finest]
+        self.recipe, self.finest, self._assembled_first = recipe, finest, bool(recipe.upwinding)
+        self.smoothers: list[Smoother | Passage] = [finest]
         self.residual, self.solution = finest.residual, solution
         self.levels = *upper, last = levels_below(space, recipe.coarsest / form.components)
         # Where it can, Q1 on the finest mesh stays matrix-free: its matrix would outweigh the rest.
@@ -55,18 +56,21 @@ class Multigrid:
         self._matrices = ElementMatrices(
             self.levels[0].space, form, space.mesh.coarsening if matrix_free else None
         )
+        steps = recipe.linear_steps
         for depth, level in enumerate(upper):
             constraints = constraints.coarser(level)
+            if level.is_gathered_next:
+                self.smoothers.append(
+                    Passage(level.space, level.space.nodes * form.components, precision)
+                )
+                continue
             operator = (
                 FormOperator(level.space, form, precision)
                 if matrix_free and depth == 0
                 else AssembledOperator(level.pattern, form.components, precision)
             )
-            self.smoothers.append(
-                Smoother(
-                    operator, constraints, recipe.coarse_steps if depth else recipe.linear_steps
-                )
-            )
+            self.smoothers.append(Smoother(operator, constraints, steps))
+            steps = recipe.coarse_steps
         constraints = constraints.coarser(last)
         self.coarsest = CoarsestSolver(
             last.pattern, pin(last.space, constraints) if pin else constraints, precision
@@ -75,9 +79,12 @@ class Multigrid:
     def update(self, fields: list[Array]) -> None:
         """Follow new coefficients, each (cells, points)."""
         matrices = self._matrices(fields)
-        for smoother in self.smoothers:
-            operator = smoother.operator
-            if isinstance(operator, FormOperator):
+        for depth, smoother in enumerate(self.smoothers):
+            if isinstance(smoother, Passage):
+                if depth > 1 or self._assembled_first:
+                    matrices = coarsen_matrices(smoother.space.mesh, matrices)
+                continue
+            if isinstance(operator := smoother.operator, FormOperator):
                 operator.set_coefficients(fields)
             else:
                 operator.assemble(matrices, self.recipe.upwinding)
@@ -86,13 +93,15 @@ class Multigrid:
         self.coarsest.update(matrices, self.recipe.upwinding)
 
     def cycle(self) -> None:
-        below: list[Smoother | CoarsestSolver] = [*self.smoothers[1:], self.coarsest]
+        below: list[Smoother | Passage | CoarsestSolver] = [*self.smoothers[1:], self.coarsest]
         stages = list(zip(self.smoothers, self.levels, below, strict=True))
         for smoother, level, coarser in stages:
-            smoother.presmooth()
-            smoother.settle()
-            level.restriction.multiply(smoother.residual, coarser.residual)
+            if isinstance(smoother, Smoother):
+                smoother.presmooth()
+                smoother.settle()
+            level.restrict(smoother.residual, coarser.residual)
         self.coarsest.solve()
         for smoother, level, coarser in reversed(stages):
             level.prolongation.multiply(coarser.solution, smoother.step)
-            smoother.postsmooth()
+            if isinstance(smoother, Smoother):
+                smoother.postsmooth()

@@ -42,7 +42,7 @@ class NullSpace:
         self.closed = device.total(self.leaky.astype(np.float64)) == 0
 
         self._combinations = self._unresisted_combinations(space)
-        self._weights = space.node_fractions[:, None]
+        self._weights = space.node_shares[:, None]
         self.motions: list[Array] = []
         """The rigid motions that no wall resists, orthonormal in the volume mean"""
         for motion in self._unresisted(space):
@@ -120,24 +120,31 @@ class NullSpace:
         if not motions:
             return constraints
         while motions:
-            motion = motions.pop()
-            pivot = int(self.device.xp.abs(motion).argmax())
-            free.reshape(-1)[pivot] = False
-            motions = [other - motion * (other[pivot] / motion[pivot]) for other in motions]
+            motion, dim = motions.pop(), self.operator.dim
+            best = int(self.device.xp.abs(motion).argmax())
+            values = [float(m[best]) for m in (motion, *motions)]
+            offer = abs(values[0]), int(space.keys[best // dim]), best % dim, values
+            _, key, axis, (pivot, *others) = max(space.mesh.comm.gather(offer))
+            free[:, axis] &= space.keys != key
+            motions = [
+                other - motion * (value / pivot)
+                for other, value in zip(motions, others, strict=True)
+            ]
         return constraints.with_mask(free)
 
     def balance(self, load: Array, strict: bool = True) -> None:
         """Take out of `load` the trace of net force and torque that quadrature leaves."""
         force = self.operator.velocity(load)
         for motion in self.motions:
-            net = dot(self.device, force, motion)
-            if strict and abs(net) > 1e-3 * norm(self.device, force) * norm(self.device, motion):
+            own = self.operator.space.halo.owned_part(motion)
+            net = dot(self.device, force, own)
+            if strict and abs(net) > 1e-3 * norm(self.device, force) * norm(self.device, own):
                 raise FieldError(
                     "no wall resists the net force or torque on the fluid, so there is no "
                     "solution. Fix a velocity somewhere, or balance the forces.",
                     "flow.walls",
                 )
-            force -= net * motion * self._weights
+            force -= net * motion * self.operator.space.node_fractions[:, None]
 
     def level(self, pressure: Array) -> None:
         """In a closed domain, give a pressure (cells, dim + 1) a mean of zero."""
@@ -162,6 +169,7 @@ class WalledStokes:
 
     def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
         self.operator, self.size, self._null_space = operator, operator.size, null_space
+        self.space, self.nodal = operator.space, operator.nodal
         device, geometry = operator.device, operator.space.geometry
         self._ones, self._shares = (
             device.zeros((len(geometry.volume), operator.dim + 1)) for _ in range(2)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from gpugeo.device import Array
+from gpugeo.device import Array, Precision
 from gpugeo.fem.assembled import AssembledOperator
 from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.operators import FormOperator
-from gpugeo.solvers.vectors import dot, scrambled
+from gpugeo.fem.space import Space
+from gpugeo.solvers.vectors import Dot
 
 LANCZOS_STEPS = 10
 SAFETY = 1.1
@@ -54,14 +55,19 @@ class Smoother:
 
     def _largest_eigenvalue(self) -> float:
         """By Lanczos on D^-1/2 A D^-1/2, from a fixed start."""
-        device, xp = self.device, self.device.xp
+        space, xp = self.operator.space, self.device.xp
+        product = Dot(self.device, self.operator.size, space.mesh.comm)
+
+        def dot(left: Array, right: Array) -> float:
+            return float(product(space.halo.owned_part(left), right)[0])
+
         root = xp.sqrt(self.inverse)
-        vector = (scrambled(device, root.size) * (root > 0)).astype(root.dtype)
+        vector = (space.noise(root.size // space.nodes) * (root > 0)).astype(root.dtype)
         self.constraints.project(vector)
         previous, image = xp.zeros_like(vector), self.residual
         lengths, quotients = [], []
         for _ in range(LANCZOS_STEPS):
-            length = math.sqrt(dot(device, vector, vector))
+            length = math.sqrt(dot(vector, vector))
             if length < 1e-4:
                 break
             vector /= length
@@ -70,7 +76,7 @@ class Smoother:
             self.constraints.project(image)
             image *= root
             lengths.append(length)
-            quotients.append(dot(device, image, vector))
+            quotients.append(dot(image, vector))
             vector, previous = image - quotients[-1] * vector - length * previous, vector
         tridiagonal = np.diag(quotients) + np.diag(lengths[1:], -1)
         if not quotients or not np.isfinite(tridiagonal).all():
@@ -106,3 +112,11 @@ class Smoother:
             self.settle()
             arrays = self.inverse, self.residual, memory, gain, self.step, self.solution
             self._kernels.next_step(self.operator.size, *arrays)
+
+
+class Passage:
+    """In place of a smoother, on a level that only hands its vectors on."""
+
+    def __init__(self, space: Space, size: int, precision: Precision) -> None:
+        self.space, self.residual = space, space.device.zeros(size, precision)
+        self.solution = self.step = space.device.zeros(size, precision)

@@ -1,7 +1,7 @@
 """The linear Stokes solve: scaling, the choice of method, and set-up kept between solves."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
@@ -10,11 +10,13 @@ import numpy as np
 
 from gpugeo.config.controls import Solver
 from gpugeo.device import Array, Precision
+from gpugeo.device.host import usable_memory
 from gpugeo.errors import SolveError
 from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.solvers.krylov import Fgmres, Outcome
+from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
@@ -56,6 +58,8 @@ class StokesSolver:
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
         self.totals = Totals()
+        self.warn: Callable[[str], None] = lambda _: None
+        self._host_memory = min(space.mesh.comm.gather(usable_memory()))
         self.set_up: SetUp | None = None
         self._built: SetUp | None = None
         self._method: tuple[str, Precision] | None = None
@@ -87,19 +91,21 @@ class StokesSolver:
     def _methods(self, viscosity: Array) -> list[tuple[str, Precision]]:
         """The methods to try, the fastest first."""
         mesh, asked = self.space.mesh, self.options.method
-        direct: list[tuple[str, Precision]] = [("direct", np.float64)]
-        if asked == "direct":
-            return direct
+        if asked in ("direct", "mumps"):
+            return [(asked, np.float64)]
+        size, on_cpu = self.operator.total_size, self.device.name == "cpu"
+        by_mumps = (size > 2e5 or mesh.comm.size > 1 or not on_cpu) and has_mumps()
+        direct: list[tuple[str, Precision]] = [("mumps" if by_mumps else "direct", np.float64)]
         least, most = self.device.extremes(viscosity)
         stiffness = mesh.roots.height ** (mesh.dim - 2)
         in_range = least * stiffness > 1e-20 and most * stiffness < 1e33
         methods: list[tuple[str, Precision]] = [("multigrid", np.float64)]
         if in_range and most < FLOAT32_CONTRAST * least:
             methods.insert(0, ("multigrid", np.float32))
-        if asked == "multigrid" or direct_bytes(self.operator.size, mesh.dim) > 4e9:
+        if asked == "multigrid" or direct_bytes(size, mesh.dim) > self._host_memory / 2:
             return methods
         flat = self.space.geometry.aspect_ratio > 30 and mesh.dim == 2
-        return direct if flat and self.device.name == "cpu" else methods + direct
+        return direct if flat and on_cpu else methods + direct
 
     def _build(self, set_up: SetUp) -> None:
         """Scale and precondition for `set_up`; the operator keeps the present viscosity."""
@@ -109,8 +115,8 @@ class StokesSolver:
         if self._krylov is None or method != self._method:
             self._krylov = self._other = None
             self.preconditioner = (
-                StokesDirect(operator, self.null_space)
-                if method[0] == "direct"
+                StokesDirect(operator, self.null_space, mumps=method[0] == "mumps")
+                if method[0] != "multigrid"
                 else StokesMultigrid(operator, self.null_space, method[1])
             )
             self._method, self._krylov = method, self._krylov_for(operator)
@@ -123,6 +129,7 @@ class StokesSolver:
         mass = self.space.cell_means(1 / set_up.viscosity) * self.space.geometry.volume
         modes = self.device.asarray([1.0] + [3.0] * operator.dim)
         operator.pressure(self.scale)[...] = xp.sqrt(modes / mass[:, None])
+        self.space.halo.disown(operator.velocity(self.scale))
         self._built = set_up
 
     @property
@@ -201,10 +208,14 @@ class StokesSolver:
             return False
         self.set_up = replace(self.set_up, fallback=self.set_up.fallback + 1)
         self._build(self.set_up)
+        if self.method != "multigrid":
+            self.warn(
+                f"Multigrid did not converge, so the run went on with solver.method={self.method}."
+            )
         return True
 
     def _failure(self, outcome: Outcome, reference: float) -> str:
-        other = "multigrid" if self.method == "direct" else "direct"
+        other = "direct" if self.method == "multigrid" else "multigrid"
         return (
             f"The Stokes solve ({self.method}) did not converge: after {outcome.iterations} "
             f"iterations its relative residual is {outcome.residual / reference:.2g}, against a "

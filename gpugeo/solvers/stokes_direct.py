@@ -1,11 +1,11 @@
-"""The sparse direct path: SuperLU on the host, on element matrices from the kernels."""
+"""The sparse direct path: SuperLU or MUMPS on the host, on element matrices from the kernels."""
 
 import numpy as np
 
 from gpugeo.device import Array
 from gpugeo.fem.operators import ElementMatrices, viscous_form
 from gpugeo.fem.stokes import PressureMass, StokesOperator
-from gpugeo.solvers.factoring import factored
+from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.null_space import NullSpace
 
 PENALTY = 1e5
@@ -26,39 +26,35 @@ class StokesDirect:
 
     recordable = False
 
-    def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
+    def __init__(self, operator: StokesOperator, null_space: NullSpace, mumps: bool) -> None:
         space, dim = operator.space, operator.dim
         self.operator, self.device = operator, space.device
         self.correction = self.device.zeros(operator.size)
         self.mass = PressureMass(space)
         self._viscous = ElementMatrices(space, viscous_form(dim))
-        self._divergence = self.device.to_host(operator.divergence_matrices())
-        self._projectors = self.device.to_host(
-            null_space.pin(space, null_space.constraints).blocks()
+        self._divergence = self.device.to_host(
+            space.constrained(operator.divergence_matrices(), rows=False)
+        )
+        self.factors = Factors(
+            space, space.cell_nodes, null_space.pin(space, null_space.constraints), mumps
         )
         nodes = self.device.to_host(space.cell_nodes)
         self._unknowns = (nodes[:, :, None] * dim + np.arange(dim)).reshape(len(nodes), -1)
 
     def update(self, viscosity: Array) -> None:
         """viscosity: (cells, points)"""
-        from scipy import sparse
-
-        vars(self).pop("_solve", None)  # The old factors go before the new are made.
         self.mass.set_viscosity(viscosity)
         inverses = PENALTY * self.device.to_host(self.mass.inverses).transpose(2, 0, 1)
         matrices = self.device.to_host(self.operator.space.constrained(self._viscous([viscosity])))
         matrices += self._divergence.transpose(0, 2, 1) @ (inverses @ self._divergence)
-        rows, columns = np.broadcast_arrays(self._unknowns[:, :, None], self._unknowns[:, None, :])
-        matrix = sparse.csc_array((matrices.ravel(), (rows.ravel(), columns.ravel())))
-        del matrices
-        self._solve = factored(matrix, self._projectors)
+        self.factors.update(matrices)
 
     def apply(self, residual: Array) -> None:
         operator, split = self.operator, self.operator.velocities
         pressure, force = self.correction[split:], residual[:split].copy()
         self.mass.solve(residual[split:], pressure, PENALTY)
         operator.add_pressure_force(pressure, force)
-        velocity = self._solve(self.device.to_host(force))
+        velocity = self.device.to_host(self.factors.solve(force))
         expansion = (self._divergence @ velocity[self._unknowns][:, :, None]).ravel()
         self.correction[:split] = self.device.asarray(velocity)
         self.mass.solve(self.device.asarray(expansion) - residual[split:], pressure, PENALTY)

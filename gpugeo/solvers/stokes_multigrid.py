@@ -31,7 +31,7 @@ class StokesMultigrid:
         self.operator, space = operator, operator.space
         self.correction = space.device.zeros(operator.size, precision)
         # Inverting the coarsest level should cost about as much as a few V-cycles.
-        coarsest = min(max(100, 8 * math.cbrt(operator.size)), LARGEST_DENSE)
+        coarsest = min(max(100, 8 * math.cbrt(operator.total_size)), LARGEST_DENSE)
         fine, linear, coarse = (
             smoothing(space.geometry.aspect_ratio, degree) for degree in (3, 2, 4)
         )
@@ -56,6 +56,6 @@ class StokesMultigrid:
         pressure = self.correction[split:]
         self.mass.solve(residual[split:], pressure, -MASS_WEIGHT)
         self.long_waves.subtract(residual[split:], pressure)
-        self.multigrid.smoothers[0].load(residual)
+        self.multigrid.finest.load(residual)
         self.operator.add_pressure_force(pressure, self.multigrid.residual, -1.0)
         self.multigrid.cycle()

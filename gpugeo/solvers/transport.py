@@ -27,7 +27,7 @@ class TransportMultigrid:
         constraints, form = Constraints(space.device, free[:, None]), transport_form(space.mesh.dim)
         self.multigrid = Multigrid(space, form, constraints, self.correction, RECIPE)
         self.finest, self.recordable = (
-            self.multigrid.smoothers[0],
+            self.multigrid.finest,
             self.multigrid.coarsest.recordable,
         )
 
@@ -63,6 +63,9 @@ class TransportSolver:
         if self._pending is not None:
             self._cycle.multigrid.update(self._pending)
             self.scale[...] = self.device.xp.sqrt(self._cycle.finest.inverse)
+            self.space.halo.disown(self.scale)
             self._pending = None
-        rounding = 1e-14 * norm(self.device, solution * self.free / (self.scale + ~self.free))
+        rounding = 1e-14 * norm(
+            self.device, solution * (self.scale > 0) / (self.scale + (self.scale == 0))
+        )
         return self._krylov.solve(load, solution, rounding, MAX_ITERATIONS, reduction)

@@ -3,15 +3,20 @@
 import math
 
 from gpugeo.device import Array, Device
+from gpugeo.device.communicator import Communicator
 
 CHUNK = 2048
 """As in `kernels/reduce.cuh`."""
 
 
 class Dot:
-    """Dot products of a given size that stay on the device, and so can be recorded."""
+    """Dot products of a given size that stay on the device, and so can be recorded.
 
-    def __init__(self, device: Device, size: int) -> None:
+    Across ranks every entry counts, so one factor must be zero at nodes that others own.
+    """
+
+    def __init__(self, device: Device, size: int, comm: Communicator | None = None) -> None:
+        self._comm = comm or device.communicator
         self.device, self._sums = device, device.xp.empty(-(-size // CHUNK) + 1)
 
     def __call__(self, left: Array, right: Array) -> Array:
@@ -19,7 +24,7 @@ class Dot:
         kernels, sums = self.device.kernels("reductions", left.dtype.type), self._sums
         kernels.dot_chunks(len(sums) - 1, left.size, left, right, sums[1:])
         kernels.sum_rows(1, len(sums) - 1, sums[1:], sums[:1])
-        return self.device.communicator.sum(sums[:1])
+        return self._comm.sum(sums[:1])
 
 
 def dot(device: Device, left: Array, right: Array) -> float:

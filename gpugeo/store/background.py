@@ -10,12 +10,16 @@ class BackgroundWriter:
     So a checkpoint never vouches for a snapshot that was not written.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, inline: bool = False) -> None:
+        """`inline` runs each job at once: jobs that pass messages must keep their turn."""
+        self._inline = inline
         self._executor = ThreadPoolExecutor(max_workers=1, thread_name_prefix="gpugeo-output")
         self._jobs: list[Future[None]] = []
 
     def submit(self, job: Callable[[], None]) -> None:
         """Waits only if two jobs are outstanding, which bounds the memory that they hold."""
+        if self._inline:
+            return job()
         self.check()
         if len(self._jobs) >= 2:
             self._jobs.pop(0).result()
@@ -26,7 +30,7 @@ class BackgroundWriter:
                 before.result()
             job()
 
-        self._jobs.append(self._executor.submit(in_turn))
+        return self._jobs.append(self._executor.submit(in_turn))
 
     def check(self) -> None:
         """Raise the error of a job that has failed."""

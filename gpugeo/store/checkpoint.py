@@ -1,6 +1,9 @@
 """Checkpoints: a tree of numbers and arrays in one `.npz` file, with no pickle."""
 
 import json
+import os
+import shutil
+import uuid
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -9,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from gpugeo.device.communicator import Communicator
 from gpugeo.errors import StoreError
 from gpugeo.store import FORMAT_VERSION
-from gpugeo.store.atomic import replacing
+from gpugeo.store.atomic import replacing, writing
 
 
 def write_checkpoint(
@@ -32,15 +36,43 @@ def write_checkpoint(
                 np.save(member, to_host(array), allow_pickle=False)
 
 
-def read_checkpoint(path: Path, to_device: Callable[[np.ndarray], Any]) -> dict[str, Any]:
-    """The archive's checksums make any damage an error."""
+def write_in_parts(
+    path: Path, tree: dict[str, Any], to_host: Callable[[Any], np.ndarray], comm: Communicator
+) -> None:
+    """Each rank writes a file of its own; `path` then lists them, and so commits them together."""
+    folder = path.with_suffix("")
+    if comm.size == 1:
+        write_checkpoint(path, tree, to_host)
+        return shutil.rmtree(folder, ignore_errors=True)
+    mark = comm.on_root(lambda: uuid.uuid4().hex[:8])
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
+    write_checkpoint(folder / (name := f"{mark}-{comm.rank}.npz"), tree, to_host)
+    names = comm.gather(name)
+
+    def commit() -> None:
+        write_checkpoint(path, {"parts": names}, to_host)
+        for old in set(os.listdir(folder)) - set(names):
+            (folder / old).unlink()
+
+    return comm.on_root(commit)
+
+
+def checkpoint_parts(path: Path) -> list[Path]:
+    """The file of each rank that wrote the checkpoint."""
+    names = read_checkpoint(path, None).get("parts")
+    return [path.with_suffix("") / Path(name).name for name in names] if names else [path]
+
+
+def read_checkpoint(path: Path, to_device: Callable[[np.ndarray], Any] | None) -> dict[str, Any]:
+    """The archive's checksums make any damage an error. Without `to_device`, arrays are skipped."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if (member := archive.testzip()) is not None:
+            if to_device and (member := archive.testzip()) is not None:
                 raise ValueError(f"bad checksum in {member}")
 
             def restore(entry: dict[str, Any]) -> Any:
-                if "__array__" not in entry:
+                if "__array__" not in entry or not to_device:
                     return entry
                 with archive.open(f"{entry['__array__']}.npy") as file:
                     return to_device(np.load(file, allow_pickle=False))

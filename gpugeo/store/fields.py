@@ -8,7 +8,7 @@ commit point: readers see a snapshot only once that file, replaced atomically, c
 
 import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
@@ -17,15 +17,17 @@ from typing import Any
 
 import numpy as np
 
+from gpugeo.device.communicator import ALONE, Communicator
 from gpugeo.errors import StoreError
 from gpugeo.store import FORMAT_VERSION
 from gpugeo.store.atomic import writing
 from gpugeo.store.checkpoint import check_version
+from gpugeo.store.slabs import Share
 
 Variables = Mapping[str, tuple[tuple[str, ...], Any]]
 """By name: the dimensions' names, and the values"""
 
-_CHUNK_EDGES = {0: 1, 1: 1 << 21, 2: 2048, 3: 128}
+_CHUNK_EDGES = {0: 1, 1: 1 << 17, 2: 512, 3: 64}
 """By the number of spatial dimensions"""
 _APPENDED_CHUNK = 1 << 14
 _COUNTS = {"node": "node_count", "cell": "cell_count"}
@@ -42,7 +44,10 @@ class Snapshot:
 
     def on_host(self, fetch: Callable[[Any], np.ndarray]) -> "Snapshot":
         geometry, fields = (
-            {name: (dims, fetch(values)) for name, (dims, values) in variables.items()}
+            {
+                name: (dims, values.fetched(fetch) if isinstance(values, Share) else fetch(values))
+                for name, (dims, values) in variables.items()
+            }
             for variables in (self.geometry, self.fields)
         )
         return replace(self, geometry=geometry, fields=fields)
@@ -60,41 +65,65 @@ def _appended(snapshot: Snapshot) -> Variables:
     whole = {**snapshot.geometry, **snapshot.fields} if snapshot.moving else {}
     timed |= {_COUNTS[dims[0]]: ((), np.int64(len(values))) for dims, values in whole.values()}
     timed |= {} if snapshot.moving else snapshot.fields
-    return {name: (("time", *dims), values[None]) for name, (dims, values) in timed.items()} | whole
+    return {name: (("time", *dims), values) for name, (dims, values) in timed.items()} | whole
 
 
 class FieldWriter:
     """Appends snapshots after the first `count`, which a checkpoint vouches for."""
 
-    def __init__(self, path: Path, count: int = 0) -> None:
-        self.path = path
-        self._arrays: dict[str, Any] = {}
-        self._lengths = FieldReader(path).checked_lengths(count) if count else {}
+    def __init__(self, path: Path, count: int = 0, comm: Communicator = ALONE) -> None:
+        self.path, self.comm = path, comm
+        self._lengths = comm.on_root(
+            lambda: FieldReader(path).checked_lengths(count) if count else {}
+        )
 
-    def cut(self) -> None:
-        """Drop what was written after the checkpoint."""
+    def _open(self, names: Iterable[str]) -> dict[str, Any]:
         import zarr
 
+        # Were chunks of fill value left out, a lost chunk could not be told from one.
+        return {
+            n: zarr.open_array(self.path / n, mode="r+").with_config({"write_empty_chunks": True})
+            for n in names
+        }
+
+    def cut(self) -> None:
+        """Drop what was written after the checkpoint. For rank 0."""
         with writing(self.path):
-            if not self._lengths:
+            if self._lengths:
+                self._resize()
+                self._commit()
+            else:
                 shutil.rmtree(self.path, ignore_errors=True)
-                return
-            group: Any = zarr.open_group(self.path, mode="r+", use_consolidated=False)
-            for name, length in self._lengths.items():
-                self._arrays[name] = group[name]
-                self._arrays[name].resize((length, *group[name].shape[1:]))
-            self._commit()
+
+    def _resize(self) -> None:
+        for name, array in self._open(self._lengths).items():
+            array.resize((self._lengths[name], *array.shape[1:]))
 
     def append(self, snapshot: Snapshot) -> None:
+        """Rank 0 makes room, all write their slabs, and rank 0 commits."""
+        added, starts = _appended(snapshot), dict(self._lengths)
+        fixed = {} if starts or snapshot.moving else snapshot.geometry
+        for name, (dims, values) in added.items():
+            self._lengths[name] = starts.get(name, 0) + (1 if dims[0] == "time" else len(values))
         with writing(self.path):
-            self._arrays = self._arrays or self._create(snapshot)
-            for name, (_, values) in _appended(snapshot).items():
-                array = self._arrays[name]
-                array.resize((array.shape[0] + len(values), *array.shape[1:]))
-                _in_full(array)[-len(values) :] = values
-            self._commit()
+            self.comm.on_root(
+                self._resize if starts else lambda: self._create(snapshot, fixed, added)
+            )
+            variables = {**fixed, **added}
+            for name, array in self._open(variables).items():
+                self._write(array, starts.get(name, 0), *variables[name])
+            self.comm.gather(None)
+            self.comm.on_root(self._commit)
 
-    def _create(self, snapshot: Snapshot) -> dict[str, Any]:
+    def _write(self, array: Any, start: int, dims: tuple[str, ...], values: Any) -> None:
+        timed = dims[0] == "time"
+        if isinstance(values, Share):
+            for first, slab in values.slabs(self.comm, array.chunks[timed], 0 if timed else start):
+                array[(*[start] * timed, slice(first, first + len(slab)))] = slab
+        elif self.comm.rank == 0:
+            array[start if timed else slice(start, None)] = values
+
+    def _create(self, snapshot: Snapshot, fixed: Variables, added: Variables) -> None:
         import zarr
         from zarr.codecs import Crc32cCodec
 
@@ -103,25 +132,20 @@ class FieldWriter:
             "geometry": list(snapshot.geometry),
         }
         group = zarr.open_group(self.path, mode="w", zarr_format=3, attributes=attributes)
-
-        def create(name: str, dims: tuple[str, ...], values: np.ndarray, length: int) -> Any:
-            edge = _CHUNK_EDGES[len(dims) - (dims[0] == "time")]
-            chunks = [min(n, edge) for n in values.shape]
-            if dims[0] != "time" and not length:
+        for name, (dims, values) in {**fixed, **added}.items():
+            chunks = [min(n, _CHUNK_EDGES[len(values.shape)]) for n in values.shape]
+            if dims[0] in _COUNTS and (snapshot.moving or len(dims) > 1):
                 chunks[0] = _APPENDED_CHUNK
-            return group.create_array(
+            timed = [1] * (dims[0] == "time")
+            group.create_array(
                 name,
-                shape=(length, *values.shape[1:]),
-                chunks=tuple(chunks),
+                shape=(*timed, *values.shape),
+                chunks=(*timed, *chunks),
                 dtype=values.dtype,
                 fill_value=np.nan if values.dtype.kind == "f" else -1,
                 compressors=[Crc32cCodec()],
                 dimension_names=dims,
             )
-
-        for name, (dims, values) in {} if snapshot.moving else snapshot.geometry.items():
-            _in_full(create(name, dims, values, len(values)))[...] = values
-        return {name: create(name, *variable, 0) for name, variable in _appended(snapshot).items()}
 
     def _commit(self) -> None:
         import zarr
@@ -129,11 +153,6 @@ class FieldWriter:
         # Not catch_warnings, which would undo the filters of other threads.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(self.path)
-
-
-def _in_full(array: Any) -> Any:
-    """Were chunks of fill value left out, a lost chunk could not be told from one."""
-    return array.with_config({"write_empty_chunks": True})
 
 
 class FieldReader:

@@ -61,7 +61,14 @@ class RunFolder:
 
     def _contents(self) -> list[Path]:
         """What a run has put here, in an order of deletion that never leaves a false resume."""
-        own = (self.checkpoint, self.summary, self.diagnostics, self.fields, self.profiles)
+        own = (
+            self.checkpoint,
+            self.checkpoint.with_suffix(""),
+            self.summary,
+            self.diagnostics,
+            self.fields,
+            self.profiles,
+        )
         return [p for p in (*own, self.picture, self.export, self.config) if os.path.lexists(p)]
 
     def check_vacant(self, overwrite: bool) -> None:

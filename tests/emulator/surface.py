@@ -142,6 +142,7 @@ def modules():
     runtime = _module(
         "cupy.cuda.runtime",
         getDevice=lambda: 0,
+        setDevice=lambda device: Device(device),
         getDeviceCount=lambda: 1,
         getDeviceProperties=lambda device: properties | {"totalGlobalMem": machine.memory},
         memGetInfo=lambda: (machine.memory - machine.allocated, machine.memory),
