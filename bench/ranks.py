@@ -18,7 +18,7 @@ from gpugeo.simulation.driver import numerics
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.ranks import on_all_ranks
 
-MPIRUN = ("mpirun", "--oversubscribe", "-n", "2")
+MPIRUN = ("mpirun", "--oversubscribe", "-n")
 SIDE = 96
 """Cells a side on each GPU of the model"""
 NEIGHBOURS, LATENCY, MESSAGE, BANDWIDTH, RATE = 26, 30e-6, 2e-6, 25e9, 1e9
@@ -27,12 +27,12 @@ NEIGHBOURS, LATENCY, MESSAGE, BANDWIDTH, RATE = 26, 30e-6, 2e-6, 25e9, 1e9
 
 def speed() -> None:
     words = "case=sinkers", "mesh.cells=[48,48,48]", "threads=1", "device=cpu"
-    pairs = [[run_summary(*words, launcher=way) for way in ((), MPIRUN)] for _ in range(3)]
+    pairs = [[run_summary(*words, launcher=(*MPIRUN, n)) for n in "12"] for _ in range(3)]
     for one, two in pairs:
         print(
             "; ".join(
                 f"{s['ranks']} ranks: {s['wall_seconds']:.1f} s, {s['peak_memory_mb']:.0f} MB, "
-                f"{s['solver']['stokes_iterations']} iterations"
+                f"{s['solver']['stokes_seconds']:.1f} s in the solver"
                 for s in (one, two)
             )
         )
@@ -69,7 +69,9 @@ def counts_an_iteration(cells: int) -> list[float]:
 
 
 def model() -> None:
-    printed = subprocess.run([*MPIRUN, sys.executable, __file__], check=True, capture_output=True)
+    printed = subprocess.run(
+        [*MPIRUN, "2", sys.executable, __file__], check=True, capture_output=True
+    )
     (fewer, _, _), (exchanges, sent, sums) = json.loads(printed.stdout)
     a_level, a_face = exchanges - fewer, sent / 32**2
     print(

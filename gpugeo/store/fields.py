@@ -6,6 +6,7 @@ say how many belong to each time. The consolidated metadata in the root's `zarr.
 commit point: readers see a snapshot only once that file, replaced atomically, counts it.
 """
 
+import importlib
 import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -101,6 +102,8 @@ class FieldWriter:
 
     def append(self, snapshot: Snapshot) -> None:
         """Rank 0 makes room, all write their slabs, and rank 0 commits."""
+        # The import is slow, and the other ranks would else begin it only when rank 0 is done.
+        importlib.import_module("zarr")
         added, starts = _appended(snapshot), dict(self._lengths)
         fixed = {} if starts or snapshot.moving else snapshot.geometry
         for name, (dims, values) in added.items():
