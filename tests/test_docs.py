@@ -29,3 +29,9 @@ def test_the_readmes_python_example():
     )
     result = runpy.run_path("example.py")["result"]
     assert result.diagnostics["nu_top"] == pytest.approx(4.884409, rel=1e-4)
+
+
+def test_every_link_leads_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([\w./-]+)\)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
