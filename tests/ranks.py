@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import emulator
 import pytest
 from helpers import run_case, summary_of
 
@@ -54,5 +55,7 @@ def run_on(ranks, *runs):
 
 
 if __name__ == "__main__":
+    if "device=cuda" in sys.argv[1]:
+        sys.modules.update(emulator.modules())
     for words in json.loads(sys.argv[1]):
         run_case(*words)

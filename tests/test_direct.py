@@ -23,7 +23,7 @@ def test_direct_solves_on_two_ranks_match_multigrid(method):
     ]
     results = run_on(2, *([*words, f"solver={method}"] for words in runs))
     for words, result in zip(runs, results, strict=True):
-        assert result.summary["solver"]["method"] == method
+        assert result.summary["solver_method"] == method
         assert_same_run(result, run_case(*words, "solver=multigrid"), 1e-8)
 
 
