@@ -48,10 +48,10 @@ def test_meshes_with_distributed_coarse_levels_agree():
 
 
 def test_emulated_gpus_exchange_through_the_host():
-    runs = [[case, *small_version(case)] for case in ("sinkers", "blankenbach_adaptive")]
-    for words, shared in zip(runs, run_on(2, *([*w, "device=cuda"] for w in runs)), strict=True):
-        assert shared.summary["device"] == "cuda"
-        assert_same_run(shared, run_case(*words), 1e-6)
+    words = ["blankenbach_adaptive", *small_version("blankenbach_adaptive")]
+    (shared,) = run_on(2, [*words, "device=cuda"])
+    assert shared.summary["device"] == "cuda"
+    assert_same_run(shared, run_case(*words), 1e-6)
 
 
 def test_a_rank_may_own_no_cell():

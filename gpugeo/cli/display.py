@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from gpugeo.cli.main import printable
+from gpugeo.launch import launched_as
 from gpugeo.simulation.driver import Observer
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.result import Result
@@ -82,7 +83,8 @@ class ProgressBar(LogLines):
 
 
 def observer() -> Observer:
-    return ProgressBar() if sys.stdout.isatty() else LogLines()
+    # mpirun gives its ranks a terminal even when its own output goes to a file.
+    return ProgressBar() if sys.stdout.isatty() and launched_as()[1] == 1 else LogLines()
 
 
 def _status(state: State) -> str:
