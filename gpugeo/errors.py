@@ -1,6 +1,7 @@
 """The errors that users see: each is a sentence or two that says what to do."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -50,3 +51,11 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Use one of: {', '.join(names)}." if names else "None is defined here."
+
+
+def pasted_character(text: str) -> str:
+    """Advice on the first space or sign that only looks like ASCII, as word processors leave."""
+    for character in text:
+        if not character.isascii() and unicodedata.category(character)[0] in "PSZ":
+            return f"Retype the {unicodedata.name(character, 'odd sign').lower()} in plain ASCII."
+    return ""

@@ -105,6 +105,8 @@ def test_overrides(capsys, overrides, fragments):
         ("name: !!python/name:os.getcwd ''", ["line 1", "plain data"]),
         ("name: a\nname: b", ["line 2", "twice"]),
         ("mesh:\n\tcells: [4, 4]", ["line 2", "not valid YAML"]),
+        ("name:\u00a0a\nmesh:\n  cells: [4, 4]", ["line 2", "no-break space"]),
+        ("heat:\n  initial: 1 \u2212 z", ["heat.initial", "minus sign"]),
         ("", ["no keys"]),
         ("\0\1\2\3", ["plain text"]),
         ("#" * 2**21, ["limit of 1 MiB"]),
@@ -114,7 +116,7 @@ def test_overrides(capsys, overrides, fragments):
         ("params: {a: '${params.a}'}", ["params.a", "not within params"]),
         ("flow: {rayleigh: '${params.ra}'}", ["flow.rayleigh", "no 'ra'"]),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_files(capsys, text, fragments):
     Path("bad.yaml").write_text(text)

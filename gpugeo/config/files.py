@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from gpugeo.errors import InputError
+from gpugeo.errors import InputError, pasted_character
 
 LARGEST_FILE = 1 << 20
 DEEPEST_NESTING = 32
@@ -114,10 +114,12 @@ def parse_yaml(text: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(
-            f"line {line} is not valid YAML ({error.problem}). Indent with blanks, and put "
-            "quotes around a formula or ${...} inside brackets."
-        ) from None
+        # YAML often notices a fault one line late.
+        nearby = "".join(row.partition("#")[0] for row in text.splitlines()[:line][-2:])
+        fix = pasted_character(nearby) or (
+            "Indent with blanks, and put quotes around a formula or ${...} inside brackets."
+        )
+        raise InputError(f"line {line} is not valid YAML ({error.problem}). {fix}") from None
     except yaml.YAMLError:
         raise InputError("holds characters that YAML forbids. Save it as plain text.") from None
 

@@ -14,7 +14,7 @@ from functools import lru_cache, reduce
 from typing import Any
 
 from gpugeo.config.declare import Formula
-from gpugeo.errors import InputError, suggestion
+from gpugeo.errors import InputError, pasted_character, suggestion
 
 LONGEST, DEEPEST = 10_000, 200
 CONSTANTS = {"pi": math.pi}
@@ -68,10 +68,8 @@ def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
             warnings.simplefilter("ignore")
             tree = ast.parse(plain, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        raise InputError(
-            f"cannot read the formula '{text[:80]}'. Check its brackets, and write products "
-            "out, as in 2*pi*x."
-        ) from error
+        fix = pasted_character(text) or "Check its brackets, and write products out, as in 2*pi*x."
+        raise InputError(f"cannot read the formula '{text[:80]}'. {fix}") from error
     names: set[str] = set()
     _check(tree, names, depth=0)
     return tree, frozenset(names - CONSTANTS.keys())

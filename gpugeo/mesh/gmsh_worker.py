@@ -1,4 +1,4 @@
-"""Meshes a rectangle with Gmsh. Usage: python -m gpugeo.mesh.gmsh_worker FOLDER
+"""Meshes a rectangle with Gmsh. Usage: python -P gmsh_worker.py FOLDER
 
 It is a program of its own so that a crash, Gmsh's signal handlers and its random state stay out
 of the run. It reads `request.npz` in the folder, and writes `mesh.msh` there.

@@ -1,6 +1,7 @@
 """A new all-quadrilateral mesh of a rectangle, whose cells have unit size in a given metric."""
 
 import importlib.util
+import os
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,20 @@ def require_gmsh() -> None:
         raise InputError(f"remeshing needs the extra gpugeo[remesh]: {INSTALL}.", "adapt.method")
 
 
+def _run_worker(folder: str) -> subprocess.CompletedProcess[str]:
+    """Gmsh breaks ties by address, so its process must start from the same heap every time."""
+    needed = ("HOME", "PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH")
+    environment = {name: os.environ[name] for name in needed if name in os.environ}
+    return subprocess.run(
+        [sys.executable, "-P", Path(__file__).with_name("gmsh_worker.py"), folder],
+        env=environment | {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        check=False,
+        start_new_session=True,
+    )
+
+
 def remesh(triangles: np.ndarray, metrics: np.ndarray, stretch: float) -> CellList:
     """`triangles` (n, 3, 2) cover the rectangle, with `metrics` (n, 3, 2, 2) at their corners."""
     lower = triangles.min(axis=(0, 1))
@@ -35,10 +50,7 @@ def remesh(triangles: np.ndarray, metrics: np.ndarray, stretch: float) -> CellLi
         for pair in (True, False):
             request = {"triangles": scaled, "metrics": metrics * unit**2, "bounds": bounds}
             np.savez(Path(name, "request.npz"), **request, stretch=stretch, pair=pair)
-            command = [sys.executable, "-m", "gpugeo.mesh.gmsh_worker", name]
-            result = subprocess.run(
-                command, capture_output=True, text=True, check=False, start_new_session=True
-            )
+            result = _run_worker(name)
             problem = (
                 result.stderr.strip().rpartition("\n")[2] or f"exit status {result.returncode}"
             )
