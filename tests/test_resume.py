@@ -52,6 +52,8 @@ def test_killed_at_random_moments_it_ends_bit_for_bit_the_same():
         assert process.returncode == -signal.SIGKILL
         assert summary_of("killed")["status"] == "interrupted"
         words = ["resume", "killed"]
+    # What a kill in the middle of a chunk leaves, which the seven above seldom hit.
+    Path("killed/fields.zarr/time/c/7.0123abcd.partial").touch()
     assert main(words) == 0
     assert results_of("killed") == results_of("alone")
 

@@ -91,6 +91,9 @@ class FieldWriter:
         """Drop what was written after the checkpoint. For rank 0."""
         with writing(self.path):
             if self._lengths:
+                # A kill in the middle of a chunk leaves zarr's temporary file behind.
+                for leftover in list(self.path.rglob("*.partial")):
+                    leftover.unlink()
                 self._resize()
                 self._commit()
             else:
