@@ -82,8 +82,7 @@ class Adapter:
             limit = "adapt.max_cells" if self._budget < self._room else "what fits in memory"
             problem.warn(
                 f"Refinement stopped at {self._budget:,} cells, which is {limit}, short of what "
-                "the "
-                "criteria ask for. Loosen them, or lower adapt.max_level."
+                "the criteria ask for. Loosen them, or lower adapt.max_level."
             )
         if mesh is problem.mesh:
             return None

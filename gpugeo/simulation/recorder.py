@@ -38,9 +38,13 @@ class Recorder:
             saved["snapshots"],
             BackgroundWriter(inline=self._comm.size > 1),
         )
-        self._comm.on_root(lambda: Table(folder.diagnostics, saved["table"]).path)
-        self._table = Table(folder.diagnostics, saved["table"]) if self._comm.rank == 0 else None
+        self._table: Table | None = None
+        self._comm.on_root(lambda: self._open_table(saved["table"]))
         self._fields = FieldWriter(folder.fields, saved["snapshots"], self._comm)
+
+    def _open_table(self, mark: Any) -> None:
+        """Only rank 0 keeps the table."""
+        self._table = Table(self.folder.diagnostics, mark)
 
     def rewind(self) -> None:
         """Drop what was written after the checkpoint: it is about to be computed again."""

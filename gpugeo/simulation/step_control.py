@@ -20,7 +20,7 @@ class StepControl:
             self.mode = "fixed" if self.options.step else "error"
         if self.mode == "error" and not problem.heat:
             self.mode = "courant"
-        roomy = self.mode == "error" and not (problem.model.adapt and problem.model.adapt.criteria)
+        roomy = self.mode == "error" and not problem.adaptive
         self.courant = self.options.courant or (10.0 if roomy else 1.0)
 
     def _rates(self, state: State) -> tuple[float, float]:

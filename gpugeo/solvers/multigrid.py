@@ -47,7 +47,7 @@ class Multigrid:
         finest = Smoother(
             FormOperator(space, form, precision), constraints, recipe.fine_steps, solution
         )
-        self.recipe, self.finest, self._assembled_first = recipe, finest, bool(recipe.upwinding)
+        self.recipe, self.finest = recipe, finest
         self.smoothers: list[Smoother | Passage] = [finest]
         self.residual, self.solution = finest.residual, solution
         self.levels = *upper, last = levels_below(space, recipe.coarsest / form.components)
@@ -81,7 +81,7 @@ class Multigrid:
         matrices = self._matrices(fields)
         for depth, smoother in enumerate(self.smoothers):
             if isinstance(smoother, Passage):
-                if depth > 1 or self._assembled_first:
+                if depth > 1 or self.recipe.upwinding:
                     matrices = coarsen_matrices(smoother.space.mesh, matrices)
                 continue
             if isinstance(operator := smoother.operator, FormOperator):

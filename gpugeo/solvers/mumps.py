@@ -67,10 +67,10 @@ class Mumps:
         )
         self.analyses = self.retries = 0
         # Freeing is collective, so with several ranks it cannot be left to the garbage collector.
-        _RETIRED.setdefault(comm.size, [])
-        weakref.finalize(self, _RETIRED[comm.size].append, context).atexit = False
-        for _ in range(min(comm.gather(len(_RETIRED[comm.size])))):
-            _RETIRED[comm.size].pop(0).destroy()
+        retired = _RETIRED.setdefault(comm.size, [])
+        weakref.finalize(self, retired.append, context).atexit = False
+        for _ in range(min(comm.gather(len(retired)))):
+            retired.pop(0).destroy()
 
     def _run(self, job: int) -> None:
         context = self._context
