@@ -1,6 +1,7 @@
 # Published values, read only by `gpugeo verify` and the tests.
 # A value is a number, the span [lowest, highest] of several codes, or another diagnostic's name.
-# `percent` is how far outside it a result may lie.
+# `percent` is how far outside it a result may lie. "NAME at TIME" reads a run's history, and
+# `variants` are further runs of a case, with overrides and values of their own.
 
 blankenbach_1a:
   source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
@@ -139,3 +140,53 @@ shell_a1:
   source: Zhong et al. (2008), as recomputed by Euen et al. (2023); taken second-hand
   percent: 1
   values: {t_mean: 0.2156, nu_top: 3.497}
+
+van_keken_rt:
+  source: van Keken et al. (1997), case 1, taken second-hand from public codes' repositories
+  percent: 1
+  percent_for: {time at first peak: 2, entrainment at 500: 2, volume_light: 0.5}
+  values:
+    vrms at 0: 1.853e-4
+    vrms at first peak: 0.003092
+    time at first peak: 209
+    entrainment at 500: 0.557
+    volume_light: volume_light at 0
+  variants: [{overrides: [composition=field]}]
+
+van_keken_entrainment:
+  source: van Keken et al. (1997), the span of particle and marker-chain codes; taken second-hand
+  percent: 0
+  percent_for: {vrms at 0: 0.5, time at first peak: 2, volume_dense: 0.5}
+  values:
+    vrms at 0: 385.4
+    vrms at first peak: [542, 548]
+    time at first peak: 0.00427
+    entrainment at 0.01: [0.011, 0.022]
+    entrainment at 0.02: [0.063, 0.104]
+    volume_dense: volume_dense at 0
+
+punch:
+  source: Prandtl's solution, 1 + pi and 1 / sqrt(2); the load is 2 + pi over a width of 1 / 9
+  percent: 3
+  values: {punch_pressure: 4.141593, block_speed: 0.7071068, force_top_z: -0.5712881}
+
+brick:
+  source: Kaus (2010), between the angles of Roscoe and Coulomb; taken second-hand
+  percent: 0
+  values: {band_dip: [45, 60]}
+  variants: [{overrides: [params.sense=-1], values: {band_dip: [30, 45]}}]
+
+spiegelman:
+  source: none, as Spiegelman et al. (2016) report convergence histories; these are our own aims
+  percent: 0
+  values: {nonlinear_iterations: [1, 40], nonlinear_residual: [0, 1e-8]}
+
+slab_detachment:
+  source: Schmalholz (2011), at 0.2, 0.4 and 0.6 of 22.55 Myr; taken second-hand
+  percent: 5
+  percent_for: {volume_slab: 0.5}
+  values:
+    neck_width at 4.51 Myr: 0.915
+    neck_width at 9.02 Myr: 0.802
+    neck_width at 13.53 Myr: 0.627
+    volume_slab: volume_slab at 0

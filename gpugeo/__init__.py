@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from gpugeo.config.adaptation import Adapt, Criterion
 from gpugeo.config.controls import Output, Solver, Time
+from gpugeo.config.materials import Creep, Material, Plasticity, Region, Softening
 from gpugeo.config.model import Model
 from gpugeo.config.physics import Flow, FlowWall, Heat, HeatWall, Mesh, Viscosity
+from gpugeo.config.tracking import Composition, Measure, ParticleField, Particles
 from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
 
 if TYPE_CHECKING:
@@ -16,9 +18,10 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Adapt", "Criterion", "Flow", "FlowWall", "GpugeoError", "Heat", "HeatWall", "InputError",
-    "Mesh", "Model", "Output", "Result", "SolveError", "Solver", "StoreError", "Time", "Viscosity",
-    "load", "resume", "run",
+    "Adapt", "Composition", "Creep", "Criterion", "Flow", "FlowWall", "GpugeoError", "Heat",
+    "HeatWall", "InputError", "Material", "Measure", "Mesh", "Model", "Output", "ParticleField",
+    "Particles", "Plasticity", "Region", "Result", "Softening", "SolveError", "Solver",
+    "StoreError", "Time", "Viscosity", "load", "resume", "run",
 ]  # fmt: skip
 
 # These bring in NumPy, which `gpugeo --help` should not wait for.

@@ -73,5 +73,6 @@ def _presented(model: Model, result: Result, warn: bool) -> Result:
                 f"{model.name[:60]}, {when}",
                 RunFolder(result.folder).picture,
                 with_mesh=bool(model.adapt),
+                units=result.units,
             )
     return result

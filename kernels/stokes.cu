@@ -35,8 +35,8 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
       const lanes weight = point.weight;
       lanes gradient[DIM][DIM], stress[DIM][DIM];
       load_gradient(work, point, q, gradient);
-      viscous_stress(coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight, gradient,
-                     stress);
+      viscous_stress(coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight, modes[0],
+                     gradient, stress);
       const lanes push = weight * pressure_at(geometry, modes, q);
       lanes divergence = gradient[0][0];
       FOR_AXES(a) {

@@ -1,30 +1,32 @@
 // The viscous form: integral of 2 eta e(u) : e(v), with e the symmetric gradient.
 //
-// Coefficients: eta. With TANGENT also beta and the upper triangle of a tensor n, row by row,
-// which add 2 beta (n : e(u)) (n : e(v)): the derivative of a strain-rate-dependent law.
+// Coefficients: eta. With TANGENT also c, and the upper triangles of tensors n and m, row by row.
+// They add (n : e(u) + c p) (m : e(v)), p being the cell's mean: a nonlinear law's derivative.
 
 constexpr int COMPONENTS = DIM;
 constexpr bool USES_VALUES = false;
 #include "cell.cuh"
 
-constexpr int COEFFICIENTS = TANGENT ? 2 + DIM * (DIM + 1) / 2 : 1;
+constexpr int TRIANGLE = DIM * (DIM + 1) / 2;
+constexpr int COEFFICIENTS = TANGENT ? 2 + 2 * TRIANGLE : 1;
 
-INLINE lanes tangent_tensor(const real* coefficients, int q, int a, int b) {
+INLINE lanes tangent_tensor(const real* coefficients, int which, int q, int a, int b) {
   const int low = a < b ? a : b, high = a < b ? b : a;
-  return load_packed(coefficients, (2 + low * DIM - low * (low + 1) / 2 + high) * POINTS + q);
+  const int row = 2 + which * TRIANGLE + low * DIM - low * (low + 1) / 2 + high;
+  return load_packed(coefficients, row * POINTS + q);
 }
 
 // stress = weight * 2 eta e(u). coefficients: (COEFFICIENTS, POINTS, LANES)
-INLINE void viscous_stress(const real* coefficients, int q, lanes weight,
+INLINE void viscous_stress(const real* coefficients, int q, lanes weight, lanes pressure,
                            const lanes (&gradient)[DIM][DIM], lanes (&stress)[DIM][DIM]) {
   // In SI units viscosity times weight overflows float32, so the strain rate comes between.
   const lanes viscosity = load_packed(coefficients, q);
   FOR_AXES(a) FOR_AXES(b) stress[a][b] = viscosity * (weight * (gradient[a][b] + gradient[b][a]));
   if (TANGENT) {
     lanes along = {};
-    FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, q, a, b) * gradient[a][b];
-    along *= real(2) * weight * load_packed(coefficients, POINTS + q);
-    FOR_AXES(a) FOR_AXES(b) stress[a][b] += along * tangent_tensor(coefficients, q, a, b);
+    FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, 0, q, a, b) * gradient[a][b];
+    along = weight * (along + load_packed(coefficients, POINTS + q) * pressure);
+    FOR_AXES(a) FOR_AXES(b) stress[a][b] += along * tangent_tensor(coefficients, 1, q, a, b);
   }
 }
 
@@ -34,7 +36,7 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
     const Point point = point_at(geometry, q);
     lanes gradient[DIM][DIM], stress[DIM][DIM];
     load_gradient(work, point, q, gradient);
-    viscous_stress(coefficients, q, factor * point.weight, gradient, stress);
+    viscous_stress(coefficients, q, factor * point.weight, lanes{}, gradient, stress);
     store_flux(work, point, q, stress);
   }
 }

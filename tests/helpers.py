@@ -67,6 +67,11 @@ def small_version(case):
     steps = ["time.mode=transient", "time.max_steps=2"] if model.heat else []
     cells = {"annulus": [12, 3], "shell": [2, 2]}.get(model.mesh.shape)
     cells = cells or ([10, 7] if len(model.mesh.cells) == 2 else [5, 3, 4])
+    if model.materials:
+        return [
+            f"mesh.cells={[18, 5] if case == 'punch' else cells}",
+            *_small_materials(case, model),
+        ]
     if model.adapt:
         # Lopsided, so that no two cells tie for the budget and rounding cannot pick between them.
         steps += ["adapt.max_cells=150", "adapt.every=1", "adapt.cycles=1", "adapt.max_level=2"]
@@ -78,18 +83,34 @@ def small_version(case):
     return [f"mesh.cells={cells}", "solver.nonlinear_tolerance=1e-7", *steps]
 
 
+def _small_materials(case, model):
+    """Plasticity is made smooth and mild, so that runs can agree to many digits."""
+    words = ["solver.nonlinear_tolerance=1e-10", "solver.tolerance=1e-10"]
+    if model.time.mode == "transient":
+        words += ["time.max_steps=2", "time.stepping=courant", "particles.placement=random"]
+    if model.adapt:
+        words += ["adapt.max_level=1", "adapt.every=1", "adapt.cycles=1"]
+    return words + {
+        "punch": [
+            "flow.viscosity.value=0.2",
+            "materials.metal.plasticity.blend=harmonic",
+            "adapt.criteria.0.ratio=0.2",
+        ],
+        "brick": ["materials.crust.viscosity=2e22", "materials.crust.plasticity.blend=harmonic"],
+    }.get(case, [])
+
+
 def assert_same_run(actual, expected, tolerance):
     """Diagnostics at every step, and the last fields."""
     assert actual.history.keys() == expected.history.keys()
-    for name, values in expected.history.items():
-        if name != "energy_imbalance_percent":
-            assert (
-                np.abs(actual.history[name] - values).max() <= tolerance * np.abs(values).max()
-            ), name
-    speed = max(np.abs(v).max() for name, v in expected.fields.items() if "velocity" in name)
-    for name, values in expected.fields.items():
-        size = speed if "velocity" in name else np.abs(values).max()
-        assert np.abs(actual.fields[name] - values).max() <= tolerance * size, name
+    for ours, theirs in ((actual.history, expected.history), (actual.fields, expected.fields)):
+        for name, values in theirs.items():
+            # A component may be nothing but rounding.
+            family = name.partition("_")[0] if name.startswith(("velocity", "force")) else None
+            alike = [v for n, v in theirs.items() if n.startswith(family)] if family else [values]
+            size = max(np.abs(v).max() for v in alike)
+            if name != "energy_imbalance_percent":
+                assert np.abs(ours[name] - values).max() <= tolerance * size, name
 
 
 def flow_errors(model, solution):

@@ -5,11 +5,13 @@ import pytest
 from helpers import run_case
 
 import gpugeo
-from gpugeo.cli.verify import compare, references
+from gpugeo.cli.verify import compare, readings, references
 from gpugeo.config.loading import choices
 from gpugeo.simulation.periodic import periodic_summary
 
 QUICK = [case for case in choices("case") if gpugeo.load(case).time.mode == "steady"]
+QUICK = [case for case in QUICK if case not in ("brick", "punch")]
+"""test_material_benchmarks.py holds those two to their values on coarser meshes."""
 
 
 def test_every_case_has_reference_values():
@@ -19,7 +21,9 @@ def test_every_case_has_reference_values():
 @pytest.mark.parametrize("case", QUICK)
 def test_published_values(case):
     result = run_case(case)
-    assert [c.row() for c in compare(case, result.diagnostics) if not c.passed] == []
+    assert [
+        c.row() for c in compare(case, readings(result, references()[case])) if not c.passed
+    ] == []
     assert result.summary.get("stable", True)
     if case.startswith("blankenbach"):
         assert result.summary["solver"]["stokes_solves"] <= 60

@@ -8,9 +8,12 @@ from pathlib import Path
 import pytest
 from helpers import assert_same_run, run_case, small_version, summary_of
 from ranks import finish, launch, needs_mpi, result_in, run_on
+from test_particles import EVERYTHING, WITH_FIELDS, assert_same_particles, overturn
 from test_resume import rows_of
 
+import gpugeo
 from gpugeo.cli.main import main
+from gpugeo.config.files import dump_yaml
 from gpugeo.config.loading import choices
 
 pytestmark = needs_mpi
@@ -98,3 +101,18 @@ def test_a_failure_gives_one_message(override, status, text):
     assert errors.count("gpugeo: error") == 1
     assert text in errors
     assert "Traceback" not in errors
+
+
+def test_no_particle_is_lost_at_a_border_or_a_restart():
+    ring = {"mesh": {"shape": "annulus", "radii": [1, 2], "cells": [12, 3]}, "adapt": None}
+    ring["materials"] = {"fluid": {}, "blob": {"region": "x + z > 1.5", "density": 1}}
+    models = {"particles": EVERYTHING, "field": WITH_FIELDS, "ring": overturn(**ring)}
+    for name, model in models.items():
+        Path(f"{name}.yaml").write_text(dump_yaml(model))
+    shared = run_on(3, *([f"{name}.yaml", "time.max_steps=2"] for name in models))
+    for name, result in zip(models, shared, strict=True):
+        resumed = gpugeo.resume(result.folder, ["time.max_steps=3"])
+        assert_same_particles(resumed, run_case(f"{name}.yaml", "time.max_steps=3"), 1e-6)
+    folder = run_case("particles.yaml", "time.max_steps=1").folder
+    finish(launch(2, *COMMAND, "resume", str(folder), "time.max_steps=3"))
+    assert_same_particles(result_in(folder), result_in(shared[0].folder), 1e-6)

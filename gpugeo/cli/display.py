@@ -109,7 +109,11 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def print_result(result: Result) -> None:
     _say("")
-    print_table(("diagnostic", "value"), [(n, f"{v:.7g}") for n, v in result.diagnostics.items()])
+    units = result.summary.get("units", {})
+    rows = [
+        (name, f"{value:.7g} {units.get(name, '')}") for name, value in result.diagnostics.items()
+    ]
+    print_table(("diagnostic", "value"), rows)
     print_closing(result)
 
 

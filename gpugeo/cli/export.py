@@ -11,4 +11,5 @@ def export(options: Namespace) -> None:
     folder = RunFolder.existing(options.folder)
     if not folder.fields.exists():
         raise InputError("has no saved fields yet. Let the run finish.", source=options.folder)
-    print(f"Wrote {export_series(folder.fields, folder.export)}. Open it in ParaView or pyvista.")
+    for store in (store for store in (folder.fields, folder.particles) if store.exists()):
+        print(f"Wrote {export_series(store, folder.export)}. Open it in ParaView or pyvista.")

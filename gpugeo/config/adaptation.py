@@ -22,12 +22,14 @@ ERROR_KINDS = ("curvature", "jump")
 class Criterion:
     """A reason to refine. A bare word stands for `kind`."""
 
-    kind: Literal["curvature", "jump", "strain_rate", "viscosity", "formula", "box", "wall"] = key(
+    kind: Literal[
+        "curvature", "jump", "strain_rate", "viscosity", "interface", "formula", "box", "wall"
+    ] = key(
         "curvature", "`curvature` and `jump` estimate a field's error; the others ask for `level`."
     )
-    field: Literal["temperature", "velocity", "pressure", "viscosity", "strain_rate"] = key(
-        "temperature", "Curvature, jump: of what. Viscosity is taken by its logarithm."
-    )
+    field: Literal[
+        "temperature", "velocity", "pressure", "viscosity", "strain_rate", "composition"
+    ] = key("temperature", "Curvature, jump: of what. Viscosity is taken by its logarithm.")
     weight: float = key(1.0, "Curvature, jump: multiplies the error.", check=POSITIVE)
     measure: Literal["invariant", "deviatoric", "stretching", "stretching_by_size"] = key(
         "deviatoric", "Strain rate: DOUAR's criteria 1 to 4."
@@ -38,6 +40,7 @@ class Criterion:
         "Viscosity: refine a cell in which it varies by more.",
         check=Check(lambda c: c > 1, "above 1"),
     )
+    material: str | None = key(None, "Interface: only this material's; else where any two meet.")
     where: Formula | None = key(
         None,
         "Formula, wall: refine a cell or face in which this holds anywhere.",

@@ -2,9 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from gpugeo.config.carried import carried_names
+from gpugeo.config.declare import CARRIED, FRACTIONS
+from gpugeo.config.dimensions import check_dimensions
 from gpugeo.config.formula import CONSTANTS, check_names, variables_of
+from gpugeo.config.material_checks import check_materials, known_material
 from gpugeo.config.mesh_checks import (
     check_adapt,
     check_mesh,
@@ -16,6 +21,7 @@ from gpugeo.config.mesh_checks import (
 from gpugeo.config.model import Model
 from gpugeo.config.physics import FlowWall, HeatWall, Viscosity
 from gpugeo.config.tree import PYTHON_FUNCTION, build, leaves, to_tree
+from gpugeo.config.units import as_quantity, quantities_in
 from gpugeo.errors import InputError
 
 _CONTRASTS = ("contrast_temperature", "contrast_depth")
@@ -35,31 +41,69 @@ def checked(model: Model | Mapping[str, Any]) -> Model:
 
     What depends on a mesh file is left to `check_on_domain`, once that is read.
     """
-    model = build(Model, to_tree(model))
-    assert isinstance(model, Model)
-    for check in (_params, _viscosity, _time):
-        check(model)
+    tree = to_tree(model)
+    model = _with_units(build(Model, tree), build(Model, tree, draft=True))
+    _params(model)
+    _viscosity(model, model.flow.viscosity, "flow.viscosity")
+    for name, material in model.materials.items():
+        if material.viscosity is not None:
+            _viscosity(model, material.viscosity, f"materials.{name}.viscosity")
+    _time(model)
     check_mesh(model.mesh)
     refuse_unused(model.solver, "solver", "element", {"q1p0": ("penalty",)})
     if (model.solver.element, model.solver.method) == ("q1p0", "multigrid"):
         raise InputError(
             "the q1p0 element is solved directly. Use direct or mumps.", "solver.method"
         )
+    if (model.solver.element, model.solver.nonlinear) == ("q1p0", "newton"):
+        raise InputError("the q1p0 element has no tangent. Use picard.", "solver.nonlinear")
     if not model.mesh.file:
         check_on_domain(model, len(model.mesh.lattice), lattice_walls(model.mesh))
     return model
 
 
 def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
+    check_materials(model, dim)
     _formulas(model, dim)
     _flow(model, dim, walls)
     _heat(model, walls)
     if model.adapt:
         check_adapt(model, dim, walls)
+        criterion: Any
+        for number, criterion in enumerate(model.adapt.criteria):
+            known_material(criterion.material, model, f"adapt.criteria.{number}.material")
+
+
+def _with_units(model: Model, written: Model) -> Model:
+    """In SI if anything `written` has a unit."""
+    for path, value, declaration in leaves(written):
+        takes_one = declaration.unit or declaration.variables or path.startswith("params.")
+        if not isinstance(value, str):
+            continue
+        is_law = path.endswith(".law") and ".creep." in path
+        if is_law or (
+            takes_one and declaration.unit != "degrees" and _has_unit(value, declaration)
+        ):
+            if model.units == "dimensionless":
+                raise InputError(
+                    "has units, and the model is dimensionless. Remove them, or set units: si.",
+                    path,
+                )
+            return replace(model, units="si")
+    return model
+
+
+def _has_unit(text: str, declaration: Any) -> bool:
+    if declaration.variables:
+        return any(quantity.dimension for *_, quantity in quantities_in(text[:10_000]))
+    quantity = as_quantity(text, formula=not declaration.unit)
+    return bool(quantity and quantity.dimension)
 
 
 def numeric_params(model: Model) -> dict[str, float]:
-    return {name: float(v) for name, v in model.params.items() if isinstance(v, int | float)}
+    """Those that formulas can read; any with a unit in SI."""
+    numbers = {name: float(v) for name, v in model.params.items() if isinstance(v, int | float)}
+    return numbers | {name: q.value for name, v in model.params.items() if (q := as_quantity(v))}
 
 
 def parts_of(walls: Mapping[str, Any], name: str) -> Sequence[Any]:
@@ -86,12 +130,13 @@ def _params(model: Model) -> None:
 
 
 def _formulas(model: Model, dim: int) -> None:
-    absent = {"y", "phi"} if dim == 2 else set()
+    absent = {"y", "phi", "velocity_y"} if dim == 2 else set()
     absent |= set() if model.heat else {"T"}
     if not model.mesh.radial:
         absent |= {"r", "theta", "phi"}
     for name in {"r", "theta", "phi"}.intersection(model.params) - absent:
         raise InputError("formulas already use this name. Choose another.", f"params.{name}")
+    defined = {CARRIED: carried_names(model), FRACTIONS: list(model.materials)}
     for path, value, declaration in leaves(model):
         if not declaration.variables or value is None:
             continue
@@ -101,24 +146,24 @@ def _formulas(model: Model, dim: int) -> None:
                 "in gpugeo.resume(folder, model=model), or write a formula.",
                 path,
             )
-        known = [name for name in declaration.variables if name not in absent]
+        known = [name for group in declaration.variables for name in defined.get(group, [group])]
         try:
-            check_names(value, [*known, *numeric_params(model)])
+            check_names(value, [*(n for n in known if n not in absent), *numeric_params(model)])
+            if isinstance(value, str):
+                check_dimensions(value, declaration.unit or None, model.params)
         except InputError as error:
             raise InputError(error.problem, path) from None
 
 
-def _viscosity(model: Model) -> None:
-    viscosity = model.flow.viscosity
-    assert isinstance(viscosity, Viscosity)
-    refuse_unused(viscosity, "flow.viscosity", "law", _LAW_KEYS)
+def _viscosity(model: Model, viscosity: Any, path: str) -> None:
+    refuse_unused(viscosity, path, "law", _LAW_KEYS)
     if viscosity.law == "constant" and not isinstance(viscosity.value, float):
-        raise InputError("give a number, or set law: formula.", "flow.viscosity.value")
+        raise InputError("give a number, or set law: formula.", f"{path}.value")
     if (viscosity.minimum or 0) > (viscosity.maximum or math.inf):
-        raise InputError("is above the maximum. Lower it.", "flow.viscosity.minimum")
+        raise InputError("is above the maximum. Lower it.", f"{path}.minimum")
     for name in ("contrast_temperature", "activation_energy", "activation_volume"):
         if not model.heat and getattr(viscosity, name) != getattr(Viscosity, name):
-            raise InputError("needs a temperature. Add a heat section.", f"flow.viscosity.{name}")
+            raise InputError("needs a temperature. Add a heat section.", f"{path}.{name}")
 
 
 def _wall_parts(
@@ -136,6 +181,7 @@ def _flow(model: Model, dim: int, walls: Sequence[str]) -> None:
     for path, part in _wall_parts(model.flow.walls, walls, "flow.walls"):
         if (part.kind is None) == (part.velocity is None and part.traction is None):
             raise InputError("give either a kind, or a velocity or traction.", path)
+        known_material(part.material, model, f"{path}.material")
         one_an_axis(dim, part.velocity, f"{path}.velocity")
         one_an_axis(dim, part.traction, f"{path}.traction")
         for speed, traction in zip(part.velocity or (), part.traction or (), strict=False):
@@ -156,8 +202,14 @@ def _heat(model: Model, walls: Sequence[str]) -> None:
         )
     part: HeatWall
     for path, part in _wall_parts(model.heat.walls, walls, "heat.walls"):
-        if (part.temperature is None) == (part.flux is None):
+        if sum(value is not None for value in (part.temperature, part.flux, part.heat_flux)) != 1:
             raise InputError("give either a temperature or a flux, and null for the other.", path)
+        right, wrong = ("heat_flux", "flux") if model.conductive else ("flux", "heat_flux")
+        if getattr(part, wrong):
+            having = "have a" if model.conductive else "have no"
+            raise InputError(
+                f"the materials {having} conductivity. Use {right}.", f"{path}.{wrong}"
+            )
 
 
 def _time(model: Model) -> None:

@@ -23,9 +23,8 @@ class Time:
     step: float | None = key(None, "The fixed step.", check=POSITIVE, unit="s")
     courant: float | None = key(
         None,
-        "The most cells that the flow crosses in a step: if left out, 1 for `courant` or an "
-        "adaptive "
-        "mesh, else 10.",
+        "The most cells that the flow crosses in a step: if left out, 1 for `courant`, an "
+        "adaptive mesh or moving materials, else 10.",
         check=POSITIVE,
     )
     max_step: float | None = key(None, "The longest step.", check=POSITIVE, unit="s")
@@ -36,6 +35,11 @@ class Time:
         1e-7, "Steady once an iteration changes T by less, relative to its range.", check=FRACTION
     )
     check_stability: bool = key(True, "Look for a growing disturbance of the steady state.")
+
+    @property
+    def trial_step(self) -> float:
+        """What an elastic model's first flow is solved for."""
+        return self.step or self.max_step or 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +60,13 @@ class Solver:
     nonlinear_tolerance: float = key(
         1e-5, "The same residual, where viscosity depends on strain rate.", check=FRACTION
     )
-    max_nonlinear_iterations: int = key(300, "Picard iterations of one solve.", check=POSITIVE)
+    max_nonlinear_iterations: int = key(300, "Of one solve.", check=POSITIVE)
+    nonlinear: Literal["auto", "newton", "picard"] = key(
+        "auto", "`auto` is Newton's method for materials, unless the element is `q1p0`."
+    )
+    picard_steps: int = key(
+        3, "Before Newton's method, where there is no flow to start from.", check=NOT_NEGATIVE
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,6 +23,8 @@ FRACTION = Check(lambda value: 1e-16 <= value < 1, "between 1e-16 and 1")
 
 POSITION = ("x", "y", "z", "depth", "r", "theta", "phi")
 POSITION_AND_TIME = (*POSITION, "t")
+CARRIED, FRACTIONS = "what particles carry", "the materials' names"
+"""Among a key's variables, these stand for names that the model defines."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Declaration:
     help: str
     check: Check | None
     unit: str
+    """It may name an earlier key of its section in braces."""
     variables: tuple[str, ...]
     """The names that a formula under this key may use"""
 

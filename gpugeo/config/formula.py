@@ -14,6 +14,7 @@ from functools import lru_cache, reduce
 from typing import Any
 
 from gpugeo.config.declare import Formula
+from gpugeo.config.units import Quantity, quantities_in
 from gpugeo.errors import InputError, pasted_character, suggestion
 
 LONGEST, DEEPEST = 10_000, 200
@@ -58,21 +59,35 @@ _FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([-+]?\d+)\b")
 
 
 @lru_cache(maxsize=512)
-def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
-    """The tree, and the variables that it names."""
+def parse_with_quantities(text: str) -> tuple[ast.expr, dict[str, Quantity]]:
+    """The tree, in which each quantity is a name, and what those names stand for."""
     if len(text) > LONGEST:
         raise InputError(f"the formula is longer than {LONGEST} characters. Shorten it.")
-    plain = _FORTRAN_EXPONENT.sub(r"\1e\2", " ".join(text.split())).replace("^", "**")
+    plain = " ".join(text.split())
+    quantities: dict[str, Quantity] = {}
+    for start, end, quantity in reversed(list(quantities_in(plain))):
+        quantities[name := f"quantity__{len(quantities)}"] = quantity
+        plain = plain[:start] + name + plain[end:]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(plain, mode="eval").body
+            plain = _FORTRAN_EXPONENT.sub(r"\1e\2", plain).replace("^", "**")
+            return ast.parse(plain, mode="eval").body, quantities
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        fix = pasted_character(text) or "Check its brackets, and write products out, as in 2*pi*x."
+        fix = pasted_character(text) or (
+            "Check its brackets and units, and write products out, as in 2*pi*x."
+        )
         raise InputError(f"cannot read the formula '{text[:80]}'. {fix}") from error
+
+
+@lru_cache(maxsize=512)
+def _parse(text: str) -> tuple[ast.expr, frozenset[str], dict[str, float]]:
+    """The checked tree, the variables that it names, and its constants."""
+    tree, quantities = parse_with_quantities(text)
     names: set[str] = set()
     _check(tree, names, depth=0)
-    return tree, frozenset(names - CONSTANTS.keys())
+    constants = CONSTANTS | {name: quantity.value for name, quantity in quantities.items()}
+    return tree, frozenset(names - constants.keys()), constants
 
 
 def _check(node: ast.AST, names: set[str], depth: int) -> None:
@@ -131,13 +146,16 @@ def evaluate(
     if callable(formula):
         return formula(**{name: variable(name) for name in variables_of(formula)})
     number = functions["number"]
+    if not isinstance(formula, str):
+        return number(formula)
+    tree, _, constants = _parse(formula)
 
     def value(node: Any) -> Any:
         match node:
             case ast.Constant():
                 return number(node.value)
             case ast.Name():
-                return number(CONSTANTS[node.id]) if node.id in CONSTANTS else variable(node.id)
+                return number(constants[node.id]) if node.id in constants else variable(node.id)
             case ast.BinOp():
                 return _OPERATORS[type(node.op)](value(node.left), value(node.right))
             case ast.UnaryOp():
@@ -152,4 +170,4 @@ def evaluate(
                 return functions["where"](value(node.test), value(node.body), value(node.orelse))
         return functions[node.func.id](*map(value, node.args))
 
-    return value(_parse(formula)[0]) if isinstance(formula, str) else number(formula)
+    return value(tree)

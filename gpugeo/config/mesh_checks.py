@@ -21,6 +21,7 @@ _KIND_KEYS = {
     **dict.fromkeys(ERROR_KINDS, ("field", "weight")),
     "strain_rate": ("measure", "ratio", "level"),
     "viscosity": ("contrast", "level"),
+    "interface": ("material", "level"),
     "formula": ("where", "level"),
     "box": ("lower", "upper", "level"),
     "wall": ("wall", "where", "level"),
@@ -162,6 +163,10 @@ def _criterion(
             raise InputError(f"the kind '{criterion.kind}' needs this. Give it.", f"{path}.{name}")
     if criterion.kind in ERROR_KINDS and criterion.field == "temperature" and not model.heat:
         raise InputError("this model has no temperature. Name another field.", f"{path}.field")
+    if (criterion.kind == "interface" or criterion.field == "composition") and len(
+        model.materials
+    ) < 2:
+        raise InputError("needs two or more materials. Add some, or remove this.", path)
     if model.adapt and (criterion.level or 0) > model.adapt.max_level:
         raise InputError("is above adapt.max_level. Raise that.", f"{path}.level")
     for name in ("lower", "upper"):

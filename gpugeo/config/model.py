@@ -6,10 +6,21 @@ from typing import Any, Literal
 
 from gpugeo.config.adaptation import Adapt
 from gpugeo.config.controls import Output, Solver, Time
-from gpugeo.config.declare import Check, key
+from gpugeo.config.declare import Check, Formula, key
+from gpugeo.config.materials import Material
 from gpugeo.config.physics import Flow, Heat, Mesh
+from gpugeo.config.tracking import Composition, Measure, Particles
 
-PHYSICAL_SECTIONS = ("params", "mesh", "flow", "heat")
+PHYSICAL_SECTIONS = (
+    "params",
+    "mesh",
+    "flow",
+    "heat",
+    "materials",
+    "composition",
+    "particles",
+    "measures",
+)
 """What a checkpoint is bound to."""
 
 
@@ -19,12 +30,21 @@ class Model:
 
     name: str = key("model", "Names the run's folder and its picture.")
     description: str = key("", "A line for people.")
+    units: Literal["auto", "si", "dimensionless"] = key(
+        "auto", "`auto` is `si` once any value has a unit. Output in SI is labelled."
+    )
     params: Mapping[str, Any] = key(
         dict, "Your own knobs: `${params.name}` anywhere, or the bare name in a formula."
     )
     mesh: Mesh = key(Mesh, "The domain and its cells.")
     flow: Flow = key(Flow, "Forces, viscosity and walls.")
     heat: Heat | None = key(None, "Leave out to solve for the flow alone.")
+    materials: Mapping[str, Material] = key(dict, "By name. Where regions overlap, the later wins.")
+    composition: Composition = key(Composition, "How materials move and mix.")
+    particles: Particles | None = key(
+        None, "If left out, there are some where materials need them."
+    )
+    measures: Mapping[str, Measure | Formula] = key(dict, "Diagnostics of your own, by name.")
     adapt: Adapt | None = key(None, "Leave out for a mesh that stays as it is.")
     time: Time = key(Time, "Steady or transient.")
     solver: Solver = key(Solver, "The Stokes solver.")
@@ -35,3 +55,29 @@ class Model:
         "CPU threads; all usable cores if left out.",
         check=Check(lambda count: 1 <= count <= 256, "from 1 to 256"),
     )
+
+    @property
+    def elastic(self) -> bool:
+        return any(material.shear_modulus for material in self.materials.values())
+
+    @property
+    def conductive(self) -> bool:
+        """Whether the materials have the thermal properties."""
+        return any(material.conductivity is not None for material in self.materials.values())
+
+    def viscosity_bounds(self, material: Material) -> tuple[float | None, float | None]:
+        """Of a checked model."""
+        shared: Any = self.flow.viscosity
+        return (
+            material.minimum_viscosity or shared.minimum,
+            material.maximum_viscosity or shared.maximum,
+        )
+
+    def particle_counts(self, dim: int) -> tuple[int, int, int]:
+        """In a cell: the least, at the start, and the most."""
+        options = self.particles or Particles()
+        start = options.per_cell or min(
+            max({2: 25, 3: 36}[dim], options.least or 0), options.most or 10_000
+        )
+        most = options.most or max(2 * start, len(self.materials))
+        return options.least or (start + 1) // 2, start, most

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from gpugeo.config.declare import (
+    CARRIED,
     NOT_NEGATIVE,
     POSITION,
     POSITION_AND_TIME,
@@ -84,7 +85,7 @@ class Viscosity:
         "The viscosity, or the law's reference viscosity.",
         check=POSITIVE,
         unit="Pa s",
-        variables=(*POSITION_AND_TIME, "T", "strain_rate"),
+        variables=(*POSITION_AND_TIME, "T", "strain_rate", CARRIED),
     )
     contrast_temperature: float = key(
         1.0, "Frank-Kamenetskii: how many times softer at T = 1 than at T = 0.", check=POSITIVE
@@ -132,6 +133,7 @@ class FlowWall:
     where: Formula | None = key(
         None, "A condition on the centres of the wall's faces.", variables=POSITION
     )
+    material: str | None = key(None, "What flows in here; by the materials' regions if left out.")
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
@@ -140,9 +142,15 @@ class FlowWall:
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """Stokes flow: -grad p + div(2 eta e) + Ra T up + force = 0 and div u = 0."""
+    """Stokes flow: -grad p + div(2 eta e) + (Ra T - density g) up + force = 0 and div u = 0."""
 
     rayleigh: float = key(0.0, "Ra, the upward force per volume and degree.", unit="N/m3/K")
+    gravity: float | None = key(
+        None, "g, which acts on the materials' density.", check=NOT_NEGATIVE, unit="m/s2"
+    )
+    gas_constant: float = key(
+        8.314462618, "R, for creep. A dimensionless model sets 1.", check=POSITIVE, unit="J/mol/K"
+    )
     force: Sequence[Formula] | None = key(
         None, "A body force, by component.", unit="N/m3", variables=(*POSITION_AND_TIME, "T")
     )
@@ -162,6 +170,12 @@ class HeatWall:
     temperature: Formula | None = key(None, "Held fixed.", unit="K", variables=POSITION_AND_TIME)
     flux: Formula | None = key(
         None, "Into the domain, over heat capacity.", unit="K m/s", variables=POSITION_AND_TIME
+    )
+    heat_flux: Formula | None = key(
+        None,
+        "In place of `flux`, where materials have a conductivity.",
+        unit="W/m2",
+        variables=POSITION_AND_TIME,
     )
     where: Formula | None = key(
         None, "A condition on the centres of the wall's faces.", variables=POSITION
@@ -190,6 +204,9 @@ class Heat:
     diffusivity: float = key(1.0, "Thermal diffusivity.", check=POSITIVE, unit="m2/s")
     heating: Formula = key(
         0.0, "Internal heating, over heat capacity.", unit="K/s", variables=POSITION_AND_TIME
+    )
+    bounded: bool = key(
+        True, "Keep time steps within the range that the start, walls and sources allow."
     )
     walls: Mapping[str, Sequence[HeatWall | Formula] | HeatWall | Formula] = key(
         lambda: {"bottom": 1.0, "top": 0.0},

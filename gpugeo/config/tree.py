@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from gpugeo.config.declare import Declaration
+from gpugeo.config.units import as_quantity, converted
 from gpugeo.errors import InputError, suggestion
 
 PYTHON_FUNCTION = "<Python function>"
@@ -66,7 +67,8 @@ def build(section: Any, tree: Any, path: str = "", draft: bool = False) -> Any:
             names = ", ".join(_hints(section))
             raise InputError(f"expected a section, got {_show(tree)}. Use the keys {names}.", path)
         tree = section.expand(tree)
-    hints, values = _hints(section), {}
+    hints = _hints(section)
+    values: dict[str, Any] = {}
     for name in tree:
         if name not in hints:
             raise InputError(f"unknown key. {suggestion(name, hints)}", join(path, name))
@@ -78,6 +80,9 @@ def build(section: Any, tree: Any, path: str = "", draft: bool = False) -> Any:
         else:
             continue
         declaration = field.metadata["declaration"]
+        if "{" in declaration.unit and not draft:
+            powers = {"exponent": 1, "grain_exponent": 0} | {n: v for n, v in values.items() if v}
+            declaration = dataclasses.replace(declaration, unit=declaration.unit.format(**powers))
         values[field.name] = _convert(
             hints[field.name], value, join(path, field.name), declaration, draft
         )
@@ -115,13 +120,21 @@ def _scalar(options: tuple[Any, ...], value: Any, path: str, declaration: Declar
     elif float in options or int in options:
         if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip().lower()):
             value = float(re.sub(r"\.(?=[ni])", "", text).replace("d", "e"))
+        takes_formula = _pick(options, abc.Callable) is not None
+        if (quantity := as_quantity(value, takes_formula)) is not None:
+            try:
+                any_unit = takes_formula and not declaration.unit
+                value = quantity.value if any_unit else converted(quantity, declaration.unit, value)
+            except InputError as error:
+                raise InputError(error.problem, path) from None
         if isinstance(value, numbers.Real):
             return _number(value, float not in options, path, declaration)
-        if _pick(options, abc.Callable) and (isinstance(value, str) or callable(value)):
+        if takes_formula and (isinstance(value, str) or callable(value)):
             return value
     elif str in options and isinstance(value, str | int | float):
         return str(value)
-    raise InputError(f"got {_show(value)}. Give {describe(options)}.", path)
+    unit = f", in {declaration.unit} or with a unit that converts to that" * bool(declaration.unit)
+    raise InputError(f"got {_show(value)}. Give {describe(options)}{unit}.", path)
 
 
 def _number(value: Any, whole: bool, path: str, declaration: Declaration) -> float | int:

@@ -26,7 +26,7 @@ class Form:
 
 
 def viscous_form(dim: int, tangent: bool = False) -> Form:
-    return Form("viscous", dim, dim, 2 + dim * (dim + 1) // 2 if tangent else 1, tangent)
+    return Form("viscous", dim, dim, 2 + dim * (dim + 1) if tangent else 1, tangent)
 
 
 def seepage_form(dim: int) -> Form:

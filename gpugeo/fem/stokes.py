@@ -27,6 +27,11 @@ class StokesOperator:
         """A view, (cells, dim + 1): the mean, then half the rise across the cell along its axes."""
         return vector[self.velocities :].reshape(-1, self.dim + 1)
 
+    def pressure_values(self, modes: Array) -> Array:
+        """(cells, dim + 1) gives (cells, points)."""
+        shapes = enumerate(self.space.geometry.pressure_shapes(), start=1)
+        return modes[:, :1] + sum(modes[:, k, None] * shape for k, shape in shapes)
+
     def _kernels(self, precision: Precision) -> SimpleNamespace:
         return self.device.kernels("stokes", precision, **self.viscous.form.constants(self.space))
 

@@ -22,12 +22,12 @@ class WallFaces:
     def __init__(self, space: Space, name: str, coordinates: Array) -> None:
         """coordinates: those of the space's nodes"""
         self.space, self.device, self.name, self.dim = space, space.device, name, space.mesh.dim
-        self.cells, self._faces = space.mesh.wall_faces(name)
+        self.cells, self.faces = space.mesh.wall_faces(name)
         positions = node_positions(self.dim, 2)
         slots = [
             np.flatnonzero(positions[:, a] == side) for a in range(self.dim) for side in (0, 1)
         ]
-        self.nodes = space.cell_nodes[self.cells[:, None], self.device.asarray(slots)[self._faces]]
+        self.nodes = space.cell_nodes[self.cells[:, None], self.device.asarray(slots)[self.faces]]
         self.node_points = coordinates[self.nodes]
         """(faces, k, dim)"""
         where = self._in_cells(node_positions(self.dim - 1, 2))
@@ -50,7 +50,12 @@ class WallFaces:
         """Cells and places in them, face by face, of `places` (k, dim - 1) on each face."""
         table = [np.insert(places, a, side, axis=1) for a in range(self.dim) for side in (0, 1)]
         cells = self.cells[:, None] + self.device.zeros(len(places), np.int32)
-        return cells.ravel(), self.device.asarray(table)[self._faces].reshape(-1, self.dim)
+        return cells.ravel(), self.device.asarray(table)[self.faces].reshape(-1, self.dim)
+
+    @cached_property
+    def point_places(self) -> tuple[Array, Array]:
+        """The quadrature points' cells (faces k,), and their places in them."""
+        return self._in_cells(quadrature(self.dim - 1)[0])
 
     def surface(self, places: np.ndarray) -> tuple[list[Array], list[Array], Array]:
         """Points, unit normals and area per reference area at `places` (n, dim - 1) on faces."""
@@ -72,7 +77,7 @@ class WallFaces:
             else [s[a - 2] * t[a - 1] - s[a - 1] * t[a - 2] for a in range(3)]
         )
         area = self.device.xp.sqrt(sum(component * component for component in normal))
-        sign = (2 * (self._faces % 2) - 1) * (1 - 2 * (self._faces // 2 % 2))
+        sign = (2 * (self.faces % 2) - 1) * (1 - 2 * (self.faces // 2 % 2))
         points = [first[:, :, a] + offset for a, offset in enumerate(combined(None))]
         return points, [component * sign[:, None] / area for component in normal], area
 
@@ -86,9 +91,7 @@ class WallFaces:
 
     @cached_property
     def _matrices(self) -> tuple[SparseMatrix, SparseMatrix]:
-        rows, columns, shapes = self.space.sampling_entries(
-            *self._in_cells(quadrature(self.dim - 1)[0])
-        )
+        rows, columns, shapes = self.space.sampling_entries(*self.point_places)
         weighted = columns, rows, shapes * self.weights.ravel()[rows]
         return (
             SparseMatrix(self.device, self.weights.size, (rows, columns, shapes)),

@@ -132,6 +132,9 @@ class Box(Roots):
         )
         return self._ravel(block, self.shape), self._ravel(block % 2, [2] * self.dim)
 
+    def periods(self) -> list[float]:
+        return [float(np.ptp(line)) * (a in self.periodic) for a, line in enumerate(self.edges)]
+
     def unwrapped(self) -> Roots:
         return Box(self.device, self.edges) if self.periodic else self
 

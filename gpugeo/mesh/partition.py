@@ -57,6 +57,7 @@ class Enquiry:
 
     def __init__(self, mesh: Forest, trees: Array, places: Array) -> None:
         self._back: Callable[[Array], Array] = lambda answers: answers
+        self._forward: Callable[[Array], Array] = self._back
         if mesh.comm.size > 1:
             device, roots = mesh.device, mesh.roots
             starts = mesh.comm.gather(int(_order_keys(roots, mesh.curve).min()))
@@ -66,11 +67,13 @@ class Enquiry:
                 )
                 - 1
             )
-            trees, places = (
-                device.asarray(routing.forward(device.to_host(a))) for a in (trees, places)
-            )
+            self._forward = lambda rows: device.asarray(routing.forward(device.to_host(rows)))
             self._back = lambda answers: device.asarray(routing.back(device.to_host(answers)))
-        self.cells, self.places = mesh.find(trees, places)
+        self.cells, self.places = mesh.find(self.sent(trees), self.sent(places))
+
+    def sent(self, rows: Array) -> Array:
+        """Rows for the places that this rank asked about, as rows for `cells`."""
+        return self._forward(rows)
 
     def answered(self, answers: Array) -> Array:
         """Rows for `cells`, as rows for the places that this rank asked about."""

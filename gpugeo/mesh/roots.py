@@ -100,6 +100,10 @@ class Roots(ABC):
         """Coarser roots; and for `trees` their parents, birth orders and spans, as in `Nesting`."""
         return None
 
+    def periods(self) -> list[float]:
+        """The length after which each Cartesian axis repeats, or 0."""
+        return [0.0] * self.dim
+
     def unwrapped(self) -> "Roots":
         """The same without periodic joins, for output."""
         return self

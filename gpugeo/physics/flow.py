@@ -1,8 +1,9 @@
-"""Stokes flow: -grad p + div(2 eta e(u)) + Ra T up + f = 0 and div u = 0."""
+"""Stokes flow: -grad p + div(2 eta e(u)) + (Ra T - density g) up + f = 0 and div u = 0."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from gpugeo.config.model import Model
 from gpugeo.config.physics import Viscosity
@@ -10,17 +11,21 @@ from gpugeo.device import Array
 from gpugeo.errors import SolveError
 from gpugeo.fem.space import Space
 from gpugeo.fem.walls import WallFaces
+from gpugeo.physics.first_guess import typical_strain_rate
 from gpugeo.physics.flow_walls import FlowWalls
 from gpugeo.physics.formulas import Formulas
-from gpugeo.physics.hydrostatic import Layers
+from gpugeo.physics.hydrostatic import Layers, surface_gauge
+from gpugeo.physics.mixture import Mixture, Rocks
+from gpugeo.physics.nonlinear import Iteration, newton, picard
 from gpugeo.physics.patterns import upward
+from gpugeo.physics.placement import Matter, Placement
 from gpugeo.physics.rheology import Rheology
-from gpugeo.solvers.anderson import Anderson
+from gpugeo.physics.rock import Deformation
+from gpugeo.physics.tangent import Law, Tangent
+from gpugeo.physics.tensors import in_full, invariant, lode_angle, symmetric_part
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_penalty import PenaltySolver
-
-PICARD_REDUCTION = 0.1
-"""A Picard iteration gains less than this, so its linear solve need gain no more."""
+from gpugeo.tracking.locator import Locator
 
 
 @dataclass(frozen=True)
@@ -35,25 +40,37 @@ class Loading:
     """(nodes, dim)"""
     hydrostatic: Array
     """The pressure of the fluid at rest: (cells, dim + 1)"""
+    matter: Matter = field(default_factory=dict)
+    lithostatic: Array | None = None
+    """With materials, that pressure again, zero on top: (cells, points)"""
 
 
 class FlowEquations:
     def __init__(
         self, model: Model, space: Space, walls: Mapping[str, WallFaces], formulas: Formulas
     ) -> None:
-        self.config, self.options = model.flow, model.solver
+        self.model, self.config, self.options = model, model.flow, model.solver
         self.space, self.device, self.formulas = space, space.device, formulas
         assert isinstance(model.flow.viscosity, Viscosity)
-        self.rheology = Rheology(model.flow.viscosity, space, formulas)
+        self.rheology = Rheology(model.flow.viscosity, space.points, formulas)
+        self.mixture = Mixture(model, space, formulas)
+        self.nonlinear = (self.mixture if model.materials else self.rheology).nonlinear
+        self.locator = Locator(space)
+        self.placement = Placement(model, self.locator, formulas)
         self.walls = FlowWalls(space, walls, model.flow.walls, formulas)
         kind = PenaltySolver if model.solver.element == "q1p0" else StokesSolver
         self.solver = kind(space, self.walls.constraints, model.solver)
         self._up, self._layers = upward(space.mesh.roots, space.points), Layers(space)
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
+        self._rocks: tuple[Loading, Rocks] | None = None
+        self.residuals: list[float] = []
+        """Of the last nonlinear solve, iteration by iteration"""
+        if model.materials and self.solver.null_space.closed:
+            self.solver.null_space.gauge = surface_gauge(self.locator, walls.get("top"))
 
-    def forces(self, temperature: Array | None, time: float) -> dict[int, Array]:
-        """Those components of Ra T up + f that are not zero, by axis: each (cells, points)."""
+    def forces(self, temperature: Array | None, time: float, matter: Matter) -> dict[int, Array]:
+        """Those components of the body force that are not zero, by axis: each (cells, points)."""
         points = self.space.points
         forces = {
             axis: self.formulas.kept(formula, f"flow.force.{axis}", points, T=temperature, t=time)
@@ -62,19 +79,25 @@ class FlowEquations:
         }
         for axis, up in self._up.items() if temperature is not None else ():
             forces[axis] = forces.get(axis, 0.0) + self.config.rayleigh * up * temperature
+        if self.config.gravity:
+            weight = self.config.gravity * self.mixture.density(matter, temperature, time)
+            forces |= {axis: forces.get(axis, 0.0) - weight * up for axis, up in self._up.items()}
         return forces
 
-    def force(self, temperature: Array | None, time: float) -> Array:
+    def force(self, temperature: Array | None, time: float, matter: Matter) -> Array:
         """All components: (dim, cells, points)."""
         force = self.device.zeros((self.space.mesh.dim, *self.space.point_shape))
-        for axis, component in self.forces(temperature, time).items():
+        for axis, component in self.forces(temperature, time, matter).items():
             force[axis] = component
         return force
 
-    def loading(self, temperature: Array | None, time: float) -> Loading:
-        """temperature: (nodes,)"""
+    def loading(
+        self, temperature: Array | None, time: float, matter: Matter | None = None
+    ) -> Loading:
+        """temperature: (nodes,). With no `matter`, materials are where the model places them."""
+        matter = matter or self.placement.matter
         at_points = None if temperature is None else self.space.values(temperature)
-        force = self.force(at_points, time)
+        force = self.force(at_points, time, matter)
         hydrostatic = self._layers.hydrostatic(
             sum(force[axis] * up for axis, up in self._up.items())
         )
@@ -93,26 +116,62 @@ class FlowEquations:
             self._wall_velocities = self.walls.velocities(time)
             if null_space.closed and self.walls.moving:
                 self.walls.balance(self._wall_velocities, null_space.inflow, time)
-        return Loading(time, at_points, load, self._wall_velocities, pressure)
+        lithostatic = hydrostatic.pressure() if self.model.materials else None
+        return Loading(time, at_points, load, self._wall_velocities, pressure, matter, lithostatic)
+
+    def rocks(self, loading: Loading) -> Rocks:
+        if self._rocks is None or self._rocks[0] is not loading:
+            conditions = loading.temperature, loading.lithostatic, loading.time
+            self._rocks = loading, Rocks(self.mixture, loading.matter, *conditions)
+        return self._rocks[1]
+
+    def law(self, loading: Loading) -> Law:
+        if self.model.materials:
+            return self.rocks(loading)
+        return lambda at: self.rheology(loading.temperature, at.rate, loading.time, loading.matter)
+
+    def deformation(
+        self, loading: Loading, solution: Array | None, tensor: bool = False
+    ) -> Deformation:
+        """With no flow yet, or a still one, the strain rate is a guess."""
+        xp, operator, mixture = self.device.xp, self.operator, self.mixture
+        if not (self.nonlinear or tensor):
+            return Deformation()
+        strain = lode = pressure = None
+        if solution is None:
+            return Deformation(xp.full(self.space.point_shape, typical_strain_rate(self, loading)))
+        if tensor or mixture.uses_lode or self.model.elastic:
+            strain = symmetric_part(self.space.gradients(operator.velocity(solution)), xp)
+            strain = strain + self.rocks(loading).memory if self.model.elastic else strain
+        rate = operator.strain_rate(solution) if strain is None else invariant(strain, xp)
+        # A floor, because a power law is infinite where the fluid moves as a rigid body.
+        floor = 1e-12 * self.device.largest(rate) or typical_strain_rate(self, loading)
+        if mixture.uses_lode:
+            lode = lode_angle(strain, xp)
+        if mixture.uses_pressure:
+            # The flow's own pressure counts by its cell mean: its slopes make friction chatter.
+            lithostatic: Array = loading.lithostatic
+            pressure = (
+                lithostatic
+                + (operator.pressure(solution)[:, 0] - self.space.cell_means(lithostatic))[:, None]
+            )
+        return Deformation(xp.maximum(rate, floor), pressure, lode, strain)
 
     def viscosity(self, loading: Loading, solution: Array | None) -> Array:
-        """(cells, points). With no flow yet, or a still one, the strain rate is a guess."""
-        rate = None
-        if self.rheology.nonlinear:
-            rate = self.device.zeros(self.space.point_shape)
-            rate = rate if solution is None else self.operator.strain_rate(solution)
-            # A floor, because a power law is infinite where the fluid moves as a rigid body.
-            largest = self.device.largest(rate)
-            floor = 1e-12 * largest if largest else self._typical_strain_rate(loading)
-            rate = self.device.xp.maximum(rate, floor)
-        return self.rheology(loading.temperature, rate, loading.time)
+        """(cells, points)"""
+        return self.law(loading)(self.deformation(loading, solution))
 
-    def _typical_strain_rate(self, loading: Loading) -> float:
-        height = self.space.mesh.roots.height
-        speed = self.device.largest(self.device.xp.abs(loading.wall_velocities))
-        return speed / height or (1e-15 if height > 100 else 1.0)
+    def load(self, loading: Loading, viscosity: Array) -> Array:
+        """With the force of what is left of an old elastic stress."""
+        if not self.model.elastic:
+            return loading.load
+        stress = in_full(2 * viscosity * self.rocks(loading).memory, self.device.xp)
+        load = loading.load.copy()
+        self.operator.velocity(load)[...] -= self.space.integrate(None, stress)
+        self.solver.constraints.project(load)
+        return load
 
-    def _start(self, loading: Loading, guess: Array | None) -> tuple[Array, float]:
+    def start(self, loading: Loading, load: Array, guess: Array | None) -> tuple[Array, float]:
         """The best vector to start from, and the residual that the tolerance is relative to.
 
         That is the residual of a fluid at rest, under hydrostatic pressure if this lowers it:
@@ -131,47 +190,42 @@ class FlowEquations:
                 self.solver.constraints.allowed(velocity - loading.wall_velocities)
                 + loading.wall_velocities
             )
-        residuals = [self.solver.residual_norm(loading.load, vector) for vector in candidates]
+        residuals = [self.solver.residual_norm(load, vector) for vector in candidates]
         if not all(map(math.isfinite, residuals)):
             raise SolveError(
                 "The Stokes solve was given a load that is not finite. Check the sizes of "
                 "flow.rayleigh, flow.force and the wall velocities, or take shorter steps."
             )
-        keep_guess = guess is not None and self.rheology.nonlinear
+        keep_guess = guess is not None and self.nonlinear
         best = -1 if keep_guess else residuals.index(min(residuals))
         return candidates[best], min(residuals[:2])
 
     def improve(self, loading: Loading, guess: Array | None, reduction: float = 0.0) -> Array:
         """One linear solve, with the viscosity that `guess` has."""
-        self.solver.set_viscosity(self.viscosity(loading, guess))
-        solution, reference = self._start(loading, guess)
-        self.solver.solve(loading.load, solution, reference, reduction)
+        self.solver.set_viscosity(viscosity := self.viscosity(loading, guess))
+        load = self.load(loading, viscosity)
+        solution, reference = self.start(loading, load, guess)
+        self.solver.solve(load, solution, reference, reduction)
         return solution
 
+    @cached_property
+    def tangent(self) -> Tangent:
+        return Tangent(self.solver.null_space, levelled=self.mixture.uses_pressure)
+
     def solve(self, loading: Loading, guess: Array | None) -> Array:
-        """Velocity and pressure, by Picard iteration if viscosity depends on strain rate."""
-        if not self.rheology.nonlinear:
+        """Velocity and pressure."""
+        if not self.nonlinear:
             return self.improve(loading, guess)
-        solver, history = self.solver, Anderson(depth=5)
-        guess = self.improve(loading, None, 1e-3) if guess is None else guess
-        residual = previous = math.inf
-        for _ in range(self.options.max_nonlinear_iterations):
-            solver.set_viscosity(self.viscosity(loading, guess))
-            solution, reference = self._start(loading, guess)
-            residual = solver.residual_norm(loading.load, solution)
-            tolerance = max(self.options.nonlinear_tolerance, self.options.tolerance)
-            if residual <= max(tolerance * reference, solver.rounding(solution)):
-                return solution
-            if residual > 1.5 * previous:
-                history = Anderson(history.depth)
-            previous, start = residual, solution.copy()
-            solver.solve(loading.load, solution, reference, PICARD_REDUCTION)
-            defect = self.space.halo.owned_part((solution - start)[: self.operator.velocities])
-            history = history.including(self.device, solution, defect)
-            guess = history.mix()
-        raise SolveError(
-            f"The Picard iteration of the Stokes solve did not converge: after "
-            f"{self.options.max_nonlinear_iterations} iterations its relative residual is "
-            f"{residual / reference:.2g}. Try a larger solver.max_nonlinear_iterations or "
-            "solver.nonlinear_tolerance, or a larger flow.viscosity.minimum."
-        )
+        iteration, options = Iteration(self, loading, guess), self.options
+        self.residuals = iteration.residuals
+        suited = bool(self.model.materials) and options.element == "q2p1"
+        if options.nonlinear == "newton" or (options.nonlinear == "auto" and suited):
+            newton(
+                iteration,
+                self.tangent,
+                options.picard_steps if guess is None else 0,
+                self.mixture.uses_pressure or self.mixture.uses_lode,
+            )
+        else:
+            picard(iteration)
+        return iteration.solution

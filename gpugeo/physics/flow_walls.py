@@ -35,6 +35,12 @@ def prescribed(condition: FlowWall, wall: WallFaces) -> Sequence[Formula | None]
     return condition.velocity or [None for _ in axes]
 
 
+def _is_permeable(part: WallPart) -> bool:
+    velocity = prescribed(part.condition, part.wall)
+    across = velocity if part.wall.axis is None else [velocity[part.wall.axis]]
+    return part.condition.kind != "free_slip" and any(formula != 0 for formula in across)
+
+
 class FlowWalls:
     def __init__(
         self,
@@ -68,6 +74,8 @@ class FlowWalls:
             p.condition.kind == "open" or any(p.condition.traction or ()) for p in self.parts
         )
         self.do_work = self.moving or pushed
+        self.permeable = [part for part in self.parts if _is_permeable(part)]
+        """The parts through which fluid may pass"""
 
     def velocities(self, time: float) -> Array:
         """(nodes, dim), zero where free"""

@@ -100,17 +100,21 @@ class Formulas:
     def _on_host(self, value: Any) -> Any:
         return value if isinstance(value, float) else self.device.to_host(value)
 
+    def first_failure(self, good: Array, points: Sequence[Array], values: Array = None) -> str:
+        """A point at which `good` is false, after any value there; empty if no rank has one."""
+        if self.device.largest((~good).astype(np.float32)) <= 0:
+            return ""
+        finding = ""
+        if good.size and not good.all():
+            first = int(good.ravel().argmin())
+            finding = f"({', '.join(f'{float(axis.ravel()[first]):.4g}' for axis in points)})"
+            if values is not None:
+                finding = f"{float(values.ravel()[first]):.4g} at {finding}"
+        return max(self.device.communicator.gather(finding))
+
     def require(
         self, good: Array, values: Array, points: Sequence[Array], key: str, wanted: str
     ) -> None:
         """Raise, naming the first point at which `values` is not `good`."""
-        if self.device.largest((~good).astype(np.float32)) <= 0:
-            return
-        finding = ""
-        if not good.all():
-            first = int(good.ravel().argmin())
-            place = ", ".join(f"{float(axis.ravel()[first]):.4g}" for axis in points)
-            finding = f"is {float(values.ravel()[first]):.4g} at ({place})"
-        raise FieldError(
-            f"{max(self.device.communicator.gather(finding))}. Make it {wanted} everywhere.", key
-        )
+        if finding := self.first_failure(good, points, values):
+            raise FieldError(f"is {finding}. Make it {wanted} everywhere.", key)

@@ -1,7 +1,6 @@
-"""Heat: dT/dt + u . grad T = k lap T + H, with streamline upwinding."""
+"""Heat: C (dT/dt + u . grad T) = div(k grad T) + C heating + H, with streamline upwinding."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 
 from gpugeo.config.checks import parts_of
 from gpugeo.config.formula import variables_of
@@ -11,23 +10,19 @@ from gpugeo.errors import SolveError
 from gpugeo.fem.space import Space
 from gpugeo.fem.walls import WallFaces
 from gpugeo.mesh.halo import OWNERS
+from gpugeo.physics.advection import Advection, Medium, advection_of
 from gpugeo.physics.formulas import Formulas
-from gpugeo.physics.wall_parts import wall_parts
+from gpugeo.physics.limiter import Limiter
+from gpugeo.physics.wall_parts import WallPart, wall_parts
 from gpugeo.solvers.transport import TransportSolver
 
-
-@dataclass(frozen=True)
-class Advection:
-    """A flow as heat sees it, at the quadrature points."""
-
-    velocity: Array
-    """(dim, cells, points)"""
-    upwinding: Array
-    """tau: (cells, points)"""
+SLACK = 3e-3
+"""Of the temperature's range"""
+UNBOUNDED = 1e300
 
 
 class HeatEquation:
-    """One implicit stage is s T + u . grad T - k lap T = H + history; s = 0 is the steady state."""
+    """In one implicit stage dT/dt is s T - history; s = 0 is the steady state."""
 
     def __init__(
         self, config: Heat, space: Space, walls: Mapping[str, WallFaces], formulas: Formulas
@@ -36,17 +31,17 @@ class HeatEquation:
         parts = wall_parts(walls, config.walls, "heat.walls", HeatWall(flux=0.0), formulas)
         self.parts = parts
         self.held = [part for part in parts if part.condition.temperature is not None]
-        self.fed = [part for part in parts if part.condition.flux]
+        self.fed = [part for part in parts if part.condition.flux or part.condition.heat_flux]
         self.free = self.device.xp.ones(space.nodes, dtype=bool)
         for part in self.held:
             space.halo.assign(self.free, part.nodes, False)
         self.solver = TransportSolver(space, self.free)
-        self._diffusivity = self.device.xp.full(space.point_shape, config.diffusivity)
+        self.limiter = Limiter(space)
 
     def conducts(self, wall: str) -> bool:
         """Whether the model lets heat through any part of a wall."""
         parts = (*parts_of(self.config.walls, "all"), *parts_of(self.config.walls, wall))
-        return any(part.temperature is not None or part.flux for part in parts)
+        return any(part.temperature is not None or part.flux or part.heat_flux for part in parts)
 
     def initial(self, earlier: Callable[[Array], Array] | None = None) -> Array:
         """(nodes,). `earlier` gives an earlier run's temperature at coordinates (n, dim)."""
@@ -63,41 +58,60 @@ class HeatEquation:
             held = part.at_nodes(part.condition.temperature, "temperature", time)
             self.space.halo.assign(temperature, part.nodes, held)
 
-    def advection(self, velocity: Array) -> Advection:
-        """tau = h / (2 |u|) max(0, 1 - 1 / Pe), with h the node spacing along the flow.
-
-        It vanishes where the cell Peclet number |u| h / (2 k) is under 1, and does not depend on
-        the time step, so neither does a steady state. velocity: (nodes, dim)
-        """
-        xp, size, diffusivity = self.device.xp, self.space.geometry.widths, self.config.diffusivity
-        values = self.space.values(velocity)
-        rate, speed = self.space.geometry.crossing_rate(values), (values * values).sum(axis=0)
-        upwinding = xp.maximum(speed / 4 - diffusivity * rate, 0) / (rate * speed + 1e-300)
-        # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
-        ceiling = size.min(axis=1)[:, None] ** 2 / (12 * diffusivity)
-        return Advection(values, xp.minimum(upwinding, ceiling))
+    def advection(self, velocity: Array, medium: Medium) -> Advection:
+        """velocity: (nodes, dim)"""
+        return advection_of(self.space, self.space.values(velocity), medium)
 
     def prepare(self, advection: Advection, storage: float) -> None:
         """Make `solver.operator` that of a stage with s = `storage`."""
-        stored = self.device.xp.full(self.space.point_shape, storage)
-        self.solver.set_coefficients(
-            [*advection.velocity, stored, self._diffusivity, advection.upwinding]
-        )
+        self.solver.set_coefficients(advection.coefficients(storage))
 
-    def tested(self, advection: Advection, source: Array) -> Array:
-        """The integral of `source` (cells, points) times v + tau u . grad v: (nodes,)."""
-        flux = advection.velocity * (advection.upwinding * source)
-        return self.space.integrate(source[None], flux[None]).ravel()
+    def tested(self, advection: Advection, rate: Array) -> Array:
+        """The weak form (nodes,) of a `rate` of warming (cells, points)."""
+        return advection.tested(advection.medium.capacity * rate)
+
+    def warming(self, medium: Medium, time: float) -> Array:
+        """The rate that sources cause: (cells, points)."""
+        heating = self.formulas.kept(self.config.heating, "heat.heating", self.space.points, t=time)
+        return heating + medium.production / medium.capacity
+
+    def fed_load(self, part: WallPart, time: float) -> Array:
+        name = "flux" if part.condition.flux else "heat_flux"
+        return part.load(getattr(part.condition, name), name, time)
 
     def load(self, advection: Advection, history: Array | None, time: float) -> Array:
-        """history: (nodes,); returns (nodes,)"""
-        source = self.formulas.kept(self.config.heating, "heat.heating", self.space.points, t=time)
+        """history: (nodes,), or (cells, points); returns (nodes,)"""
+        rate = self.warming(advection.medium, time)
         if history is not None:
-            source = source + self.space.values(history)
-        load = self.tested(advection, source)
+            rate += self.space.values(history) if history.ndim == 1 else history
+        load = self.tested(advection, rate)
         for part in self.fed:
-            load += part.load(part.condition.flux, "flux", time)
+            load += self.fed_load(part, time)
         return load
+
+    def widened(
+        self, bounds: Sequence[float], temperature: Array, medium: Medium, time: float, step: float
+    ) -> list[float]:
+        """The range that a step allows, given the walls as held in `temperature`."""
+        device, xp = self.device, self.device.xp
+        cooling, warming = device.extremes(self.warming(medium, time))
+        low, high = bounds[0] + step * min(cooling, 0), bounds[1] + step * max(warming, 0)
+        for part in self.fed:
+            leaving, entering = device.extremes(self.fed_load(part, time))
+            low, high = -UNBOUNDED if leaving < 0 else low, UNBOUNDED if entering > 0 else high
+        low = min(low, -device.largest(xp.where(self.free, -UNBOUNDED, -temperature)))
+        return [low, max(high, device.largest(xp.where(self.free, -UNBOUNDED, temperature)))]
+
+    def limited(self, temperature: Array, bounds: Sequence[float]) -> Array:
+        """Ripples under SLACK are left alone, so that a resolved field keeps its order."""
+        if not self.config.bounded:
+            return temperature
+        least, most = self.device.extremes(temperature)
+        low, high = max(bounds[0], least), min(bounds[1], most)
+        slack = SLACK * (high - low)
+        if high <= low or (least >= low - slack and most <= high + slack):
+            return temperature
+        return self.limiter(temperature, low - slack, high + slack, self.free)
 
     def solve(self, load: Array, temperature: Array, reduction: float) -> None:
         """Improve `temperature` in place, for the stage last prepared."""
@@ -118,8 +132,10 @@ class HeatEquation:
         self.solver.operator.add(temperature, residual)
         return residual
 
-    def steady_inflow(self, velocity: Array, temperature: Array, time: float) -> Array:
+    def steady_inflow(
+        self, velocity: Array, temperature: Array, time: float, medium: Medium
+    ) -> Array:
         """The same where dT/dt is zero or not known."""
-        advection = self.advection(velocity)
+        advection = self.advection(velocity, medium)
         self.prepare(advection, 0.0)
         return self.inflow(self.load(advection, None, time), temperature)

@@ -13,7 +13,9 @@ from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import GroupSums
 from gpugeo.fem.stokes import PressureMass
+from gpugeo.fem.walls import WallFaces
 from gpugeo.physics.patterns import heights
+from gpugeo.tracking.locator import Locator
 
 
 class Layers:
@@ -78,8 +80,27 @@ class Hydrostatic:
     def pressure_at(self, cells: Array, points: list[Array]) -> Array:
         return self._evaluate(self.pressure_terms, cells, self.layers.within(cells, points))
 
+    def pressure(self) -> Array:
+        """P: (cells, points)"""
+        return self._evaluate(self.pressure_terms, slice(None), self.layers.s)
+
     def pressure_modes(self) -> Array:
         """P on each cell's linear pressure: (cells, dim + 1)."""
-        return self.layers.mass.projected(
-            self._evaluate(self.pressure_terms, slice(None), self.layers.s)
-        )
+        return self.layers.mass.projected(self.pressure())
+
+
+def surface_gauge(locator: Locator, top: WallFaces | None) -> Array:
+    """Weights (cells, dim + 1) for the mean pressure on top, or else in the highest cells."""
+    space, device = locator.space, locator.device
+    gauge = device.zeros((space.mesh.cells, space.mesh.dim + 1))
+    if top is None:
+        tops = heights(space.mesh.roots, space.points).max(axis=1)
+        highest = tops >= device.largest(tops) - 1e-6 * space.mesh.roots.height
+        gauge[:, 0] = highest / device.total(highest * 1.0)
+        return gauge
+    cells, places = top.point_places
+    sums = GroupSums(device, cells, space.mesh.cells)
+    for mode, shape in enumerate((1.0, *space.geometry.pressure_shapes())):
+        values = locator.interpolate(shape + device.zeros(space.point_shape), cells, places)
+        gauge[:, mode] = sums(values * top.weights.ravel() / top.area)
+    return gauge

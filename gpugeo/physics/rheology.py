@@ -1,13 +1,13 @@
 """Viscosity laws, as plain array functions."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 from gpugeo.config.formula import variables_of
 from gpugeo.config.physics import Viscosity
 from gpugeo.device import Array
-from gpugeo.fem.space import Space
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.patterns import Position
 
@@ -40,37 +40,53 @@ def viscoplastic(law: Viscosity, linear: Array, strain_rate: Array) -> Array:
     return 2 / (1 / linear + rate / (law.plastic_viscosity * rate + law.yield_stress))
 
 
-class Rheology:
-    """A model's viscosity at the quadrature points."""
+def depends_on_rate(law: Viscosity) -> bool:
+    return law.yield_stress is not None or "strain_rate" in variables_of(law.value)
 
-    def __init__(self, law: Viscosity, space: Space, formulas: Formulas) -> None:
-        self.law, self.space, self.formulas = law, space, formulas
-        self._yields = law.law == "viscoplastic" and law.yield_stress is not None
-        self.nonlinear = self._yields or "strain_rate" in variables_of(law.value)
+
+class Rheology:
+    """A law's viscosity at `points`, each (cells, points)."""
+
+    def __init__(
+        self, law: Viscosity, points: list[Array], formulas: Formulas, key: str = KEY
+    ) -> None:
+        self.law, self.points, self.formulas, self.key = law, points, formulas, key
+        self.nonlinear = depends_on_rate(law)
+
+    @cached_property
+    def _position(self) -> Position:
+        assert self.formulas.roots is not None
+        return Position(self.formulas.roots, self.points)
 
     @cached_property
     def _depth(self) -> Array:
-        return Position(self.space.mesh.roots, self.space.points).depth()
+        return self._position.depth()
 
-    def __call__(self, temperature: Array | None, strain_rate: Array | None, time: float) -> Array:
+    def __call__(
+        self,
+        temperature: Array | None,
+        strain_rate: Array | None,
+        time: float,
+        carried: Mapping[str, Array] | None = None,
+    ) -> Array:
         """All arrays are (cells, points); `strain_rate` is needed only if `nonlinear`."""
-        law, points, xp = self.law, self.space.points, self.space.device.xp
-        fields = {"T": temperature, "strain_rate": strain_rate, "t": time}
+        law, points, xp = self.law, self.points, self.formulas.device.xp
+        fields = {**(carried or {}), "T": temperature, "strain_rate": strain_rate, "t": time}
         # Bounds may tame a value that is not finite.
         value = self.formulas.unchecked if law.minimum or law.maximum else self.formulas.kept
-        viscosity = value(law.value, KEY, points, **fields)
+        viscosity = value(law.value, self.key, points, **fields)
         heat = 0.0 if temperature is None else temperature
         if law.law == "arrhenius":
             viscosity = viscosity * arrhenius(law, heat, self._depth, xp)
         elif law.contrast_temperature != 1 or law.contrast_depth != 1:
-            fraction = self._depth / self.space.mesh.roots.height
+            fraction = self._depth / self._position.roots.height
             viscosity = viscosity * frank_kamenetskii(law, heat, fraction, xp)
-        if self._yields:
+        if law.yield_stress is not None:
             viscosity = viscoplastic(law, viscosity, strain_rate)
         if law.minimum:
             viscosity = xp.maximum(viscosity, law.minimum)
         if law.maximum:
             viscosity = xp.minimum(viscosity, law.maximum)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
-        self.formulas.require(good, viscosity, points, KEY, "positive and finite")
+        self.formulas.require(good, viscosity, points, self.key, "positive and finite")
         return viscosity

@@ -1,18 +1,21 @@
 """Moving a run to a mesh that suits its state better."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.fem.carrying import Carrier
-from gpugeo.fem.stokes import StokesOperator
+from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.mesh.forest import Forest
-from gpugeo.mesh.partition import shared_out
+from gpugeo.mesh.partition import Enquiry, shared_out
+from gpugeo.physics.placement import Matter
 from gpugeo.simulation.criteria import ORDERS, Criteria, needs_flow
 from gpugeo.simulation.marking import mark
 from gpugeo.simulation.memory import most_cells
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.sizing import Sizing
+from gpugeo.tracking.locator import Located, Locator
 
 SETTLED = {"octree": 0.02, "remesh": 0.1}
 """A mesh has settled if no more than this share of its cells change, or of their number."""
@@ -26,16 +29,36 @@ class Move:
     old: StokesOperator
     new: StokesOperator
     settled: bool
+    former: Locator
+    heavy: bool
+    """Whether a lithostatic pressure dwarfs the flow's, so that its slopes matter"""
 
     def temperature(self, field: Array | None) -> Array | None:
         return None if field is None else self.carrier.conserve(field)
 
     def flow(self, vector: Array) -> Array:
-        """As a first guess: the pressure keeps only its cell means."""
-        moved = self.new.device.zeros(self.new.size)
-        self.new.velocity(moved)[...] = self.carrier.interpolate(self.old.velocity(vector))
-        self.new.pressure(moved)[:, 0] = self.carrier.cell_values(self.old.pressure(vector)[:, 0])
+        """As a first guess."""
+        old, new, moved = self.old, self.new, self.new.device.zeros(self.new.size)
+        new.velocity(moved)[...] = self.carrier.interpolate(old.velocity(vector))
+        if not self.heavy:
+            new.pressure(moved)[:, 0] = self.carrier.cell_values(old.pressure(vector)[:, 0])
+            return moved
+        (enquiry, found), mass = self._points, PressureMass(new.space)
+        pressure = self.former.interpolate(
+            old.pressure_values(old.pressure(vector)), found.cells, found.places
+        )
+        mass.set_viscosity(new.device.xp.ones(new.space.point_shape))
+        new.pressure(moved)[...] = mass.projected(
+            enquiry.answered(pressure).reshape(new.space.point_shape)
+        )
         return moved
+
+    @cached_property
+    def _points(self) -> tuple[Enquiry, Located]:
+        """The new quadrature points in the former mesh."""
+        return self.former.search(
+            self.new.device.xp.stack([x.ravel() for x in self.new.space.points], axis=1)
+        )
 
 
 class Adapter:
@@ -58,7 +81,7 @@ class Adapter:
         for _ in range(max(self.options.cycles, self.options.max_level) if criteria else 0):
             if any(map(needs_flow, criteria.values())):
                 flow = problem.flow.solve(problem.flow.loading(temperature, 0.0), flow)
-            if not (move := self.adapt(temperature, flow, 0.0, criteria)):
+            if not (move := self.adapt(temperature, flow, 0.0, criteria=criteria)):
                 break
             temperature, flow = (
                 problem.initial_temperature(),
@@ -69,11 +92,16 @@ class Adapter:
         return temperature, flow
 
     def adapt(
-        self, temperature: Array, flow: Array, time: float, criteria: dict[str, Any] | None = None
+        self,
+        temperature: Array,
+        flow: Array,
+        time: float,
+        matter: Matter | None = None,
+        criteria: dict[str, Any] | None = None,
     ) -> Move | None:
         """Put the problem on the next mesh, unless that is the same."""
         problem, criteria = self.problem, criteria or self._criteria
-        judge = Criteria(problem, temperature, flow, time)
+        judge = Criteria(problem, temperature, flow, time, matter or {})
         choose = self._remeshed if self.options.method == "remesh" else self._marked
         mesh, settled, cut_short = choose(judge, criteria)
         if cut_short or (
@@ -86,9 +114,16 @@ class Adapter:
             )
         if mesh is problem.mesh:
             return None
-        space, operator = problem.space, problem.flow.operator
+        former, operator = problem.flow.locator, problem.flow.operator
         problem.use(mesh)
-        return Move(Carrier(space, problem.space), operator, problem.flow.operator, settled)
+        return Move(
+            Carrier(former.space, problem.space),
+            operator,
+            problem.flow.operator,
+            settled,
+            former,
+            bool(problem.model.materials),
+        )
 
     def _marked(self, judge: Criteria, criteria: dict[str, Any]) -> tuple[Forest, bool, bool]:
         mesh, device = self.problem.mesh, self.problem.device

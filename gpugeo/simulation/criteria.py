@@ -1,6 +1,7 @@
 """What each criterion makes of a state: an error in each cell, or the level that it asks for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -13,10 +14,14 @@ from gpugeo.config.formula import variables_of
 from gpugeo.device import Array
 from gpugeo.fem.reference import GAUSS_POINTS
 from gpugeo.mesh.roots import node_positions
+from gpugeo.physics.flow import Loading
+from gpugeo.physics.placement import Matter
 from gpugeo.simulation.problem import Problem
 
 ORDERS = {"curvature": 2, "jump": 3}
 """Each error goes as the cell's size to this power."""
+TRACE = 0.03
+"""The least change of a fraction within a cell that counts as an interface"""
 _GAP = float(GAUSS_POINTS[1] - GAUSS_POINTS[0])
 
 
@@ -30,7 +35,7 @@ class Demand:
 
 def needs_flow(criterion: Criterion) -> bool:
     if criterion.kind in ORDERS:
-        return criterion.field != "temperature"
+        return criterion.field not in ("temperature", "composition")
     return criterion.kind in ("strain_rate", "viscosity") or "strain_rate" in variables_of(
         criterion.where
     )
@@ -39,14 +44,28 @@ def needs_flow(criterion: Criterion) -> bool:
 class Criteria:
     """`temperature` and `flow` lie on the problem's present mesh."""
 
-    def __init__(self, problem: Problem, temperature: Array, flow: Array, time: float) -> None:
+    def __init__(
+        self, problem: Problem, temperature: Array, flow: Array, time: float, matter: Matter
+    ) -> None:
+        self.matter = matter
         self.problem, self.space, self.xp = problem, problem.space, problem.device.xp
         self.temperature, self.flow, self.time = temperature, flow, time
 
     @cached_property
+    def _loading(self) -> Loading:
+        return self.problem.flow.loading(self.temperature, self.time, self.matter)
+
+    @cached_property
     def _viscosity(self) -> Array:
-        equations = self.problem.flow
-        return equations.viscosity(equations.loading(self.temperature, self.time), self.flow)
+        return self.problem.flow.viscosity(self._loading, self.flow)
+
+    def _nodal_fractions(self, names: Sequence[str]) -> Array:
+        """(nodes, len(names))"""
+        fractions = (self.matter or self.problem.flow.placement.matter)["fractions"]
+        numbers = map(list(self.problem.model.materials).index, names)
+        return self.xp.concatenate(
+            [self.space.recovered(fractions[k][None]) for k in numbers], axis=1
+        )
 
     def field(self, criterion: Criterion) -> Array:
         """(nodes, components), over the field's range and times the criterion's weight."""
@@ -56,13 +75,10 @@ class Criteria:
                 self.temperature[:, None] if name == "temperature" else operator.velocity(self.flow)
             )
         elif name == "pressure":
-            modes = (
-                operator.pressure(self.flow)
-                - self.problem.flow.loading(self.temperature, self.time).hydrostatic
-            )
-            shapes = enumerate((1.0, *space.geometry.pressure_shapes()))
-            values: Array = sum(modes[:, k, None] * shape for k, shape in shapes)
-            field = space.recovered(values[None])
+            modes = operator.pressure(self.flow) - self._loading.hydrostatic
+            field = space.recovered(operator.pressure_values(modes)[None])
+        elif name == "composition":
+            field = self._nodal_fractions(list(self.problem.model.materials)[1:])
         else:
             values = (
                 self.xp.log(self._viscosity)
@@ -127,6 +143,12 @@ class Criteria:
     def _viscosity_strength(self, criterion: Criterion, _: str) -> Array:
         spread = self.xp.log(self._viscosity.max(axis=1) / self._viscosity.min(axis=1))
         return spread / math.log(criterion.contrast)
+
+    def _interface_strength(self, criterion: Criterion, _: str) -> Array:
+        """By the fractions at the nodes, which also see an interface on or beyond a face."""
+        names = [criterion.material] if criterion.material else list(self.problem.model.materials)
+        nodal = self._nodal_fractions(names)[self.space.cell_nodes]
+        return (nodal.max(axis=1) - nodal.min(axis=1)).max(axis=1) / TRACE
 
     @cached_property
     def _own_nodes(self) -> tuple[Array, Array]:

@@ -1,11 +1,17 @@
 """The numbers that describe a state. <.> is a volume mean."""
 
 import math
+from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
-from gpugeo.physics.flow import Loading
+from gpugeo.physics.advection import Medium
+from gpugeo.physics.reactions import wall_forces
+from gpugeo.physics.response import Response
+from gpugeo.physics.tensors import contracted
 from gpugeo.simulation.heat_flow import HeatFlow
+from gpugeo.simulation.material_diagnostics import material_row, path_row
+from gpugeo.simulation.measures import Measures
 from gpugeo.simulation.problem import Problem
 
 
@@ -13,19 +19,34 @@ class Diagnostics:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.device = problem, problem.device
         self._measured: HeatFlow | None = None
+        self._own: Measures | None = None
 
     def __call__(
-        self, loading: Loading, flow: Array, temperature: Array | None, inflow: Array | None
+        self,
+        response: Response,
+        temperature: Array,
+        inflow: Array,
+        medium: Medium,
+        carried: dict[str, Any],
     ) -> dict[str, float]:
         """`inflow` is the heat that enters at each held node."""
-        of_flow = self._of_flow(loading, flow)
+        problem, model, of_flow = self.problem, self.problem.model, self._of_flow(response)
         row = {"vrms": of_flow.pop("vrms")}
         if temperature is not None:
-            row |= self._heat_flow()(temperature, inflow, loading.time)
-            row["t_mean"] = self.problem.space.mean(loading.temperature)
+            row |= self._heat_flow()(temperature, inflow, response.loading.time, medium)
+            row["t_mean"] = problem.space.mean(response.loading.temperature)
         row |= of_flow
-        if self.problem.adaptive:
-            row["cells"] = self.problem.mesh.total_cells
+        if model.materials:
+            row |= material_row(response) | wall_forces(response, problem.walls)
+        if "particles" in carried:
+            row["particles"] = sum(problem.mesh.comm.gather(len(carried["particles"]["cell"])))
+        if "paths" in carried and model.particles:
+            row |= path_row(response, carried["paths"], list(model.particles.paths))
+        if self._own is None or self._own.locator is not problem.flow.locator:
+            self._own = Measures(model.measures, problem.flow.locator)
+        row |= self._own(response)
+        if problem.adaptive:
+            row["cells"] = problem.mesh.total_cells
         for name in (name for name, value in row.items() if not math.isfinite(value)):
             raise SolveError(
                 f"The solve gave a field that is not finite: {name} is {row[name]}. Try shorter "
@@ -36,22 +57,30 @@ class Diagnostics:
     def _heat_flow(self) -> HeatFlow:
         if self._measured is None or self._measured.heat is not self.problem.heat:
             assert self.problem.heat is not None
-            self._measured = HeatFlow(self.problem.heat, self.problem.walls)
+            self._measured = HeatFlow(
+                self.problem.heat, self.problem.walls, self.problem.model.conductive
+            )
         return self._measured
 
-    def _of_flow(self, loading: Loading, flow: Array) -> dict[str, float]:
+    def _of_flow(self, response: Response) -> dict[str, float]:
         """work = <f . u> / Ra, which is <T w> in convection; dissipation = <2 eta e:e> / Ra."""
         equations, space = self.problem.flow, self.problem.space
+        loading, flow = response.loading, response.flow
         velocity, rayleigh = (
             equations.operator.velocity(flow),
             abs(equations.config.rayleigh) or 1.0,
         )
-        values, viscosity = space.values(velocity), equations.viscosity(loading, flow)
-        forces = equations.forces(loading.temperature, loading.time)
+        values, viscosity = space.values(velocity), response.viscosity
+        forces = equations.forces(loading.temperature, loading.time, loading.matter)
         work = sum(space.mean(force * values[axis]) for axis, force in forces.items())
         vrms = math.sqrt(sum(space.mean(component**2) for component in values))
         del values
-        dissipation = 4 * space.mean(viscosity * equations.operator.strain_rate(flow) ** 2)
+        if equations.model.elastic:
+            dissipation = space.mean(
+                contracted(response.stress_tensor, response.strain_rate_tensor)
+            )
+        else:
+            dissipation = 4 * space.mean(viscosity * response.strain_rate**2)
         least, most = self.device.extremes(viscosity)
         row = {
             "vrms": vrms,

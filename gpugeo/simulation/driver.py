@@ -17,6 +17,7 @@ from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.launch import launched_as
+from gpugeo.simulation.labels import units_of
 from gpugeo.simulation.memory import out_of_memory
 from gpugeo.simulation.periodic import periodic_summary
 from gpugeo.simulation.problem import Problem
@@ -28,6 +29,7 @@ from gpugeo.simulation.result import Result
 from gpugeo.simulation.signals import Signals
 from gpugeo.simulation.state import Scheme, State
 from gpugeo.simulation.steady import Steady, steady_findings
+from gpugeo.simulation.tracker import Tracker
 from gpugeo.simulation.transient import Transient
 from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import CONFIG_HEADER, RunFolder
@@ -75,6 +77,8 @@ def start(model: Model, observer: Observer) -> Result:
             )
         problem = Problem(model, device)
         problem.check_fields()
+        if model.particles and model.particles.paths:
+            Tracker(problem).path_starts()
         with ExitStack() as held:
 
             def claim() -> Path:
@@ -239,7 +243,7 @@ class Run:
 
     def _summary(self, status: str, **extra: Any) -> dict[str, Any]:
         state, problem = self.recorder.state, self.problem
-        return {
+        summary: dict[str, Any] = {
             "status": status,
             "device": problem.device.name,
             "cells": problem.mesh.total_cells,
@@ -254,3 +258,8 @@ class Run:
             "ranks": launched_as()[1],
             "warnings": problem.warnings,
         } | extra
+        if problem.flow.residuals:
+            summary["nonlinear_residuals"] = problem.flow.residuals
+        if units := units_of(self.model, problem.mesh.dim, ["time", *summary["diagnostics"]]):
+            summary["units"] = units
+        return summary

@@ -8,6 +8,7 @@ import numpy as np
 from gpugeo.config.names import wall_names
 from gpugeo.device import Array
 from gpugeo.fem.walls import WallFaces
+from gpugeo.physics.advection import Medium
 from gpugeo.physics.heat import HeatEquation
 
 CORNERS = {
@@ -22,7 +23,8 @@ CORNERS = {
 class HeatFlow:
     """A flux counts up, to the right or to the back; through any other wall, outward."""
 
-    def __init__(self, heat: HeatEquation, walls: Mapping[str, WallFaces]) -> None:
+    def __init__(self, heat: HeatEquation, walls: Mapping[str, WallFaces], in_watts: bool) -> None:
+        self._in_watts = in_watts
         self.heat, self.walls, self.device = heat, walls, heat.device
         self._sides = wall_names(heat.space.mesh.dim)
         # A wall is listed by what the model says of it, so that no mesh changes the columns.
@@ -55,21 +57,26 @@ class HeatFlow:
             weights += gain * (unit - wall.integrate(wall.values(weights)))
         return weights * self._areas[wall.name]
 
-    def __call__(self, temperature: Array, inflow: Array, time: float) -> dict[str, float]:
+    def __call__(
+        self, temperature: Array, inflow: Array, time: float, medium: Medium
+    ) -> dict[str, float]:
         density = inflow / self._held_area
         entering = {name: self.device.total(density * area) for name, area in self._areas.items()}
         for part in self.heat.fed:
             entering[part.wall.name] += self.device.total(
-                part.load(part.condition.flux, "flux", time)
+                self.heat.space.halo.owned_part(self.heat.fed_load(part, time))
             )
         names = dict.fromkeys(name for name in ("top", "bottom", *entering) if name in self.walls)
-        units = {name: self._unit(name, temperature) for name in names}
+        units = {name: self._unit(name, temperature, medium.mean_conductivity) for name in names}
         row = {f"nu_{n}": 0.0 + entering.get(n, 0.0) / self.walls[n].area / units[n] for n in names}
         for corner, (name, weights) in self._corners.items():
             row[corner] = self.device.total(weights * density) / units[name]
+        for name in names if self._in_watts else ():
+            way = 1 - 2 * self._sides.get(name, (None, 1))[1]
+            row[f"heat_flux_{name}"] = 0.0 + way * entering.get(name, 0.0) / self.walls[name].area
         return row
 
-    def _unit(self, name: str, temperature: Array) -> float:
+    def _unit(self, name: str, temperature: Array, conductivity: float) -> float:
         """The entering flux that makes 1: that of conduction, if the opposite wall is held too."""
         axis, side = self._sides.get(name, (None, 1))
         pair = [other for other, place in self._sides.items() if place[0] == axis]
@@ -84,7 +91,7 @@ class HeatFlow:
         )
         if abs(low - high) <= 1e-9 * (abs(low) + abs(high)):
             return sign
-        drop = sign * self.heat.config.diffusivity * abs(low - high)
+        drop = sign * conductivity * abs(low - high)
         if not roots.radial:
             first, second = (
                 self.walls[other].mean(self.walls[other].points[axis or 0]) for other in pair

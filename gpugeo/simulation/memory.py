@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from gpugeo.config.carried import has_particles
 from gpugeo.config.model import Model
 from gpugeo.device import Device
 from gpugeo.errors import InputError, SolveError
@@ -24,6 +25,14 @@ def needed_bytes(model: Model, device: Device, cells: float, dim: int) -> float:
     krylov = 12 * restart_length(device.krylov_bytes, count, longest, direction_bytes=4)
     each = 1.6 * krylov + 1000 if model.heat else krylov + 400
     each += 400 * bool(model.mesh.shape != "box" or model.mesh.file) + 400 * bool(model.adapt)
+    each += 300 * bool(model.materials)
+    if has_particles(model):
+        # A step holds the old swarm, the moved one and the sorted one.
+        each += (
+            model.particle_counts(dim)[1]
+            * (120 * dim + 60 * dim * model.elastic)
+            / UNKNOWNS_A_CELL[dim]
+        )
     on_device = model.solver.method in ("direct", "mumps") and device.name == "cpu"
     return 2e6 + count * each + (direct_bytes(count, dim) if on_device else 0)
 
@@ -54,7 +63,7 @@ def _counts_within(model: Model, limit: int) -> list[int]:
 def _too_large(
     model: Model, device: Device, cells: int, dim: int, fix: str, key: str
 ) -> InputError:
-    other = ", or solver.method=multigrid" if model.solver.method == "direct" else ""
+    other = ", or solver.method=multigrid" if model.solver.method in ("direct", "mumps") else ""
     return InputError(
         f"this mesh needs about {needed_bytes(model, device, cells, dim) / 1e9:,.1f} GB of memory, "
         f"and the {device.name} device has {device.memory_bytes() / 1e9:,.1f} GB. Use about {fix} "

@@ -51,11 +51,22 @@ def _extremes(table: Mapping[str, np.ndarray], cycle: np.ndarray) -> dict[str, f
 
 
 def _peak(time: np.ndarray, values: np.ndarray, rows: np.ndarray) -> float:
-    """The top of the parabola through the highest sample and its neighbours."""
-    top = int(rows[values[rows].argmax()])
+    return _vertex(time, values, int(rows[values[rows].argmax()]))[1]
+
+
+def _vertex(time: np.ndarray, values: np.ndarray, top: int) -> tuple[float, float]:
+    """The time and height of the top of the parabola through a sample and its neighbours."""
     near = slice(top - 1, top + 2)
     if not 0 < top < len(time) - 1 or values[near].argmax() != 1:
-        return float(values[top])
-    offsets = (time[near] - time[top]) / (time[top + 1] - time[top - 1])
-    bend, slope, height = np.polyfit(offsets, values[near], 2)
-    return float(height - slope**2 / (4 * bend))
+        return float(time[top]), float(values[top])
+    span = time[top + 1] - time[top - 1]
+    bend, slope, height = np.polyfit((time[near] - time[top]) / span, values[near], 2)
+    return float(time[top] - span * slope / (2 * bend)), float(height - slope**2 / (4 * bend))
+
+
+def first_peak(time: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+    """When and how high the first peak is that stands out by a twentieth; NaN if none does."""
+    from scipy.signal import find_peaks
+
+    tops = find_peaks(values, prominence=0.05 * values.max())[0]
+    return _vertex(time, values, int(tops[0])) if len(tops) else (np.nan, np.nan)

@@ -1,7 +1,7 @@
 """A model made ready to solve: its device, mesh and equations."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,25 @@ from gpugeo.mesh.building import build_roots, restore_mesh
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.partition import planted
 from gpugeo.mesh.remeshing import require_gmsh
+from gpugeo.physics.advection import Medium
+from gpugeo.physics.carriers import Carriers
+from gpugeo.physics.composition import CompositionFields
 from gpugeo.physics.flow import FlowEquations
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.heat import HeatEquation
+from gpugeo.physics.placement import Matter
+from gpugeo.physics.response import Response
 from gpugeo.physics.wall_parts import check_all_used
 from gpugeo.simulation.earlier_run import earlier_temperature
+from gpugeo.simulation.measures import Measures
 from gpugeo.simulation.memory import check_lattice_fits, check_roots_fit
+from gpugeo.simulation.state import State
 from gpugeo.solvers.mumps import require_mumps
+
+
+def _add_once(warnings: list[str], warning: str) -> None:
+    if warning not in warnings:
+        warnings.append(warning)
 
 
 class Problem:
@@ -38,6 +50,8 @@ class Problem:
         self.model, self.device = model, device or open_device(model.device, model.threads)
         self.adaptive = bool(model.adapt and model.adapt.criteria)
         self.warnings: list[str] = []
+        # Not a method: a solver that held one would keep the problem's fields alive in a cycle.
+        self.warn = partial(_add_once, self.warnings)
         if model.adapt and model.adapt.method == "remesh":
             require_gmsh()
         if model.solver.method == "mumps":
@@ -63,10 +77,6 @@ class Problem:
                 "heat.walls",
             )
 
-    def warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
-
     def _grade(self, formula: Formula, fractions: np.ndarray) -> np.ndarray:
         s = self.device.asarray(fractions)
         formulas = Formulas(self.device, numeric_params(self.model))
@@ -81,8 +91,27 @@ class Problem:
         self.heat = (
             HeatEquation(model.heat, self.space, self.walls, self.formulas) if model.heat else None
         )
-        self.flow.solver.warn = self.warnings.append
+        self.carriers = Carriers(self.flow.placement)
+        self._composition: CompositionFields | None = None
+        self.flow.solver.warn = self.warn
         self.flow.solver.totals = totals or self.flow.solver.totals
+
+    @property
+    def composition(self) -> CompositionFields:
+        self._composition = self._composition or CompositionFields(self.flow.placement)
+        return self._composition
+
+    def medium(self, temperature: Array, time: float, matter: Matter | None = None) -> Medium:
+        """temperature: (nodes,)"""
+        if not self.model.conductive:
+            return Medium.uniform(self.model.heat.diffusivity if self.model.heat else 1.0)
+        matter = matter or self.flow.placement.matter
+        return Medium.of(self.flow.mixture, matter, self.space.values(temperature), time)
+
+    def response(self, state: State) -> Response:
+        return Response(
+            self.flow, self.flow.loading(state.temperature, state.time, state.matter), state.flow
+        )
 
     @cached_property
     def _earlier(self) -> Callable[[Array], Array] | None:
@@ -95,10 +124,12 @@ class Problem:
 
     def check_fields(self) -> None:
         """Evaluate every formula at the start, so that a bad one is refused before any solve."""
-        loading = self.flow.loading(self.initial_temperature(), 0.0)
+        loading = self.flow.loading(temperature := self.initial_temperature(), 0.0)
         self.flow.viscosity(loading, None)
         if self.heat:
-            self.heat.load(self.heat.advection(loading.wall_velocities), None, 0.0)
+            advection = self.heat.advection(loading.wall_velocities, self.medium(temperature, 0.0))
+            self.heat.load(advection, None, 0.0)
+        Measures(self.model.measures, self.flow.locator)
         # A part too narrow for this mesh may yet be found by a finer one.
         if not self.adaptive:
             check_all_used(self.flow.walls.parts, self.model.flow.walls, "flow.walls")

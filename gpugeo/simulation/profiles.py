@@ -22,21 +22,18 @@ def _band_edges(problem: Problem) -> np.ndarray:
 
 def depth_profiles(problem: Problem, state: State) -> dict[str, np.ndarray]:
     """Means over bands of height or radius, from the bottom up."""
-    space, equations, device = problem.space, problem.flow, problem.device
-    loading = equations.loading(state.temperature, state.time)
-    viscosity, height = (
-        equations.viscosity(loading, state.flow),
-        heights(problem.mesh.roots, space.points),
-    )
+    space, device = problem.space, problem.device
+    response, height = problem.response(state), heights(problem.mesh.roots, space.points)
     fields = {
         "r" if problem.mesh.roots.radial else "z": height,
-        "temperature": loading.temperature,
-        "viscosity": viscosity,
-        "vrms": sum(
-            component**2 for component in space.values(equations.operator.velocity(state.flow))
-        ),
-        "stress": 2 * viscosity * equations.operator.strain_rate(state.flow),
+        "temperature": response.loading.temperature,
+        "viscosity": response.viscosity,
+        "vrms": (response.velocity**2).sum(axis=0),
+        "stress": response.stress
+        if problem.model.elastic
+        else 2 * response.viscosity * response.strain_rate,
     }
+    fields |= {f"fraction_{name}": response.variable(name) for name in problem.model.materials}
     edges, weights = (
         device.asarray(_band_edges(problem)),
         device.to_host(space.geometry.fractions).ravel(),

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
+from gpugeo.config.carried import has_particles
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.restart import binding
-from gpugeo.simulation.snapshots import snapshot_of
+from gpugeo.simulation.snapshots import particle_snapshot, snapshot_of
 from gpugeo.simulation.state import State
 from gpugeo.solvers.stokes import SetUp, Totals
 from gpugeo.store.background import BackgroundWriter
 from gpugeo.store.checkpoint import write_in_parts
-from gpugeo.store.fields import FieldWriter
+from gpugeo.store.fields import FieldWriter, Snapshot
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.table import Table
 
@@ -40,7 +42,13 @@ class Recorder:
         )
         self._table: Table | None = None
         self._comm.on_root(lambda: self._open_table(saved["table"]))
-        self._fields = FieldWriter(folder.fields, saved["snapshots"], self._comm)
+        kinds = {folder.fields: snapshot_of}
+        if has_particles(problem.model) and problem.carriers.options.save:
+            kinds[folder.particles] = particle_snapshot
+        self._stores = [
+            (FieldWriter(path, saved["snapshots"], self._comm), kind)
+            for path, kind in kinds.items()
+        ]
 
     def _open_table(self, mark: Any) -> None:
         """Only rank 0 keeps the table."""
@@ -50,7 +58,8 @@ class Recorder:
         """Drop what was written after the checkpoint: it is about to be computed again."""
         if self._table:
             self._table.cut()
-            self._fields.cut()
+            for store, _ in self._stores:
+                store.cut()
 
     def record(self, state: State, last: bool) -> None:
         before = self.state
@@ -85,8 +94,8 @@ class Recorder:
     def snapshot(self) -> None:
         assert self.state is not None
         if self.state.step != self._snapshot_step:
-            snapshot, fetch = snapshot_of(self.problem, self.state), self.problem.device.fetcher()
-            self.writer.submit(lambda: self._fields.append(snapshot.on_host(fetch)))
+            taken = [(store, kind(self.problem, self.state)) for store, kind in self._stores]
+            self.writer.submit(partial(_append, taken, self.problem.device.fetcher()))
             self._snapshot_step, self._snapshots = self.state.step, self._snapshots + 1
 
     def checkpoint(self, wall_seconds: float) -> None:
@@ -104,6 +113,11 @@ class Recorder:
         }
         fetch = self.problem.device.fetcher()
         self.writer.submit(lambda: write_in_parts(self.folder.checkpoint, tree, fetch, self._comm))
+
+
+def _append(taken: list[tuple[FieldWriter, Snapshot]], fetch: Any) -> None:
+    for store, snapshot in taken:
+        store.append(snapshot.on_host(fetch))
 
 
 def _multiples(time: float, interval: Any) -> int:

@@ -13,6 +13,9 @@ from gpugeo.mesh.forest import curve_keys
 from gpugeo.simulation.problem import Problem
 from gpugeo.store.checkpoint import checkpoint_parts, read_checkpoint
 from gpugeo.store.folder import RunFolder
+from gpugeo.tracking.moving import rehomed
+from gpugeo.tracking.population import by_cell
+from gpugeo.tracking.swarm import Swarm, joined
 
 
 def binding(model: Model) -> dict[str, Any]:
@@ -54,29 +57,31 @@ def restored(
     if len(paths) == comm.size:
         return Problem(model, device, saved["mesh"]), saved
 
-    def joined(pick: Any) -> Array:
+    def of_parts(pick: Any) -> Array:
         return device.xp.concatenate([pick(part) for part in parts] or [pick(saved)[:0]])
 
-    tables = [joined(lambda part, k=k: part["mesh"]["leaves"][k]) for k in range(3)]
+    tables = [of_parts(lambda part, k=k: part["mesh"]["leaves"][k]) for k in range(3)]
     problem = Problem(model, device, saved["mesh"] | {"leaves": tables, "anew": True})
     mesh, operator, to_host = problem.mesh, problem.flow.operator, device.to_host
     by_node = Lookup(
-        comm, to_host(joined(lambda part: part["node_keys"])), to_host(problem.space.keys)
+        comm, to_host(of_parts(lambda part: part["node_keys"])), to_host(problem.space.keys)
     )
-    by_cell = Lookup(comm, to_host(curve_keys(mesh.roots, *tables)), to_host(mesh.curve))
+    in_cells = Lookup(comm, to_host(curve_keys(mesh.roots, *tables)), to_host(mesh.curve))
 
-    def temperature(pick: Any) -> Array:
-        return None if pick(saved) is None else device.asarray(by_node(to_host(joined(pick))))
+    def at_nodes(pick: Any) -> Array:
+        return None if pick(saved) is None else device.asarray(by_node(to_host(of_parts(pick))))
 
     def flow(pick: Any) -> Array:
-        velocity = joined(
+        velocity = of_parts(
             lambda part: pick(part)[: mesh.dim * len(part["node_keys"])].reshape(-1, mesh.dim)
         )
-        pressure = joined(
+        pressure = of_parts(
             lambda part: pick(part)[mesh.dim * len(part["node_keys"]) :].reshape(-1, mesh.dim + 1)
         )
         return device.asarray(
-            np.concatenate([by_node(to_host(velocity)).ravel(), by_cell(to_host(pressure)).ravel()])
+            np.concatenate(
+                [by_node(to_host(velocity)).ravel(), in_cells(to_host(pressure)).ravel()]
+            )
         )
 
     # The steady search's acceleration and the solver's set-up only save time, and start afresh.
@@ -85,15 +90,52 @@ def restored(
         for k, v in saved["state"]["memory"].items()
         if k not in ("images", "defects", "gram", "lag")
     }
-    for name, moved in (("temperatures", temperature), ("flows", flow)):
+    for name, moved in (("temperatures", at_nodes), ("flows", flow)):
         if name in memory:
             memory[name] = [
                 moved(lambda part, n=name, k=k: part["state"]["memory"][n][k])
                 for k in range(len(memory[name]))
             ]
-    fields = {
-        "temperature": temperature(lambda part: part["state"]["temperature"]),
+    fields: dict[str, Any] = {
+        "temperature": at_nodes(lambda part: part["state"]["temperature"]),
         "flow": flow(lambda part: part["state"]["flow"]),
     }
     assert fields["flow"].size == operator.size
+
+    def at_points(name: str) -> Any:
+        if name == "step":
+            return saved["state"]["matter"][name]
+        rows = to_host(of_parts(lambda part: _cells_first(part["state"]["matter"][name])))
+        return device.asarray(_cells_first(in_cells(rows)))
+
+    fields["matter"] = {name: at_points(name) for name in saved["state"].get("matter", ())}
+    carried = fields["carried"] = {}
+    for name, value in saved["state"].get("carried", {}).items():
+        if name == "composition":
+            carried[name] = [
+                at_nodes(lambda part, k=k: part["state"]["carried"]["composition"][k])
+                for k in range(len(value))
+            ]
+        else:
+            carried[name] = _swarm(problem, name, parts, saved, tables)
     return problem, saved | {"state": saved["state"] | fields | {"memory": memory}, "set_up": None}
+
+
+def _cells_first(data: Array) -> Array:
+    """Between (width, cells, points) and (cells, width, points)."""
+    return data.transpose(1, 0, 2) if data.ndim == 3 else data
+
+
+def _swarm(
+    problem: Problem, name: str, parts: list[Any], sample: Any, leaves: list[Array]
+) -> Swarm:
+    """That of the `parts` that this rank has read, whose `leaves` are listed one after another."""
+    locator, swarms, first = problem.flow.locator, [], 0
+    for part in parts:
+        swarm = part["state"]["carried"][name]
+        swarms.append(swarm | {"cell": swarm["cell"] + first})
+        first += len(part["mesh"]["leaves"][0])
+    nothing = {key: column[:0] for key, column in sample["state"]["carried"][name].items()}
+    trees, levels, positions = leaves
+    centres = problem.mesh.roots.place(trees, (positions + 0.5) / (1 << levels)[:, None])
+    return by_cell(locator, rehomed(locator, joined(locator, [*swarms, nothing]), centres))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.store.fields import FieldReader
+from gpugeo.store.fields import FieldReader, Snapshot
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.table import read_table
 
@@ -24,9 +24,24 @@ class Result:
         return dict(self.summary["diagnostics"])
 
     @cached_property
+    def _last(self) -> Snapshot:
+        return FieldReader(RunFolder(self.folder).fields).snapshot(-1)
+
+    @cached_property
     def fields(self) -> dict[str, np.ndarray]:
         """The last fields and their coordinates. On a uniform box, indexed [z, x] or [z, y, x]."""
-        return FieldReader(RunFolder(self.folder).fields).snapshot(-1).arrays()
+        return self._last.arrays()
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of those fields and diagnostics that have one."""
+        return {**self._last.units, **self.summary.get("units", {})}
+
+    @cached_property
+    def particles(self) -> dict[str, np.ndarray]:
+        """The last particles' columns, in order of `identity`; empty if none were saved."""
+        store = RunFolder(self.folder).particles
+        return FieldReader(store).snapshot(-1).arrays() if store.exists() else {}
 
     @cached_property
     def history(self) -> dict[str, np.ndarray]:

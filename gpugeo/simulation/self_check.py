@@ -24,6 +24,11 @@ from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.transport import TransportSolver
 from gpugeo.solvers.vectors import scrambled
+from gpugeo.tracking.locator import Locator
+from gpugeo.tracking.moving import Motion, placed
+from gpugeo.tracking.population import Population
+from gpugeo.tracking.seeding import seeded
+from gpugeo.tracking.swarm import Projection, Swarm
 
 SHAPES = {2: (15, 12), 3: (7, 4, 5)}
 """Odd and uneven, to leave batches part full; large enough to have every kind of level."""
@@ -114,6 +119,30 @@ class Sample:
         solver.null_space.remove(solution)
         return [operator.velocity(solution), operator.pressure(solution)]
 
+    def particles(self) -> list[Array]:
+        """A step long enough to cross cells and reach walls, with splitting and merging."""
+        xp, locator = self.device.xp, Locator(self.space)
+        swarm = seeded(locator, xp.arange(self.space.mesh.cells), 5, salt=1, regular=False)
+        swarm["material"] = (swarm["identity"] % 2).astype(np.int32)
+        donors = Projection(locator, swarm)
+        flow = xp.stack([xp.sin(9 * axis) for axis in reversed(self.space.points)])
+        swarm = placed(locator, swarm, Motion(locator, flow, flow, 0.05, "rk2").destinations(swarm))
+        del swarm["exit"]
+
+        def fill(cells: Array) -> Swarm:
+            new = seeded(locator, cells, 1, salt=2, regular=True)
+            return new | {"material": donors.nearest(new["position"])["material"]}
+
+        swarm = Population(4, 5, 6).controlled(locator, swarm, 3, fill)
+        count, projection = len(swarm["cell"]), Projection(locator, swarm)
+        tensors = scrambled(self.device, 3 * (self.dim - 1) * count).reshape(count, -1)
+        turned = self.device.empty(tensors.shape)
+        locator.kernels("particles").rotate_tensors(
+            count, scrambled(self.device, 3 * count), tensors, turned
+        )
+        nearest = donors.nearest(swarm["position"][:5])["position"]
+        return [swarm["position"], projection.fractions(2), projection(turned), nearest]
+
     def heat_iterations(self) -> list[Array]:
         solver = TransportSolver(self.space, self.constraints.free.any(axis=1))
         flow = [30 * self.device.xp.sin(3 * axis) for axis in reversed(self.space.points)]
@@ -129,6 +158,7 @@ PROBES: dict[str, tuple[Callable[[Sample], list[Array]], float]] = {
     "Stokes multigrid, float64": (lambda sample: sample.stokes_iterations(np.float64), 1e-10),
     "Stokes multigrid, float32": (lambda sample: sample.stokes_iterations(np.float32), 1e-3),
     "heat multigrid, float64": (Sample.heat_iterations, 1e-10),
+    "particles, float64": (Sample.particles, 1e-9),
 }
 """Each probe, and how far apart, relative to their largest entry, its results may lie."""
 

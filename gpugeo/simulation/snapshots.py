@@ -1,25 +1,92 @@
 """A state's fields, in the shape in which they are stored, but still on the device."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gpugeo.config.carried import carried_names
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
 from gpugeo.mesh.directory import ordinals
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.numbering import slot_keys
+from gpugeo.physics.mixture import scalars_of
+from gpugeo.physics.response import Response
+from gpugeo.physics.tensors import pairs
+from gpugeo.simulation.labels import units_of
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.store.fields import Snapshot
 from gpugeo.store.slabs import Share
+from gpugeo.tracking.swarm import Projection
 
 Layout = Callable[..., Any]
 
 
 def snapshot_of(problem: Problem, state: State) -> Snapshot:
+    return _labelled(problem, _on_mesh(problem, state))
+
+
+def particle_snapshot(problem: Problem, state: State) -> Snapshot:
+    """In order of identity, so the store is the same on any number of ranks."""
+    swarm, device, axes = state.carried["particles"], problem.device, axis_names(problem.mesh.dim)
+    response, columns = problem.response(state), {}
+    for name, column in swarm.items():
+        if column.ndim == 1 and name != "cell":
+            columns[name] = column
+    columns |= {f"origin_{axis}": swarm["origin"][:, a] for a, axis in enumerate(axes)}
+    if "stress" in swarm:
+        named = (f"stress_{axes[a]}{axes[b]}" for a, b in pairs(len(axes)))
+        columns |= dict(zip(named, swarm["stress"].T, strict=True))
+    for name, values in (
+        ("pressure", response.pressure),
+        ("temperature", response.loading.temperature),
+    ):
+        if values is not None and name not in columns:
+            columns[name] = problem.flow.locator.interpolate(values, swarm["cell"], swarm["place"])
+    layout: Layout
+    if problem.mesh.comm.size == 1:
+        order = device.xp.argsort(swarm["identity"])
+        layout = lambda column: column[order]  # noqa: E731
+    else:
+        places, total = ordinals(problem.mesh.comm, device.to_host(swarm["identity"]))
+        layout = partial(Share, (total,), places)
+    geometry, fields = (
+        {name: (("particle",), layout(column)) for name, column in group.items()}
+        for group in (dict(zip(axes, swarm["position"].T, strict=True)), columns)
+    )
+    return _labelled(problem, Snapshot(state.step, state.time, geometry, fields, moving=True))
+
+
+def _labelled(problem: Problem, snapshot: Snapshot) -> Snapshot:
+    names = ["time", *snapshot.geometry, *snapshot.fields]
+    model = replace(problem.model, measures={})
+    return replace(snapshot, units=units_of(model, problem.mesh.dim, names))
+
+
+def _of_materials(response: Response, state: State) -> dict[str, Array]:
+    """At the quadrature points."""
+    equations, loading = response.equations, response.loading
+    fields, model = scalars_of(loading.matter), equations.model
+    if swarm := state.carried.get("particles"):
+        projection = Projection(equations.locator, swarm)
+        fields = {name: projection(swarm[name]) for name in carried_names(model)}
+    if not model.materials:
+        return fields
+    return fields | {
+        "density": equations.mixture.density(loading.matter, loading.temperature, loading.time),
+        "stress": response.stress,
+        "lode_angle": response.lode_angle * (180 / np.pi),
+        "yielding": response.yielding,
+        **{f"fraction_{name}": response.variable(name) for name in model.materials},
+    }
+
+
+def _on_mesh(problem: Problem, state: State) -> Snapshot:
     """Temperature and velocity at the nodes; the rest as cell means, geometric for viscosity.
 
     Hanging nodes, and both sides of a periodic join, are stored as nodes in their own right.
@@ -36,15 +103,16 @@ def snapshot_of(problem: Problem, state: State) -> Snapshot:
     def at_shown(field: Array) -> Array:
         return field if places is None else space.sample(field, *places)
 
-    viscosity = flow.viscosity(flow.loading(state.temperature, state.time), state.flow)
+    response = problem.response(state)
     at_nodes = {} if state.temperature is None else {"temperature": at_shown(state.temperature)}
     velocity = at_shown(flow.operator.velocity(state.flow))
     at_nodes |= {f"velocity_{axis}": velocity[:, a] for a, axis in enumerate(axes)}
     in_cells = {
         "pressure": flow.operator.pressure(state.flow)[:, 0],
-        "viscosity": xp.exp(space.cell_means(xp.log(viscosity))),
-        "strain_rate": space.cell_means(flow.operator.strain_rate(state.flow)),
+        "viscosity": xp.exp(space.cell_means(xp.log(response.viscosity))),
+        "strain_rate": space.cell_means(response.strain_rate),
     }
+    in_cells |= {name: space.cell_means(v) for name, v in _of_materials(response, state).items()}
     on_nodes, on_cells, node_numbers = _layouts(shown)
     if is_grid:
         assert isinstance(mesh.roots, Box)

@@ -7,12 +7,10 @@ advection and diffusion, and du is the flow that x drives. Davidson's method gro
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.fem.stokes import StokesOperator
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.solvers.vectors import dot, norm
@@ -42,25 +40,16 @@ class LinearFlow:
         flow = self.flow
         self._solution, self._loading = state.flow, flow.loading(state.temperature, state.time)
         self._viscosity = flow.viscosity(self._loading, state.flow)
-        self._force = flow.force(self._loading.temperature, state.time)
+        self._force = flow.force(self._loading.temperature, state.time, self._loading.matter)
         self._scale = self.device.largest(self.device.xp.abs(state.temperature)) or 1.0
         gradient = self.space.gradients(flow.operator.velocity(state.flow))
         self._strain = (gradient + gradient.transpose(1, 0, 2, 3)) / 2
         flow.solver.set_viscosity(self._viscosity)
-        flow.solver.set_tangent(self._tangent_operator() if flow.rheology.nonlinear else None)
-
-    def _tangent_operator(self) -> StokesOperator:
-        """With r the strain rate, d(2 eta e) = 2 eta de + eta'(r) / r (e : de) e."""
-        flow, dim = self.flow, self.space.mesh.dim
-        faster = flow.viscosity(self._loading, self._solution * (1 + NUDGE))
-        rate = flow.operator.strain_rate(self._solution) + 1e-150
-        normal = [
-            self._strain[a, b] / rate for a, b in combinations_with_replacement(range(dim), 2)
-        ]
-        operator = StokesOperator(self.space, tangent=True)
-        softening = (faster - self._viscosity) / (2 * NUDGE)
-        operator.viscous.set_coefficients([self._viscosity, softening, *normal])
-        return operator
+        self._tangent = None
+        if flow.nonlinear:
+            deformation = flow.deformation(self._loading, state.flow, tensor=True)
+            self._tangent = flow.tangent
+            self._tangent.update(flow.law(self._loading), deformation, self._viscosity)
 
     def __call__(self, disturbance: Array) -> Array:
         """(nodes,) gives (nodes, dim)."""
@@ -70,10 +59,10 @@ class LinearFlow:
         loading = replace(self._loading, temperature=warmer)
         stress = 2 * (flow.viscosity(loading, self._solution) - self._viscosity) * self._strain
         load = device.zeros(flow.operator.size)
-        force = flow.force(warmer, loading.time) - self._force
+        force = flow.force(warmer, loading.time, loading.matter) - self._force
         flow.operator.velocity(load)[...] = space.integrate(force, -stress) / step
         flow.solver.null_space.balance(load, strict=False)
-        return flow.operator.velocity(flow.solver.respond(load, 1e-4))
+        return flow.operator.velocity(flow.solver.respond(load, 1e-4, self._tangent))
 
 
 class LinearHeat:
@@ -84,12 +73,11 @@ class LinearHeat:
         self.heat, self.space = problem.heat, problem.space
         self._counted = self.space.halo.owned_part(self.heat.free * 1.0)
         self._flow = LinearFlow(problem, state)
-        self._advection = self.heat.advection(problem.flow.operator.velocity(state.flow))
+        medium = problem.medium(state.temperature, state.time)
+        self._advection = self.heat.advection(problem.flow.operator.velocity(state.flow), medium)
         self._gradient = self.space.gradients(state.temperature)
         height = problem.mesh.roots.height
-        self.shift = (
-            10 * self.heat.config.diffusivity / height + state.diagnostics["vrms"]
-        ) / height
+        self.shift = (10 * medium.diffusivity / height + state.diagnostics["vrms"]) / height
         self.heat.prepare(self._advection, self.shift)
 
     def mass(self, vector: Array) -> Array:

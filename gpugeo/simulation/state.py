@@ -19,6 +19,10 @@ class State:
     diagnostics: dict[str, float]
     memory: dict[str, Any] = field(default_factory=dict)
     """What else the next step needs: numbers, arrays, and lists of them"""
+    matter: dict[str, Any] = field(default_factory=dict)
+    """That which `flow` was solved for; empty where nothing moves"""
+    carried: dict[str, Any] = field(default_factory=dict)
+    """Particles and composition fields"""
 
 
 class Scheme(Protocol):

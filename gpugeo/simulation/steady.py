@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpugeo.device import Array
+from gpugeo.physics.response import Response
 from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics
 from gpugeo.simulation.problem import Problem
@@ -98,15 +99,16 @@ class Steady:
             flow = self.problem.flow.solve(loading, guess)
         else:
             flow = self.problem.flow.improve(loading, guess, reduction=1e-2)
-            if self.problem.flow.rheology.nonlinear:
+            if self.problem.flow.nonlinear:
                 # A viscosity that lags behind the flow can be what stalled the search.
                 for _ in range(2 if search.transits < TRANSITS else 0):
                     flow = self.problem.flow.improve(loading, flow, reduction=0.1)
                 search = replace(search, lag=velocity(flow) - velocity(guess))
-        inflow = self.problem.heat and self.problem.heat.steady_inflow(
-            velocity(flow), temperature, 0.0
+        heat, medium = self.problem.heat, self.problem.medium(temperature, 0.0)
+        inflow = heat and heat.steady_inflow(velocity(flow), temperature, 0.0, medium)
+        row = self.diagnostics(
+            Response(self.problem.flow, loading, flow), temperature, inflow, medium, {}
         )
-        row = self.diagnostics(loading, flow, temperature, inflow)
         return State(step, 0.0, temperature, flow, row, dict(vars(search)))
 
     def advance(self, state: State) -> State:
@@ -117,7 +119,7 @@ class Steady:
         weights = self.device.xp.sqrt(self.problem.space.node_shares)
         defect = (temperature - state.temperature) * (weights / span)
         if search.lag is not None:
-            speed = max(state.diagnostics["vrms"], self._diffusion_speed())
+            speed = max(state.diagnostics["vrms"], self._diffusion_speed(state))
             lag = search.lag * weights[:, None] * (FLOW_WEIGHT / speed)
             defect = self.device.xp.concatenate([defect, lag.ravel()])
         change = norm(self.device, defect)
@@ -149,15 +151,19 @@ class Steady:
         )
         return self._state(step, move.temperature(temperature), move.flow(flow), search)
 
-    def _diffusion_speed(self) -> float:
-        assert self.problem.heat is not None
-        return self.problem.heat.config.diffusivity / self.problem.mesh.roots.height
+    def _diffusion_speed(self, state: State) -> float:
+        return (
+            self.problem.medium(state.temperature, 0.0).diffusivity / self.problem.mesh.roots.height
+        )
 
     def _pseudo_step(self, state: State, transits: float) -> Array:
         """An implicit Euler step in the present flow."""
         heat = self.problem.heat
         assert heat is not None and state.temperature is not None
-        advection = heat.advection(self.problem.flow.operator.velocity(state.flow))
+        advection = heat.advection(
+            self.problem.flow.operator.velocity(state.flow),
+            self.problem.medium(state.temperature, 0.0),
+        )
         storage = state.diagnostics["vrms"] / self.problem.mesh.roots.height / transits
         heat.prepare(advection, storage)
         temperature = state.temperature.copy()

@@ -2,14 +2,17 @@
 
 import math
 
+from gpugeo.config.carried import has_particles, moving_method
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
-from gpugeo.physics.heat import Advection
+from gpugeo.physics.advection import Advection
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 
 GROWTH = 1.8
 """BDF2 is stable while steps grow by less than 1 + sqrt(2)."""
+SLOWEST = 0.05
+"""Of the Courant step: the first step of moving materials, and the least that their pace sets"""
 
 
 class StepControl:
@@ -18,9 +21,15 @@ class StepControl:
         self.mode = self.options.stepping
         if self.mode == "auto":
             self.mode = "fixed" if self.options.step else "error"
-        if self.mode == "error" and not problem.heat:
+        model = problem.model
+        moving = has_particles(model) or moving_method(model) != "fixed"
+        self.paced = moving and self.mode == "error"
+        """Whether steps are also kept short beside the time in which the flow changes"""
+        if self.mode == "error" and (
+            not problem.heat or (model.particles and model.particles.temperature)
+        ):
             self.mode = "courant"
-        roomy = self.mode == "error" and not problem.adaptive
+        roomy = self.mode == "error" and not (problem.adaptive or moving)
         self.courant = self.options.courant or (10.0 if roomy else 1.0)
 
     def _rates(self, state: State) -> tuple[float, float]:
@@ -28,7 +37,11 @@ class StepControl:
         problem, geometry = self.problem, self.problem.space.geometry
         values = problem.space.values(problem.flow.operator.velocity(state.flow))
         widest = problem.device.largest(geometry.widths.min(axis=1))
-        diffusion = problem.heat.config.diffusivity / widest**2 if problem.heat else 0.0
+        diffusion = (
+            problem.medium(state.temperature, state.time, state.matter).diffusivity / widest**2
+            if problem.heat
+            else 0.0
+        )
         return problem.device.largest(geometry.crossing_rate(values)), diffusion
 
     def _wanted(self, state: State) -> float:
@@ -43,6 +56,8 @@ class StepControl:
         else:
             # The first steps are first order and have no error estimate, so they are short.
             step = min(self.courant / crossing if crossing else math.inf, planned or 1e-2 / fastest)
+        if self.paced and crossing:
+            step = min(step, max(state.memory.get("pace", 0.0), SLOWEST * self.courant / crossing))
         return min(step, self.options.max_step or math.inf)
 
     def next_time(self, state: State, longest: float) -> float:
@@ -60,6 +75,21 @@ class StepControl:
             )
         return state.time + step
 
+    def pace(self, step: float, before: Array, after: Array) -> float:
+        """The step in which the velocity (nodes, dim) changes by 2 sqrt(tolerance) of itself.
+
+        Extrapolating it then errs by about the tolerance. The noise of particles would swamp a
+        direct measure of that error.
+        """
+        shares, total = self.problem.space.node_shares[:, None], self.problem.device.total
+        change, size = total((after - before) ** 2 * shares), total(after**2 * shares)
+        return step * min(2 * math.sqrt(self.options.tolerance * size / (change or 1e-300)), GROWTH)
+
+    def finest_useful(self, state: State) -> float:
+        """Where a limiter or particles roughen the fields, a shorter step would follow noise."""
+        crossing, diffusion = self._rates(state)
+        return (0.25 if self.paced else 0.1) / max(crossing, 16 * diffusion)
+
     def following(self, step: float, error: float) -> float:
         """The step to try after one whose error was `error` times the tolerance."""
         return step * min(GROWTH, max(0.2, 0.9 / math.sqrt(error))) if error else step * GROWTH
@@ -73,12 +103,13 @@ def step_error(
     surprise: Array,
     advection: Advection,
     velocity: Array,
+    coupled: bool,
 ) -> float:
     """The step's error in dT/dt, relative to the size of dT/dt; of order step^2.
 
     BDF2's share is 3/11 of the `surprise`, T less its quadratic extrapolation, over the step.
-    The coupling's is (u - u*) . grad T, u* being the extrapolated flow. Being relative, the
-    measure follows a disturbance of any amplitude, down to floors set by the solvers' noise.
+    If `coupled`, (u - u*) . grad T counts too, u* being the extrapolated flow. Being relative,
+    the measure follows a disturbance of any amplitude, down to floors set by the solvers' noise.
     """
     space, heat = problem.space, problem.heat
     assert heat is not None
@@ -89,10 +120,9 @@ def step_error(
     gradient = space.gradients(temperature)
     assumed = (advection.velocity * gradient).sum(axis=0)
     actual = (space.values(velocity) * gradient).sum(axis=0)
-    error = 3 / 11 * nodal(surprise * heat.free) / step + math.sqrt(
-        space.mean((actual - assumed) ** 2)
-    )
+    error = 3 / 11 * nodal(surprise * heat.free) / step
+    error += math.sqrt(space.mean((actual - assumed) ** 2)) * coupled
     size = nodal(change) / step + 0.1 * math.sqrt(space.mean(actual**2))
-    diffusion_rate = heat.config.diffusivity / problem.mesh.roots.height**2
+    diffusion_rate = advection.medium.diffusivity / problem.mesh.roots.height**2
     noise = nodal(temperature) * (1e-9 / step + 1e-6 * diffusion_rate)
     return error / (size + noise) if error else 0.0

@@ -1,43 +1,36 @@
-"""Time stepping: variable-step BDF2 for heat, in a flow extrapolated to the end of the step.
+"""Time stepping: materials move and heat takes a BDF2 step, in a flow extrapolated over the step.
 
 One Stokes solve a step then keeps the coupled system second order.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
-from gpugeo.physics.heat import Advection
+from gpugeo.physics.advection import Advection
+from gpugeo.physics.response import Response
 from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.simulation.step_control import StepControl, step_error
+from gpugeo.simulation.stepping import Stage, extrapolate
+from gpugeo.simulation.tracker import Carried, Tracker
 
 HEAT_REDUCTION = 1e-7
 """Of the residual that leaving the temperature unchanged would have."""
-MOST_RETRIES = 25
-
-
-def extrapolate(times: Sequence[float], values: Sequence[Array], time: float) -> Array:
-    """The polynomial through `values`, at `time`. In differences, so constants stay exact."""
-    result = values[0].copy()
-    for k in range(1, len(times)):
-        weight = math.prod((time - t) / (times[k] - t) for j, t in enumerate(times) if j != k)
-        result += weight * (values[k] - values[0])
-    return result
+MOST_RETRIES, MOST_FAILURES = 25, 4
 
 
 class Transient:
-    """A state's memory holds the two states before it, newest first, the step to try next, and
-    for how many more steps that history reaches back to another mesh."""
+    """A state's memory holds the two states before it, newest first, the step to try next, for how
+    many more steps that history reaches back to another mesh, and the temperature's bounds."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.options = problem, problem.model.time
-        self.control = StepControl(problem)
+        self.control, self.tracker = StepControl(problem), Tracker(problem)
         self.diagnostics = Diagnostics(problem)
         self.adapter = Adapter(problem) if problem.adaptive else None
 
@@ -48,12 +41,16 @@ class Transient:
             if self.adapter
             else (problem.initial_temperature(), None)
         )
-        loading = problem.flow.loading(temperature, 0.0)
-        flow, inflow = problem.flow.solve(loading, guess), None
-        if problem.heat:
-            inflow = problem.heat.steady_inflow(
-                problem.flow.operator.velocity(flow), temperature, 0.0
-            )
+        carried = self.tracker.start(temperature)
+        matter = self.tracker.matter(carried)
+        loading, medium = (
+            problem.flow.loading(temperature, 0.0, matter),
+            problem.medium(temperature, 0.0, matter),
+        )
+        flow, heat = problem.flow.solve(loading, guess), problem.heat
+        inflow = heat and heat.steady_inflow(
+            problem.flow.operator.velocity(flow), temperature, 0.0, medium
+        )
         memory: dict[str, Any] = {
             "times": [],
             "temperatures": [],
@@ -61,9 +58,10 @@ class Transient:
             "next_step": None,
             "settling": 0,
         }
-        return State(
-            0, 0.0, temperature, flow, self.diagnostics(loading, flow, temperature, inflow), memory
+        row = self.diagnostics(
+            Response(problem.flow, loading, flow), temperature, inflow, medium, carried
         )
+        return State(0, 0.0, temperature, flow, row, memory, matter, carried)
 
     def finished(self, state: State) -> bool:
         return self.progress(state) >= 1
@@ -76,8 +74,11 @@ class Transient:
         every = self.adapter.options.every if self.adapter else 0
         if not (self.adapter and every and state.step and state.step % every == 0):
             return state
-        if not (move := self.adapter.adapt(state.temperature, state.flow, state.time)):
+        if not (
+            move := self.adapter.adapt(state.temperature, state.flow, state.time, state.matter)
+        ):
             return state
+        carried = self.tracker.taken_over(state, move)
         memory = state.memory | {
             "temperatures": [move.temperature(field) for field in state.memory["temperatures"]],
             "flows": [move.flow(vector) for vector in state.memory["flows"]],
@@ -88,20 +89,35 @@ class Transient:
             temperature=move.temperature(state.temperature),
             flow=move.flow(state.flow),
             memory=memory,
+            matter=self.tracker.matter(carried) if self.problem.model.conductive else {},
+            carried=carried,
         )
 
     def advance(self, state: State) -> State:
-        state, longest = self._adapted(state), math.inf
+        if self.problem.heat and "bounds" not in state.memory:
+            state = replace(
+                state,
+                memory=state.memory | {"bounds": self.problem.device.extremes(state.temperature)},
+            )
+        state, longest, failures = self._adapted(state), math.inf, 0
         settling = state.memory["settling"]
         for _ in range(MOST_RETRIES):
             time = self.control.next_time(state, longest)
-            following, error = self._attempt(state, time)
+            try:
+                following, error = self._attempt(state, time)
+            except SolveError:
+                if (failures := failures + 1) > MOST_FAILURES:
+                    raise
+                longest = (time - state.time) / 4
+                continue
             longest = self.control.following(time - state.time, error)
             if settling:
                 # The estimate now holds the change of mesh, which no shorter step would lessen.
                 longest = max(longest, time - state.time)
             if error <= 3 or settling:
                 following.memory.update(next_step=longest, settling=max(settling - 1, 0))
+                if failures:
+                    self.problem.warn("A solve did not converge, and its step was retried shorter.")
                 return following
         raise SolveError(
             f"Time stepping could not meet time.tolerance even with a step of {longest:.2g}. Raise "
@@ -110,55 +126,95 @@ class Transient:
 
     def _attempt(self, state: State, time: float) -> tuple[State, float]:
         """The state at `time`, and its error over the tolerance."""
+        problem, velocity = self.problem, self.problem.flow.operator.velocity
         times = [state.time, *state.memory["times"]]
         temperatures = [state.temperature, *state.memory["temperatures"]]
-        flows = [state.flow, *state.memory["flows"]]
-        velocity = self.problem.flow.operator.velocity
+        flows, stage = [state.flow, *state.memory["flows"]], Stage.after(times, time)
+        memory: dict[str, Any] = {
+            "times": times[:2],
+            "temperatures": temperatures[:2],
+            "flows": flows[:2],
+        }
+        ahead = extrapolate(times[:2], flows, time)
+        medium = problem.medium(state.temperature, state.time, state.matter)
+        carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
+        matter = self.tracker.matter(carried, stage.step)
         temperature: Array = None
         inflow = advection = None
-        if self.problem.heat:
-            advection = self.problem.heat.advection(velocity(extrapolate(times[:2], flows, time)))
-            temperature, inflow = self._step_heat(advection, times, temperatures, time)
-        loading = self.problem.flow.loading(temperature, time)
-        flow = self.problem.flow.solve(loading, extrapolate(times, flows, time))
+        if problem.heat:
+            if problem.model.conductive:
+                medium = problem.medium(extrapolate(times[:2], temperatures, time), time, matter)
+            advection = problem.heat.advection(velocity(ahead), medium)
+            raw, inflow, memory["bounds"] = self._step_heat(
+                advection, stage, temperatures, state.memory["bounds"], carried
+            )
+            temperature = problem.heat.limited(raw, memory["bounds"])
+            memory["limited"] = [temperature is not raw, *state.memory.get("limited", [])][:3]
+        loading = problem.flow.loading(temperature, time, matter)
+        # Particles make a flow too rough in time for a parabola.
+        flow = problem.flow.solve(loading, ahead if carried else extrapolate(times, flows, time))
 
-        error = 0.0
+        error, response = 0.0, Response(problem.flow, loading, flow)
         if advection and self.control.mode == "error" and len(times) == 3:
             surprise = temperature - extrapolate(times, temperatures, time)
             change = temperature - state.temperature
             error = step_error(
-                self.problem,
-                time - state.time,
+                problem,
+                stage.step,
                 temperature,
                 change,
                 surprise,
                 advection,
                 velocity(flow),
+                not self.control.paced,
             )
-        memory = {"times": times[:2], "temperatures": temperatures[:2], "flows": flows[:2]}
-        row = self.diagnostics(loading, flow, temperature, inflow)
-        following = State(state.step + 1, time, temperature, flow, row, memory)
+            if self.control.paced or any(memory["limited"]):
+                # An error of order step^2 is then met by the finest useful step.
+                error = min(
+                    error,
+                    self.options.tolerance
+                    * (0.9 * stage.step / self.control.finest_useful(state)) ** 2,
+                )
+        if self.control.paced:
+            memory["pace"] = self.control.pace(stage.step, velocity(state.flow), velocity(flow))
+        if "particles" in carried:
+            carried["particles"] = problem.carriers.aged(carried["particles"], response, stage.step)
+        row = self.diagnostics(response, temperature, inflow, medium, carried)
+        following = State(state.step + 1, time, temperature, flow, row, memory, matter, carried)
         return following, error / self.options.tolerance
 
     def _step_heat(
-        self, advection: Advection, times: list[float], temperatures: list[Array], time: float
-    ) -> tuple[Array, Array]:
-        """The new temperature, and the heat entering at held nodes.
+        self,
+        advection: Advection,
+        stage: Stage,
+        temperatures: list[Array],
+        bounds: list[float],
+        carried: Carried,
+    ) -> tuple[Array, Array, list[float]]:
+        """The new temperature, the heat entering at held nodes, and the new bounds.
 
-        With w the ratio of this step to the last, BDF2 is
-        dt dT/dt = (1 + 2 w) / (1 + w) (T - T_0) - w^2 / (1 + w) (T_0 - T_1); w = 0 is Euler's.
+        Where particles carry the temperature, the mesh takes an Euler step of diffusion alone, and
+        the particles in `carried` are brought up to date.
         """
-        heat = self.problem.heat
+        heat, carriers, medium = self.problem.heat, self.problem.carriers, advection.medium
         assert heat is not None
-        step = time - times[0]
-        ratio = step / (times[0] - times[1]) if len(times) > 1 else 0.0
-        storage = (1 + 2 * ratio) / (1 + ratio) / step
-        history = storage * temperatures[0]
-        if ratio:
-            history += ratio**2 / (1 + ratio) / step * (temperatures[0] - temperatures[1])
+        if on_particles := carriers.options.temperature:
+            advection = replace(
+                advection, velocity=0 * advection.velocity, upwinding=0 * advection.upwinding
+            )
+            brought = carriers.carried_temperature(carried["particles"], temperatures[0])
+            storage, history = 1 / stage.step, brought / stage.step
+        else:
+            storage, history = stage.storage, stage.history(temperatures)
         heat.prepare(advection, storage)
-        load = heat.load(advection, history, time)
+        load = heat.load(advection, history, stage.time)
         temperature = temperatures[0].copy()
-        heat.hold_walls(temperature, time)
+        heat.hold_walls(temperature, stage.time)
+        bounds = heat.widened(bounds, temperature, medium, stage.time, stage.step)
         heat.solve(load, temperature, HEAT_REDUCTION)
-        return temperature, heat.inflow(load, temperature)
+        if on_particles:
+            diffused = stage.step * medium.conductivity / medium.capacity
+            carried["particles"] = carriers.warmed(
+                carried["particles"], brought, temperature, diffused, bounds
+            )
+        return temperature, heat.inflow(load, temperature), bounds

@@ -84,7 +84,8 @@ class Fgmres:
         self._gram = device.zeros((self.restart, self.restart))
         self._column = device.zeros(self.restart + 1)
         self._step = device.zeros(1, np.int32)
-        self._replay: Callable[[], None] | None = None
+        self._replays: dict[Operator, Callable[[], None]] = {}
+        """By operator, which may be exchanged for another of its size between solves"""
 
     def _iterate(self) -> None:
         kernels, step, column = self._kernels, self._step, self._column
@@ -143,9 +144,9 @@ class Fgmres:
 
     def _cycle(self, solution: Array, residual: float, target: float, limit: int) -> int:
         """Iterate up to a restart, keeping the Hessenberg matrix triangular by Givens rotations."""
-        if self._replay is None and self.preconditioner.recordable:
-            self._replay = self.device.record(self._iterate)
-        iterate = self._replay or self._iterate
+        if self.operator not in self._replays and self.preconditioner.recordable:
+            self._replays[self.operator] = self.device.record(self._iterate)
+        iterate = self._replays.get(self.operator, self._iterate)
         triangle = np.zeros((self.restart, self.restart))
         rotations: list[tuple[float, float]] = []
         right = [residual]

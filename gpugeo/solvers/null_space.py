@@ -40,6 +40,9 @@ class NullSpace:
         self.leaky = crossing > 0.1 * whole + (1e-6 * nodal_area) ** 2
         """(nodes,): where fluid may cross a wall freely"""
         self.closed = device.total(self.leaky.astype(np.float64)) == 0
+        level[:, 0] = space.geometry.volume / space.geometry.total_volume
+        self.gauge = level
+        """In a closed domain the pressure's product with these weights is held at zero."""
 
         self._combinations = self._unresisted_combinations(space)
         self._weights = space.node_shares[:, None]
@@ -147,15 +150,12 @@ class NullSpace:
             force -= net * motion * self.operator.space.node_fractions[:, None]
 
     def level(self, pressure: Array) -> None:
-        """In a closed domain, give a pressure (cells, dim + 1) a mean of zero."""
+        """pressure: (cells, dim + 1)"""
         if self.closed:
-            geometry = self.operator.space.geometry
-            pressure[:, 0] -= (
-                self.device.total(pressure[:, 0] * geometry.volume) / geometry.total_volume
-            )
+            pressure[:, 0] -= self.device.total(pressure * self.gauge)
 
     def remove(self, solution: Array) -> None:
-        """Leave no net translation or rotation, and in a closed domain a mean pressure of zero."""
+        """Leave no net translation or rotation, and in a closed domain a levelled pressure."""
         self._remove_motions(self.operator.velocity(solution))
         self.level(self.operator.pressure(solution))
 

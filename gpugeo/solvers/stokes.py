@@ -15,7 +15,7 @@ from gpugeo.errors import SolveError
 from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.solvers.krylov import Fgmres, Outcome
+from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
 from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
@@ -64,7 +64,7 @@ class StokesSolver:
         self._built: SetUp | None = None
         self._method: tuple[str, Precision] | None = None
         self._krylov: Fgmres | None = None
-        self._other: Fgmres | None = None
+        self._walled: dict[StokesOperator, Operator] = {}
 
     @contextmanager
     def timed(self) -> Iterator[None]:
@@ -113,13 +113,13 @@ class StokesSolver:
         methods = self._methods(set_up.viscosity)
         method = methods[min(set_up.fallback, len(methods) - 1)]
         if self._krylov is None or method != self._method:
-            self._krylov = self._other = None
+            self._krylov = None
             self.preconditioner = (
                 StokesDirect(operator, self.null_space, mumps=method[0] == "mumps")
                 if method[0] != "multigrid"
                 else StokesMultigrid(operator, self.null_space, method[1])
             )
-            self._method, self._krylov = method, self._krylov_for(operator)
+            self._method, self._krylov = method, self._new_krylov()
         self.preconditioner.update(set_up.viscosity)
 
         operator.viscous.set_coefficients([set_up.viscosity])
@@ -136,13 +136,22 @@ class StokesSolver:
     def method(self) -> str:
         return self._method[0] if self._method else self.options.method
 
-    def _krylov_for(self, operator: StokesOperator, share: float = 1.0) -> Fgmres:
-        """GMRES on `operator`, with this solver's scaling and preconditioner."""
-        longest = min(LONGEST_RESTART, self.options.max_iterations)
-        plain = self.constraints.oblique is None
-        walled = operator if plain else WalledStokes(operator, self.null_space)
-        confine = None if plain else self.constraints.project
-        return Fgmres(self.device, walled, self.preconditioner, self.scale, longest, share, confine)
+    def _within_walls(self, operator: StokesOperator) -> Operator:
+        if self.constraints.oblique is None:
+            return operator
+        if operator not in self._walled:
+            self._walled[operator] = WalledStokes(operator, self.null_space)
+        return self._walled[operator]
+
+    def _new_krylov(self) -> Fgmres:
+        longest, walled = (
+            min(LONGEST_RESTART, self.options.max_iterations),
+            self._within_walls(self.operator),
+        )
+        confine = None if self.constraints.oblique is None else self.constraints.project
+        return Fgmres(
+            self.device, walled, self.preconditioner, self.scale, longest, confine=confine
+        )
 
     def residual_norm(self, load: Array, solution: Array) -> float:
         assert self._krylov is not None, "set_viscosity comes first"
@@ -177,20 +186,30 @@ class StokesSolver:
                     raise SolveError(self._failure(outcome, reference))
             self.null_space.remove(solution)
 
-    def set_tangent(self, operator: StokesOperator | None) -> None:
-        """The operator that `respond` solves with, if not this solver's own."""
-        self._other = self._krylov_for(operator, share=0.3) if operator else None
-
-    def respond(self, load: Array, reduction: float) -> Array:
-        """A rough solution with the walls at rest."""
+    def respond(
+        self, load: Array, reduction: float, tangent: StokesOperator | None = None
+    ) -> Array:
+        """A rough solution with the walls at rest, for a `tangent` or this solver's operator."""
         with self.timed():
-            krylov = self._other or self._krylov
-            self.constraints.project(load)
+            krylov, solution = self._krylov, self.device.zeros(self.operator.size)
             assert krylov is not None, "set_viscosity comes first"
-            solution = self.device.zeros(self.operator.size)
-            self._count(krylov.solve(load, solution, 0.0, LONGEST_RESTART, reduction), solves=1)
+            self.constraints.project(load)
+            own, krylov.operator = krylov.operator, self._within_walls(tangent or self.operator)
+            try:
+                limit = min(LONGEST_RESTART, self.options.max_iterations)
+                self._count(krylov.solve(load, solution, 0.0, limit, reduction), solves=1)
+            finally:
+                krylov.operator = own
             self.null_space.remove(solution)
         return solution
+
+    def correction(
+        self, tangent: StokesOperator, load: Array, solution: Array, reduction: float
+    ) -> Array:
+        """Newton's step from `solution`."""
+        image = self.device.zeros(self.operator.size)
+        self._within_walls(self.operator).add(solution, image)
+        return self.respond(load - image, reduction, tangent)
 
     def _count(self, outcome: Outcome, solves: int) -> None:
         self.totals = replace(

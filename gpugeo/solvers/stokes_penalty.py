@@ -115,9 +115,9 @@ class PenaltySolver(StokesSolver):
         )[0]
         pressure[...] = self._mass.projected(smooth)
 
-    def set_tangent(self, operator: StokesOperator | None) -> None:
+    def respond(
+        self, load: Array, reduction: float, tangent: StokesOperator | None = None
+    ) -> Array:
         """The stability check makes do with the viscosity held fixed."""
-
-    def respond(self, load: Array, reduction: float) -> Array:
         self.solve(load, solution := self.device.zeros(self.operator.size), 1.0)
         return solution

@@ -1,4 +1,4 @@
-"""`fields.zarr`: snapshots of the fields, laid out for xarray.
+"""`fields.zarr` and `particles.zarr`: snapshots, laid out for xarray.
 
 On a fixed mesh the geometry is stored once, and each field gains a leading `time`. On a moving
 one, geometry and fields are appended along `node` and `cell`, and `node_count` and `cell_count`
@@ -11,7 +11,7 @@ import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ Variables = Mapping[str, tuple[tuple[str, ...], Any]]
 _CHUNK_EDGES = {0: 1, 1: 1 << 17, 2: 512, 3: 64}
 """By the number of spatial dimensions"""
 _APPENDED_CHUNK = 1 << 14
-_COUNTS = {"node": "node_count", "cell": "cell_count"}
+_COUNTS = {"node": "node_count", "cell": "cell_count", "particle": "particle_count"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Snapshot:
     fields: Variables
     moving: bool = False
     """Whether the next snapshot may have another mesh"""
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def on_host(self, fetch: Callable[[Any], np.ndarray]) -> "Snapshot":
         geometry, fields = (
@@ -141,7 +142,7 @@ class FieldWriter:
         for name, (dims, values) in {**fixed, **added}.items():
             chunks = [min(n, _CHUNK_EDGES[len(values.shape)]) for n in values.shape]
             if dims[0] in _COUNTS and (snapshot.moving or len(dims) > 1):
-                chunks[0] = _APPENDED_CHUNK
+                chunks[0] = _APPENDED_CHUNK * (8 if dims[0] == "particle" else 1)
             timed = [1] * (dims[0] == "time")
             group.create_array(
                 name,
@@ -151,6 +152,7 @@ class FieldWriter:
                 fill_value=np.nan if values.dtype.kind == "f" else -1,
                 compressors=[Crc32cCodec()],
                 dimension_names=dims,
+                attributes={"units": snapshot.units[name]} if name in snapshot.units else None,
             )
 
     def _commit(self) -> None:
@@ -213,7 +215,8 @@ class FieldReader:
         step, time = variables.pop("step")[1], variables.pop("time")[1]
         geometry = {name: variables.pop(name) for name in self._geometry}
         fields = {name: v for name, v in variables.items() if name not in _COUNTS.values()}
-        return Snapshot(int(step), float(time), geometry, fields, moving=len(self._starts) > 1)
+        units = {name: a.attrs["units"] for name, a in self._arrays.items() if "units" in a.attrs}
+        return Snapshot(int(step), float(time), geometry, fields, len(self._starts) > 1, units)
 
     def checked_lengths(self, count: int) -> dict[str, int]:
         """How long each growing array is with `count` snapshots, all of which must be sound."""

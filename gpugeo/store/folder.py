@@ -24,6 +24,7 @@ class RunFolder:
         self.summary = self.path / "summary.json"
         self.diagnostics = self.path / "diagnostics.csv"
         self.fields = self.path / "fields.zarr"
+        self.particles = self.path / "particles.zarr"
         self.profiles = self.path / "profiles.csv"
         self.picture = self.path / "final.png"
         self.export = self.path / "export"
@@ -67,6 +68,7 @@ class RunFolder:
             self.summary,
             self.diagnostics,
             self.fields,
+            self.particles,
             self.profiles,
         )
         return [p for p in (*own, self.picture, self.export, self.config) if os.path.lexists(p)]

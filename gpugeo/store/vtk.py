@@ -17,39 +17,9 @@ Sections = Mapping[str, Mapping[str, np.ndarray]]
 # By nodes a cell: VTK's cell type, and our node numbers in its order.
 _QUADRATIC = {
     9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4]),
-    27: (
-        29,
-        [
-            0,
-            2,
-            8,
-            6,
-            18,
-            20,
-            26,
-            24,
-            1,
-            5,
-            7,
-            3,
-            19,
-            23,
-            25,
-            21,
-            9,
-            11,
-            17,
-            15,
-            12,
-            14,
-            10,
-            16,
-            4,
-            22,
-            13,
-        ],
-    ),
-}
+    27: (29, [0, 2, 8, 6, 18, 20, 26, 24, 1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 17, 15, 12, 14, 10, 16,
+              4, 22, 13]),
+}  # fmt: skip
 
 
 def export_series(fields: Path, target: Path) -> Path:
@@ -63,11 +33,15 @@ def export_series(fields: Path, target: Path) -> Path:
         write, suffix = (
             (_write_cells, "vtu") if "cell_nodes" in snapshot.geometry else (_write_grid, "vtr")
         )
-        write(target / (name := f"fields_{index:05d}.{suffix}"), snapshot)
+        if "identity" in snapshot.fields and snapshot.fields["identity"][0] == ("particle",):
+            write, suffix = _write_particles, "vtp"
+        write(target / (name := f"{fields.stem}_{index:05d}.{suffix}"), snapshot)
         entries.append(f'<DataSet timestep="{snapshot.time!r}" file="{name}"/>')
     lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>", *entries]
-    replace_text(target / "fields.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
-    return target / "fields.pvd"
+    replace_text(
+        target / f"{fields.stem}.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""])
+    )
+    return target / f"{fields.stem}.pvd"
 
 
 def _vectors(components: list[np.ndarray]) -> np.ndarray:
@@ -118,6 +92,15 @@ def _write_cells(path: Path, snapshot: Snapshot) -> None:
         f'NumberOfPoints="{len(coordinates[0])}" NumberOfCells="{len(nodes)}"',
         sections,
     )
+
+
+def _write_particles(path: Path, snapshot: Snapshot) -> None:
+    points = _vectors([snapshot.geometry[axis][1] for axis in "xyz" if axis in snapshot.geometry])
+    vertices = {"connectivity": np.arange(len(points)), "offsets": np.arange(1, len(points) + 1)}
+    columns = {name: values for name, (_, values) in snapshot.fields.items()}
+    sections = {"PointData": columns, "Points": {"points": points}, "Verts": vertices}
+    counts = f'NumberOfPoints="{len(points)}" NumberOfVerts="{len(points)}"'
+    _write(path, "PolyData", "", counts, sections)
 
 
 def _write(path: Path, kind: str, about_all: str, about_piece: str, sections: Sections) -> None:

@@ -1,5 +1,6 @@
-"""The picture of a run's last state: temperature, or else viscosity, under the flow's lines."""
+"""The picture of a run's last state: its most telling field, under the flow's lines."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ PIXELS = 130_000
 _OUTLINE = [0, 1, 2, 5, 8, 7, 6, 3, 0]
 
 
-def draw_state(arrays: dict[str, np.ndarray], title: str, path: Path, with_mesh: bool) -> None:
+def draw_state(
+    arrays: dict[str, np.ndarray], title: str, path: Path, with_mesh: bool, units: Mapping[str, str]
+) -> None:
     from cmcrameri import cm
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm
     from matplotlib.figure import Figure
 
-    name = "temperature" if "temperature" in arrays else "viscosity"
+    name = _telling_field(arrays)
     ratio = np.ptp(arrays["x"]) / np.ptp(arrays["z"])
     shape = float(np.clip(ratio, 0.2, 12))
     x, z = (
@@ -26,31 +29,55 @@ def draw_state(arrays: dict[str, np.ndarray], title: str, path: Path, with_mesh:
         for a, p in (("x", 1), ("z", -1))
     )
     y = _slice_position(arrays) if "y" in arrays else None
-    colour, u, w = _on_pixels(arrays, [name, "velocity_x", "velocity_z"], x, y, z)
+    materials = [name for name in arrays if name.startswith("fraction_")]
+    colour, u, w, *fractions = _on_pixels(
+        arrays, [name, "velocity_x", "velocity_z", *materials], x, y, z
+    )
+    unit, length = ("km", 1e3) if units.get("x") and np.ptp(x) > 5e3 else (units.get("x"), 1)
+    x, z = x / length, z / length
 
     width = float(np.clip(4.5 * ratio, 2.5, 12))
     figure = Figure(
         (width + 1.7, float(np.clip(width / ratio, 1.5, 4.5)) + 0.9), layout="compressed"
     )
     axes = figure.subplots()
-    style: dict[str, Any] = (
-        {"cmap": cm.vik} if name == "temperature" else {"cmap": cm.batlow_r, "norm": LogNorm()}
-    )
-    figure.colorbar(axes.pcolormesh(x, z, colour, **style), label=name)
+    style: dict[str, Any] = {"cmap": cm.vik if name == "temperature" else cm.batlow_r}
+    if name in ("viscosity", "strain_rate"):
+        style["norm"] = LogNorm(
+            vmin=max(1e-4 * colour.max(), colour.min()) if name == "strain_rate" else None
+        )
+    figure.colorbar(axes.pcolormesh(x, z, colour, **style), label=_label(name, units.get(name)))
+    for fraction in (f for f in fractions if f.min() < 0.5 < f.max()):
+        axes.contour(x, z, fraction, [0.5], colors="w", linewidths=0.7)
     if with_mesh and y is None:
         coordinates, cell_nodes = as_cells(arrays)
         axes.add_collection(
-            LineCollection(list(coordinates[cell_nodes[:, _OUTLINE]]), color="0.15", linewidth=0.15)
+            LineCollection(
+                list(coordinates[cell_nodes[:, _OUTLINE]] / length), color="0.15", linewidth=0.15
+            )
         )
     elif (speed := np.hypot(u, w).filled(0)).max() > 0:
         density = (float(np.clip(ratio, 0.5, 3)), 1.0)
         widths = 0.25 + 1.3 * speed / speed.max()
         axes.streamplot(x, z, u, w, color="0.1", linewidth=widths, density=density, arrowsize=0.8)
-    axes.set(xlabel="x", ylabel="z", xlim=x[[0, -1]], ylim=z[[0, -1]])
+    axes.set(xlabel=_label("x", unit), ylabel=_label("z", unit), xlim=x[[0, -1]], ylim=z[[0, -1]])
     axes.set_aspect("equal" if shape == ratio else "auto")
-    axes.set_title(title if y is None else f"{title}, y = {y:.3g}", parse_math=False)
+    axes.set_title(title if y is None else f"{title}, y = {y / length:.3g}", parse_math=False)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=130)
+
+
+def _telling_field(arrays: dict[str, np.ndarray]) -> str:
+    if "yielding" in arrays and arrays["yielding"].any() and arrays["strain_rate"].any():
+        return "strain_rate"
+    if "temperature" in arrays:
+        return "temperature"
+    is_uniform = np.ptp(arrays["viscosity"]) < 1e-9 * arrays["viscosity"].max()
+    return "density" if is_uniform and "density" in arrays else "viscosity"
+
+
+def _label(name: str, unit: str | None) -> str:
+    return name.replace("_", " ") + (f" ({unit})" if unit else "")
 
 
 def _slice_position(arrays: dict[str, np.ndarray]) -> float:

@@ -143,6 +143,10 @@ class ndarray:
     def fill(self, value):
         self[...] = value
 
+    def sort(self):
+        machine.operate()
+        self.host.sort()
+
     def copy(self):
         return elementwise(np.copy, self)
 

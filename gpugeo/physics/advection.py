@@ -1,0 +1,81 @@
+"""A flow and a medium as a carried scalar sees them, at the quadrature points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpugeo.device import Array
+from gpugeo.fem.space import Space
+from gpugeo.physics.mixture import Mixture
+from gpugeo.physics.placement import Matter
+
+
+@dataclass(frozen=True)
+class Medium:
+    """C, k and H of the heat equation: each a number, or (cells, points)."""
+
+    capacity: Any
+    conductivity: Any
+    production: Any
+    mean_conductivity: float
+    """Harmonic, as layers conduct"""
+    diffusivity: float
+    """A mean"""
+
+    @classmethod
+    def uniform(cls, diffusivity: float) -> "Medium":
+        return cls(1.0, diffusivity, 0.0, diffusivity, diffusivity)
+
+    @classmethod
+    def of(cls, mixture: Mixture, matter: Matter, temperature: Array, time: float) -> "Medium":
+        """Volume means over the materials. C is by the density at the reference temperature."""
+        space, state = mixture.space, (matter, temperature, time)
+        conductivity, production = (
+            sum(fraction * value for _, fraction, value in mixture.each(name, *state))
+            for name in ("conductivity", "heat_production")
+        )
+        capacity: Array = sum(
+            f * m.heat_capacity * rho for m, f, rho in mixture.each("density", *state)
+        )
+        mean_capacity, mean = space.mean(capacity), 1 / space.mean(1 / conductivity)
+        # Weightless air must store some heat, or it would take none with it.
+        capacity = space.device.xp.maximum(capacity, 1e-6 * mean_capacity)
+        return cls(capacity, conductivity, production, mean, mean / mean_capacity)
+
+
+@dataclass(frozen=True)
+class Advection:
+    space: Space
+    velocity: Array
+    """(dim, cells, points)"""
+    upwinding: Array
+    """tau: (cells, points)"""
+    medium: Medium
+
+    def coefficients(self, storage: float) -> list[Array]:
+        """Those of `kernels/transport_form.cuh`, for a stage with s = `storage`."""
+        capacity, zeros = self.medium.capacity, self.space.device.zeros(self.space.point_shape)
+        return [
+            *(capacity * self.velocity),
+            zeros + storage * capacity,
+            zeros + self.medium.conductivity,
+            self.upwinding / capacity,
+        ]
+
+    def tested(self, source: Array) -> Array:
+        """The integral of `source` (cells, points) times v + tau u . grad v: (nodes,)."""
+        flux = self.velocity * (self.upwinding * source)
+        return self.space.integrate(source[None], flux[None]).ravel()
+
+
+def advection_of(space: Space, velocity: Array, medium: Medium) -> Advection:
+    """tau = h / (2 |u|) max(0, 1 - 1 / Pe), with h the node spacing along the flow.
+
+    It vanishes where the cell Peclet number |u| h C / (2 k) is under 1, and does not depend on
+    the time step, so neither does a steady state. velocity: (dim, cells, points)
+    """
+    xp, diffusivity = space.device.xp, medium.conductivity / medium.capacity
+    rate, speed = space.geometry.crossing_rate(velocity), (velocity * velocity).sum(axis=0)
+    upwinding = xp.maximum(speed / 4 - diffusivity * rate, 0) / (rate * speed + 1e-300)
+    # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
+    ceiling = space.geometry.widths.min(axis=1)[:, None] ** 2 / (12 * diffusivity + 1e-250)
+    return Advection(space, velocity, xp.minimum(upwinding, ceiling), medium)

@@ -1,0 +1,64 @@
+"""Which material starts where."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gpugeo.config.materials import Material, Region, keyed
+from gpugeo.device import Array
+from gpugeo.errors import FieldError
+from gpugeo.physics.formulas import Formulas
+
+
+def _in_polygon(corners: Sequence[Sequence[float]], x: Array, z: Array) -> Array:
+    """A ray to the right crosses an odd number of its sides."""
+    inside = x != x
+    for (x0, z0), (x1, z1) in pairwise([*corners, corners[0]]):
+        if z0 != z1:
+            inside ^= ((z < z0) != (z < z1)) & (x < x0 + (z - z0) * ((x1 - x0) / (z1 - z0)))
+    return inside
+
+
+def within(region: Region, key: str, points: Sequence[Array], formulas: Formulas) -> Array:
+    """True or false, in the shape of the coordinate arrays `points`."""
+    inside = formulas(1.0 if region.where is None else region.where, f"{key}.where", points) != 0
+    if region.depth:
+        depth = formulas("depth", key, points)
+        # A point on a curved top may lie a rounding above it.
+        inside &= ((depth >= region.depth[0]) | (region.depth[0] == 0)) & (depth <= region.depth[1])
+    for x, low, high in zip(points, region.lower or (), region.upper or (), strict=False):
+        inside &= (x >= low) & (x <= high)
+    if region.centre:
+        radii: Any = (
+            region.radius if isinstance(region.radius, tuple) else [region.radius] * len(points)
+        )
+        arms = zip(points, region.centre, radii, strict=True)
+        inside &= sum(((x - centre) / radius) ** 2 for x, centre, radius in arms) <= 1
+    if region.polygon:
+        inside &= _in_polygon(region.polygon, points[0], points[-1])
+    return inside
+
+
+def materials_at(
+    materials: Mapping[str, Material], points: Sequence[Array], formulas: Formulas
+) -> Array:
+    """The number of the last material that covers each point, or -1."""
+    xp = formulas.device.xp
+    numbers = xp.full(points[0].shape, -1 if materials else 0, dtype=np.int32)
+    for number, (name, material) in enumerate(materials.items()):
+        if material.region is None:
+            numbers.fill(number)
+        for key, region in keyed(material.region, f"materials.{name}.region"):
+            numbers = xp.where(within(region, key, points, formulas), np.int32(number), numbers)
+    return numbers
+
+
+def require_covered(numbers: Array, points: Sequence[Array], formulas: Formulas) -> None:
+    if place := formulas.first_failure(numbers >= 0, points):
+        raise FieldError(
+            f"none covers the point {place}. Widen a region, or list first a material with no "
+            "region, which fills the rest.",
+            "materials",
+        )

@@ -1,0 +1,85 @@
+"""What a solved flow means for its materials, at the quadrature points."""
+
+from functools import cached_property
+from typing import Any
+
+from gpugeo.config.names import axis_names
+from gpugeo.device import Array
+from gpugeo.physics.flow import FlowEquations, Loading
+from gpugeo.physics.mixture import scalars_of
+from gpugeo.physics.tensors import invariant, lode_angle, symmetric_part
+
+
+class Response:
+    """Each value is found when first asked for. Scalars are (cells, points)."""
+
+    def __init__(self, equations: FlowEquations, loading: Loading, flow: Array) -> None:
+        self.equations, self.loading, self.flow = equations, loading, flow
+        self.space, self.xp = equations.space, equations.device.xp
+
+    @cached_property
+    def _deformation(self) -> Any:
+        return self.equations.deformation(self.loading, self.flow, tensor=True)
+
+    @cached_property
+    def viscosity(self) -> Array:
+        return self.equations.viscosity(self.loading, self.flow)
+
+    @cached_property
+    def velocity(self) -> Array:
+        return self.space.values(self.equations.operator.velocity(self.flow))
+
+    @cached_property
+    def strain_rate(self) -> Array:
+        return self.equations.operator.strain_rate(self.flow)
+
+    @cached_property
+    def strain_rate_tensor(self) -> Array:
+        if not self.equations.model.elastic:
+            return self._deformation.tensor
+        return symmetric_part(
+            self.space.gradients(self.equations.operator.velocity(self.flow)), self.xp
+        )
+
+    @cached_property
+    def pressure(self) -> Array:
+        operator = self.equations.operator
+        return operator.pressure_values(operator.pressure(self.flow))
+
+    @cached_property
+    def stress_tensor(self) -> Array:
+        """Deviatoric. An elastic model's first flow is that of a trial step, and has none yet."""
+        stressed = bool(self.loading.time or not self.equations.model.elastic)
+        return 2 * stressed * self.viscosity * self._deformation.tensor
+
+    @cached_property
+    def stress(self) -> Array:
+        return invariant(self.stress_tensor, self.xp)
+
+    @cached_property
+    def lode_angle(self) -> Array:
+        return lode_angle(self._deformation.tensor, self.xp)
+
+    @cached_property
+    def yielding(self) -> Array:
+        if not any(material.plasticity for material in self.equations.model.materials.values()):
+            return self.space.device.zeros(self.space.point_shape)
+        return self.equations.rocks(self.loading).yielding(self._deformation)
+
+    @property
+    def plastic_strain_rate(self) -> Array:
+        return self.yielding * self._deformation.rate
+
+    def variable(self, name: str) -> Array | None:
+        """What a formula means by `name`, or None if that is not a field."""
+        loading, materials = self.loading, list(self.equations.model.materials)
+        velocities = [f"velocity_{axis}" for axis in axis_names(self.space.mesh.dim)]
+        if name in velocities:
+            return self.velocity[velocities.index(name)]
+        if name == "speed":
+            return self.xp.sqrt((self.velocity**2).sum(axis=0))
+        if name in ("pressure", "strain_rate", "stress", "viscosity", "yielding"):
+            return getattr(self, name)
+        if name in materials:
+            return loading.matter["fractions"][materials.index(name)]
+        return loading.temperature if name == "T" else scalars_of(loading.matter).get(name)

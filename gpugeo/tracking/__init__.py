@@ -1,0 +1,1 @@
+"""Points that move with the flow."""
