@@ -195,14 +195,45 @@ MOVING = {"time": {"mode": "transient", "max_steps": 1}}
 REFUSED = [
     (rock(region="z < 0.5"), "materials", "none covers the point ("),
     (rock(region="z < 0.5") | MOVING | {"particles": {}}, "materials", "none covers"),
-    (rock() | {"flow": {"walls": {"left": {"kind": "open", "material": "rokc"}}}}, "flow.walls.left.material", "'rock'"),
-    ({"materials": {"a": {}, "b": {}}, "adapt": {"criteria": [{"kind": "interface", "material": "c"}]}}, "adapt.criteria.0.material", "'c'"),
+    (
+        rock() | {"flow": {"walls": {"left": {"kind": "open", "material": "rokc"}}}},
+        "flow.walls.left.material",
+        "'rock'",
+    ),
+    (
+        {
+            "materials": {"a": {}, "b": {}},
+            "adapt": {"criteria": [{"kind": "interface", "material": "c"}]},
+        },
+        "adapt.criteria.0.material",
+        "'c'",
+    ),
     (rock() | {"measures": {"share": "rokc"}}, "measures.share.of", "rokc"),
-    (rock(plasticity={"cohesion": 1, "friction": 90}), "materials.rock.plasticity.friction", "under, 90"),
-    (rock(plasticity={"cohesion": 1, "softening": {"friction": "90 deg"}}), "materials.rock.plasticity.softening.friction", "90"),
-    (rock(plasticity={"criterion": "tresca", "cohesion": 1, "friction": 5}), "materials.rock.plasticity.friction", "does not use"),
-    (rock(plasticity={"criterion": "hoek_brown", "slope": 3}), "materials.rock.plasticity.compressive_strength", "needs"),
-    (rock(plasticity={"cohesion": 0, "friction": 30}), "materials.rock.plasticity", "minimum_viscosity"),
+    (
+        rock(plasticity={"cohesion": 1, "friction": 90}),
+        "materials.rock.plasticity.friction",
+        "under, 90",
+    ),
+    (
+        rock(plasticity={"cohesion": 1, "softening": {"friction": "90 deg"}}),
+        "materials.rock.plasticity.softening.friction",
+        "90",
+    ),
+    (
+        rock(plasticity={"criterion": "tresca", "cohesion": 1, "friction": 5}),
+        "materials.rock.plasticity.friction",
+        "does not use",
+    ),
+    (
+        rock(plasticity={"criterion": "hoek_brown", "slope": 3}),
+        "materials.rock.plasticity.compressive_strength",
+        "needs",
+    ),
+    (
+        rock(plasticity={"cohesion": 0, "friction": 30}),
+        "materials.rock.plasticity",
+        "minimum_viscosity",
+    ),
     (rock(creep="dry_olivin"), "materials.rock.creep.law", "'dry_olivine'"),
     (rock(creep="dry_olivine"), "materials.rock.creep", "heat section"),
     (rock(creep="dry_olivine_diffusion") | {"heat": {}}, "materials.rock.creep.grain_size", "both"),
@@ -217,7 +248,7 @@ REFUSED = [
     (MOVING | {"particles": {"paths": {"far": [2, 0.5]}}}, "particles.paths.far", "outside"),
     ({"measures": {"far": {"kind": "point", "at": [2, 0]}}}, "measures.far", "outside"),
     ({"measures": {"vrms": "x"}}, "measures.vrms", "already"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("model", "key", "text"), REFUSED, ids=[key for _, key, _ in REFUSED])

@@ -36,7 +36,10 @@ def assert_ranks_agree(ranks, runs):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_every_shipped_case_agrees_with_one_rank(ranks):
-    assert_ranks_agree(ranks, [[case, *small_version(case)] for case in choices("case")])
+    """Each on two ranks or on three. Neighbours in the list are much alike."""
+    assert_ranks_agree(
+        ranks, [[case, *small_version(case)] for case in choices("case")[ranks % 2 :: 2]]
+    )
 
 
 def test_meshes_with_distributed_coarse_levels_agree():

@@ -13,14 +13,27 @@ from gpugeo.simulation.problem import Problem
 ROCKS = {
     **{name: {"viscosity": 50, "plasticity": law_of(name)} for name in CRITERIA},
     "harmonic": {"viscosity": 2, "plasticity": {**law_of("mohr_coulomb"), "blend": "harmonic"}},
-    "regularised": {"viscosity": 50, "plasticity": {"cohesion": 1, "friction": 20, "regularisation": 0.1}},
-    "lithostatic": {"viscosity": 50, "plasticity": {**law_of("mohr_coulomb"), "pressure": "lithostatic"}},
-    "creep": {"viscosity": 9, "creep": [{"prefactor": 2, "exponent": 3.5, "activation_energy": 5}, {"viscosity": 3}]},
+    "regularised": {
+        "viscosity": 50,
+        "plasticity": {"cohesion": 1, "friction": 20, "regularisation": 0.1},
+    },
+    "lithostatic": {
+        "viscosity": 50,
+        "plasticity": {**law_of("mohr_coulomb"), "pressure": "lithostatic"},
+    },
+    "creep": {
+        "viscosity": 9,
+        "creep": [{"prefactor": 2, "exponent": 3.5, "activation_energy": 5}, {"viscosity": 3}],
+    },
     "bingham": {"bingham_stress": 1, "maximum_viscosity": 1e3},
-    "elastic": {"creep": {"prefactor": 1e-3, "exponent": 3}, "shear_modulus": 40, "plasticity": law_of("tresca")},
+    "elastic": {
+        "creep": {"prefactor": 1e-3, "exponent": 3},
+        "shear_modulus": 40,
+        "plasticity": law_of("tresca"),
+    },
     "formula": {"viscosity": "1 + 1 / (1 + strain_rate)"},
     "tosi": {"viscosity": {"law": "viscoplastic", "yield_stress": 1, "contrast_temperature": 10}},
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", ROCKS)
@@ -88,7 +101,9 @@ def test_the_harder_pair_of_spiegelman():
 
 
 def test_an_unconverged_solve_fails_the_run():
-    with pytest.raises(gpugeo.SolveError, match="Newton iteration .* did not converge"):
+    with pytest.raises(
+        gpugeo.SolveError, match="Newton iteration of the Stokes solve did not converge"
+    ):
         run_case(
             "spiegelman", "mesh.cells=[16,4]", "solver.max_nonlinear_iterations=2", "output.dir=out"
         )

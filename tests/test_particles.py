@@ -39,13 +39,17 @@ def test_the_order_of_a_path(integrator, order):
 
 
 DOMAINS = {
-    "periodic": ({"cells": [5, 3], "periodic": ["x"], "grading": 2}, ["z", 0], lambda x, z: ((x + 1.5 * z) % 1, z)),
+    "periodic": (
+        {"cells": [5, 3], "periodic": ["x"], "grading": 2},
+        ["z", 0],
+        lambda x, z: ((x + 1.5 * z) % 1, z),
+    ),
     "periodic 3-D": (
         {"cells": [2, 3, 2], "periodic": ["x", "y"]},
         ["-z", "1", 0],
         lambda x, y, z: ((x - 1.5 * z) % 1, (y + 1.5) % 1, z),
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", DOMAINS)
@@ -128,14 +132,24 @@ def overturn(**sections):
     [
         {"particles": {"per_cell": 9, "least": 8, "most": 10}},
         {"particles": {"per_cell": 2, "least": 1, "most": 3, "placement": "random"}},
-        {"adapt": {"criteria": ["interface"], "max_level": 2, "every": 1}, "particles": {"per_cell": 4, "least": 2, "most": 8}},
         {
-            "adapt": {"method": "remesh", "criteria": [{"field": "composition"}], "max_cells": 150, "every": 4, "cycles": 1, "max_level": 1},
+            "adapt": {"criteria": ["interface"], "max_level": 2, "every": 1},
+            "particles": {"per_cell": 4, "least": 2, "most": 8},
+        },
+        {
+            "adapt": {
+                "method": "remesh",
+                "criteria": [{"field": "composition"}],
+                "max_cells": 150,
+                "every": 4,
+                "cycles": 1,
+                "max_level": 1,
+            },
             "particles": {"per_cell": 16, "least": 8, "most": 32},
         },
     ],
     ids=["tight", "sparse", "octree", "remesh"],
-)  # fmt: skip
+)
 def test_counts_stay_within_bounds_and_volumes_are_kept(sections):
     result = gpugeo.run(overturn(**sections), observer=(census := Census()))
     assert min(census.counts) >= sections["particles"]["least"]
@@ -192,7 +206,10 @@ def test_a_seed_repeats_and_another_differs():
 
 
 EVERYTHING = overturn(
-    flow={"gravity": 1, "walls": {"left": {"velocity": [0.003, None], "material": "fluid"}, "top": "open"}},
+    flow={
+        "gravity": 1,
+        "walls": {"left": {"velocity": [0.003, None], "material": "fluid"}, "top": "open"},
+    },
     heat={"initial": "1 - z + 0.2 * sin(5 * x)", "diffusivity": 1e-4},
     materials={
         "fluid": {"shear_modulus": 1},
@@ -203,11 +220,17 @@ EVERYTHING = overturn(
             "plasticity": {"cohesion": 0.05, "blend": "harmonic", "softening": {"factor": 0.5}},
         },
     },
-    particles={"placement": "random", "per_cell": 12, "temperature": True, "paths": {"a": [0.4, 0.6]}, "fields": {"tag": {"rate": "strain_rate * T"}}},
+    particles={
+        "placement": "random",
+        "per_cell": 12,
+        "temperature": True,
+        "paths": {"a": [0.4, 0.6]},
+        "fields": {"tag": {"rate": "strain_rate * T"}},
+    },
     adapt={"criteria": ["interface"], "max_level": 1, "every": 1},
     time={"mode": "transient", "max_steps": 3, "step": 12},
     solver={"nonlinear_tolerance": 1e-10, "tolerance": 1e-10},
-)  # fmt: skip
+)
 WITH_FIELDS = EVERYTHING | {"composition": {"method": "field", "lewis": 10}}
 
 

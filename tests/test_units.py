@@ -17,12 +17,24 @@ YEAR = 365.25 * 86400
 @pytest.mark.parametrize(
     ("text", "value"),
     [
-        ("100 km", 1e5), ("100km", 1e5), ("2.5 mm/yr", 2.5e-3 / YEAR), ("1e21 Pa s", 1e21),
-        ("1.d21 Pa.s", 1e21), ("3 Myr", 3e6 * YEAR), ("10 ka", 1e4 * YEAR), ("1300 degC", 1573.15),
-        ("-20 °C", 253.15), ("25 degC/km", 0.025), ("2e-15/s", 2e-15), ("3e-5 1/K", 3e-5),
-        ("2.5 W/(m K)", 2.5), ("1 µW/m³", 1e-6), ("2 W m^-1 K^-1", 2), ("3.3 g/cm3", 3300),
+        ("100 km", 1e5),
+        ("100km", 1e5),
+        ("2.5 mm/yr", 2.5e-3 / YEAR),
+        ("1e21 Pa s", 1e21),
+        ("1.d21 Pa.s", 1e21),
+        ("3 Myr", 3e6 * YEAR),
+        ("10 ka", 1e4 * YEAR),
+        ("1300 degC", 1573.15),
+        ("-20 °C", 253.15),
+        ("25 degC/km", 0.025),
+        ("2e-15/s", 2e-15),
+        ("3e-5 1/K", 3e-5),
+        ("2.5 W/(m K)", 2.5),
+        ("1 µW/m³", 1e-6),
+        ("2 W m^-1 K^-1", 2),
+        ("3.3 g/cm3", 3300),
     ],
-)  # fmt: skip
+)
 def test_quantities(text, value):
     assert as_quantity(text).value == pytest.approx(value, rel=1e-13, abs=0)
 
@@ -52,12 +64,16 @@ def creep(**keys):
         ({"heat": {"initial": "depth / 100 km * 5 MPa"}}, "heat.initial", "converts to K"),
         ({"heat": {"initial": "1300 degC * depth / 100 km"}}, "heat.initial", "not a difference"),
         ({"heat": {"initial": "exp(depth / 1 s)"}}, "heat.initial", "exp of"),
-        ({"params": {"h": 2}, "heat": {"initial": "z > 5 km/h"}}, "heat.initial", "unit and a param"),
+        (
+            {"params": {"h": 2}, "heat": {"initial": "z > 5 km/h"}},
+            "heat.initial",
+            "unit and a param",
+        ),
         ({"params": {"top": "3 Myr"}, "heat": {"initial": "z > top"}}, "heat.initial", "compares"),
         ({"units": "dimensionless", "time": {"end": "3 Myr"}}, "time.end", "units: si"),
         (creep(exponent=3, prefactor="1 MPa^-4/s"), "materials.rock.creep.prefactor", "Pa^-3"),
     ],
-)  # fmt: skip
+)
 def test_a_wrong_dimension_is_refused(model, key, text):
     with pytest.raises(InputError) as caught:
         checked(model)

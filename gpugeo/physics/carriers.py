@@ -17,7 +17,7 @@ from gpugeo.tracking.population import Population
 from gpugeo.tracking.seeding import seeded
 from gpugeo.tracking.swarm import Projection, Swarm, joined, rows_of
 
-FILLER = 1e-3
+FILLER = 1e-5
 """Of the usual volume, for a particle that only keeps a cell from being empty"""
 _OWN = ("position", "cell", "place", "identity", "volume")
 

@@ -101,7 +101,7 @@ class Adapter:
     ) -> Move | None:
         """Put the problem on the next mesh, unless that is the same."""
         problem, criteria = self.problem, criteria or self._criteria
-        judge = Criteria(problem, temperature, flow, time, matter or {})
+        judge = Criteria(problem, temperature, flow, time, matter)
         choose = self._remeshed if self.options.method == "remesh" else self._marked
         mesh, settled, cut_short = choose(judge, criteria)
         if cut_short or (

@@ -45,7 +45,12 @@ class Criteria:
     """`temperature` and `flow` lie on the problem's present mesh."""
 
     def __init__(
-        self, problem: Problem, temperature: Array, flow: Array, time: float, matter: Matter
+        self,
+        problem: Problem,
+        temperature: Array,
+        flow: Array,
+        time: float,
+        matter: Matter | None = None,
     ) -> None:
         self.matter = matter
         self.problem, self.space, self.xp = problem, problem.space, problem.device.xp

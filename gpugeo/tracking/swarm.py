@@ -13,7 +13,7 @@ from gpugeo.device import Array
 from gpugeo.tracking.locator import Locator
 
 Swarm: TypeAlias = dict[str, Array]
-BALANCING_ROUNDS = 4
+BALANCING_ROUNDS, STRIDE = 6, 0.5
 
 
 def rows_of(swarm: Swarm, which: Array) -> Swarm:
@@ -81,8 +81,8 @@ class Projection:
                 for a in (shares - first, shares * (1 - shares))
             )
             # Half of Newton's step, since a material's neighbours take the other half.
-            logs = xp.minimum(
-                xp.maximum(logs + (lacking - gained) / (2 * slope + 1e-12), -1.0), 1.0
+            logs += xp.minimum(
+                xp.maximum((lacking - gained) / (2 * slope + 1e-12), -STRIDE), STRIDE
             )
             shares = first * xp.exp(logs)[:, None, None]
             shares /= shares.sum(axis=0)
