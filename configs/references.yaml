@@ -190,3 +190,24 @@ slab_detachment:
     neck_width at 9.02 Myr: 0.802
     neck_width at 13.53 Myr: 0.627
     volume_slab: volume_slab at 0
+
+crameri_1:
+  source: Crameri et al. (2012), 7000 m decaying at 2.139e-12 a second; taken second-hand
+  percent: 1
+  values: {topography_max at 14.815 kyr: 2575.2}
+  variants: [{overrides: [params.amplitude=7], values: {topography_max at 14.815 kyr: 2.5752}}]
+
+crameri_2:
+  source: Crameri et al. (2012), taken second-hand from public codes' repositories
+  percent: 2
+  values: {topography_max at 3 Myr: [396, 398]}
+
+drunken_sailor:
+  source: Kaus, Muehlhaus and May (2010), taken second-hand from public codes' repositories
+  percent: 2
+  values: {height_min_interface at 2.09 Myr: -123.9e3, height_min_interface at 3.55 Myr: -175.3e3}
+
+rift_3d:
+  source: none; a graben must form, more than 500 m below the level of the start, between shoulders
+  percent: 0
+  values: {topography_min: [-5000, -500]}

@@ -8,6 +8,7 @@ from gpugeo.config.controls import Output, Solver, Time
 from gpugeo.config.materials import Creep, Material, Plasticity, Region, Softening
 from gpugeo.config.model import Model
 from gpugeo.config.physics import Flow, FlowWall, Heat, HeatWall, Mesh, Viscosity
+from gpugeo.config.surfaces import Process, Surface
 from gpugeo.config.tracking import Composition, Measure, ParticleField, Particles
 from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
 
@@ -18,10 +19,37 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Adapt", "Composition", "Creep", "Criterion", "Flow", "FlowWall", "GpugeoError", "Heat",
-    "HeatWall", "InputError", "Material", "Measure", "Mesh", "Model", "Output", "ParticleField",
-    "Particles", "Plasticity", "Region", "Result", "Softening", "SolveError", "Solver",
-    "StoreError", "Time", "Viscosity", "load", "resume", "run",
+    "Adapt",
+    "Composition",
+    "Creep",
+    "Criterion",
+    "Flow",
+    "FlowWall",
+    "GpugeoError",
+    "Heat",
+    "HeatWall",
+    "InputError",
+    "Material",
+    "Measure",
+    "Mesh",
+    "Model",
+    "Output",
+    "ParticleField",
+    "Particles",
+    "Plasticity",
+    "Process",
+    "Region",
+    "Result",
+    "Softening",
+    "SolveError",
+    "Solver",
+    "StoreError",
+    "Surface",
+    "Time",
+    "Viscosity",
+    "load",
+    "resume",
+    "run",
 ]  # fmt: skip
 
 # These bring in NumPy, which `gpugeo --help` should not wait for.

@@ -48,3 +48,8 @@ POINT_KERNEL(2048) solve_masses(RANGE, Index cells, const double* inverses, doub
     pressure[cell * MODES + i] = real(factor * sum);
   }
 }
+
+// Cells with no rock have no pressure. filled: (cells,)
+POINT_KERNEL(4096) clear_void(RANGE, const double* filled, real* pressure) {
+  FOR_EACH(cell) if (filled[cell] == 0) UNROLL for (int i = 0; i < MODES; ++i) pressure[cell * MODES + i] = 0;
+}

@@ -44,6 +44,7 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
         if (a > 0) divergence += gradient[a][a];
       }
       store_flux(work, point, q, stress);
+      apply_spring(work, coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight);
       divergence *= weight;
       moments[0] -= divergence;
       FOR_AXES(a) moments[a + 1] -= pressure_shape(geometry, q, a) * divergence;
@@ -58,6 +59,7 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
 
 // B^T of one cell's pressure, as nodal values.
 #if CURVED
+static_assert(!SPRING, "a free surface lies in a box");
 INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
   FOR_POINTS(q) {
     const Point point = point_at(geometry, q);

@@ -23,7 +23,15 @@ class Criterion:
     """A reason to refine. A bare word stands for `kind`."""
 
     kind: Literal[
-        "curvature", "jump", "strain_rate", "viscosity", "interface", "formula", "box", "wall"
+        "curvature",
+        "jump",
+        "strain_rate",
+        "viscosity",
+        "interface",
+        "surface",
+        "formula",
+        "box",
+        "wall",
     ] = key(
         "curvature", "`curvature` and `jump` estimate a field's error; the others ask for `level`."
     )
@@ -41,6 +49,17 @@ class Criterion:
         check=Check(lambda c: c > 1, "above 1"),
     )
     material: str | None = key(None, "Interface: only this material's; else where any two meet.")
+    surface: str | None = key(None, "Surface: only this one.")
+    rule: Literal["cut", "curvature", "markers"] = key(
+        "cut",
+        "Surface: DOUAR's criteria 1 to 3. The cells it cuts, by its bend, or those with a marker.",
+    )
+    angle: float = key(
+        10.0,
+        "Surface, by curvature: the bend of an edge that asks for all of `level`.",
+        check=POSITIVE,
+        unit="degrees",
+    )
     where: Formula | None = key(
         None,
         "Formula, wall: refine a cell or face in which this holds anywhere.",

@@ -1,5 +1,7 @@
 """What a checked model needs carried along with its flow."""
 
+from typing import Any
+
 from gpugeo.config.formula import variables_of
 from gpugeo.config.materials import listed
 from gpugeo.config.model import Model
@@ -22,9 +24,30 @@ def read_names(model: Model) -> list[str]:
     return [name for name in carried_names(model) if name in read and name not in model.params]
 
 
+def filling_materials(model: Model) -> list[str]:
+    """Those that lie everywhere: with no region, and not placed by a surface or as sediment."""
+    surfaces: Any = model.surfaces
+    placed = {surface.material for surface in surfaces.values()} | {model.sediment}
+    first = (model.free_surface and surfaces[model.free_surface].material) or next(
+        iter(model.materials), None
+    )
+    return [
+        n
+        for n, m in model.materials.items()
+        if m.region is None and (n not in placed or n == first)
+    ]
+
+
+def unsurfaced_materials(model: Model) -> set[str]:
+    """Those that can lie where no surface's material does."""
+    names = {name for name, material in model.materials.items() if material.region is not None}
+    names |= {value for path, value, _ in leaves(model.flow.walls) if path.endswith(".material")}
+    return {name for name in (*names, *filling_materials(model), model.sediment) if name}
+
+
 def moving_method(model: Model) -> str:
     """How the materials' fractions change: `particles`, `field` or `fixed`."""
-    moves = len(model.materials) > 1 and model.time.mode == "transient"
+    moves = len(unsurfaced_materials(model)) > 1 and model.time.mode == "transient"
     return model.composition.method if moves else "fixed"
 
 

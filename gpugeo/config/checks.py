@@ -20,6 +20,7 @@ from gpugeo.config.mesh_checks import (
 )
 from gpugeo.config.model import Model
 from gpugeo.config.physics import FlowWall, HeatWall, Viscosity
+from gpugeo.config.surface_checks import check_surfaces
 from gpugeo.config.tree import PYTHON_FUNCTION, build, leaves, to_tree
 from gpugeo.config.units import as_quantity, quantities_in
 from gpugeo.errors import InputError
@@ -64,6 +65,7 @@ def checked(model: Model | Mapping[str, Any]) -> Model:
 
 def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
     check_materials(model, dim)
+    check_surfaces(model, dim)
     _formulas(model, dim)
     _flow(model, dim, walls)
     _heat(model, walls)

@@ -20,7 +20,7 @@ VARIABLE_UNITS = {
     **dict.fromkeys(("velocity_x", "velocity_y", "velocity_z", "speed"), "m/s"),
     **dict.fromkeys(("pressure", "stress"), "Pa"),
     **dict.fromkeys(("T", "temperature"), "K"),
-    **dict.fromkeys(("t", "time"), "s"),
+    **dict.fromkeys(("t", "time", "dt"), "s"),
     "strain_rate": "1/s",
     "viscosity": "Pa s",
     "density": "kg/m3",

@@ -45,9 +45,12 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
         tree = parse_yaml(read_text(path))
         if not isinstance(tree, Mapping):
             raise InputError("holds no keys. Start from a shipped case: gpugeo init NAME.")
-        for section, name in _PATHS:
+        sections = [(tree.get(section), name) for section, name in _PATHS]
+        if isinstance(surfaces := tree.get("surfaces"), dict):
+            sections += [(surface, "file") for surface in surfaces.values()]
+        for inner, name in sections:
             if (
-                isinstance(inner := tree.get(section), dict)
+                isinstance(inner, dict)
                 and isinstance(inner.get(name), str)
                 and not inner[name].startswith("$")
             ):
@@ -60,11 +63,19 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
 
 def with_whole_paths(model: Model) -> Model:
     """So that the model means the same from any folder."""
-    for section, name in _PATHS:
-        if (inner := getattr(model, section)) and getattr(inner, name):
-            whole = os.path.abspath(os.path.expanduser(getattr(inner, name)))
-            model = replace(model, **{section: replace(inner, **{name: whole})})
-    return model
+
+    def whole(section: Any, name: str) -> Any:
+        path = section and getattr(section, name)
+        return (
+            replace(section, **{name: os.path.abspath(os.path.expanduser(path))})
+            if path
+            else section
+        )
+
+    surfaces = {name: whole(surface, "file") for name, surface in model.surfaces.items()}
+    return replace(
+        model, surfaces=surfaces, **{s: whole(getattr(model, s), name) for s, name in _PATHS}
+    )
 
 
 def describe_source(path: Path) -> str:

@@ -27,12 +27,25 @@ _MEASURE_KEYS = {"point": ("at",), "narrowest": ("lower", "upper")}
 _TAKEN = {
     *(*POSITION_AND_TIME, *STATE, *CONSTANTS, *FUNCTIONS, "strain", "plastic_strain", "density"),
     *("temperature", "material", "volume", "position", "origin", "identity", "cell", "place"),
-    *("fractions", "step", "time", "level", "lode_angle", "cell_nodes", "particle"),
+    *(
+        "fractions",
+        "step",
+        "time",
+        "level",
+        "lode_angle",
+        "cell_nodes",
+        "particle",
+        "filled",
+        "skin",
+        "anchor",
+        "lead",
+        "surfaced",
+    ),
 }
 _BUILT_IN_COLUMN = re.compile(
     r"(step|time|cells|particles|vrms|t_mean|work|dissipation|period|q\d|yielding|v\w+_surface"
-    r"|(viscosity|stress)_(min|max|mean)|energy_imbalance_percent"
-    r"|(nu|force|volume|work|path|heat_flux)_\w+)"
+    r"|(viscosity|stress)_(min|max|mean)|energy_imbalance_percent|(eroded|deposited)_volume"
+    r"|(nu|force|volume|work|path|heat_flux|topography|height_min|height_max)_\w+)"
 )
 
 
@@ -43,7 +56,7 @@ def known_material(name: str | None, model: Model, path: str) -> None:
         )
 
 
-def _check_names(names: Iterable[str], path: str, taken: Iterable[str] = ()) -> None:
+def check_own_names(names: Iterable[str], path: str, taken: Iterable[str] = ()) -> None:
     for name in names:
         if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
             raise InputError(
@@ -55,7 +68,7 @@ def _check_names(names: Iterable[str], path: str, taken: Iterable[str] = ()) -> 
 
 
 def check_materials(model: Model, dim: int) -> None:
-    _check_names(model.materials, "materials", {*_TAKEN, *model.params})
+    check_own_names(model.materials, "materials", {*_TAKEN, *model.params})
     for name, material in model.materials.items():
         _material(model, material, f"materials.{name}", dim)
         _thermal(model, material, f"materials.{name}")
@@ -182,8 +195,10 @@ def _plasticity(plasticity: Plasticity, path: str, floored: bool) -> None:
 def _particles(model: Model, dim: int) -> None:
     if not (particles := model.particles):
         return
-    _check_names(particles.fields, "particles.fields", {*_TAKEN, *model.params, *model.materials})
-    _check_names(particles.paths, "particles.paths")
+    check_own_names(
+        particles.fields, "particles.fields", {*_TAKEN, *model.params, *model.materials}
+    )
+    check_own_names(particles.paths, "particles.paths")
     for name, point in particles.paths.items():
         one_an_axis(dim, point, f"particles.paths.{name}")
     if particles.temperature and not model.heat:
@@ -198,7 +213,7 @@ def _particles(model: Model, dim: int) -> None:
 
 
 def _measures(model: Model, dim: int) -> None:
-    _check_names(model.measures, "measures")
+    check_own_names(model.measures, "measures")
     measure: Any
     for name, measure in model.measures.items():
         path = f"measures.{name}"

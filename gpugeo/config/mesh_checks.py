@@ -22,6 +22,7 @@ _KIND_KEYS = {
     "strain_rate": ("measure", "ratio", "level"),
     "viscosity": ("contrast", "level"),
     "interface": ("material", "level"),
+    "surface": ("surface", "rule", "angle", "level"),
     "formula": ("where", "level"),
     "box": ("lower", "upper", "level"),
     "wall": ("wall", "where", "level"),

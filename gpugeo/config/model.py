@@ -1,6 +1,6 @@
 """A whole model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ from gpugeo.config.controls import Output, Solver, Time
 from gpugeo.config.declare import Check, Formula, key
 from gpugeo.config.materials import Material
 from gpugeo.config.physics import Flow, Heat, Mesh
+from gpugeo.config.surfaces import Process, Surface
 from gpugeo.config.tracking import Composition, Measure, Particles
 
 PHYSICAL_SECTIONS = (
@@ -20,6 +21,8 @@ PHYSICAL_SECTIONS = (
     "composition",
     "particles",
     "measures",
+    "surfaces",
+    "erosion",
 )
 """What a checkpoint is bound to."""
 
@@ -44,6 +47,8 @@ class Model:
     particles: Particles | None = key(
         None, "If left out, there are some where materials need them."
     )
+    surfaces: Mapping[str, Surface | float] = key(dict, "By name. The later lies over the earlier.")
+    erosion: Sequence[Process | Formula] = key((), "Processes on the free surface, in turn.")
     measures: Mapping[str, Measure | Formula] = key(dict, "Diagnostics of your own, by name.")
     adapt: Adapt | None = key(None, "Leave out for a mesh that stays as it is.")
     time: Time = key(Time, "Steady or transient.")
@@ -64,6 +69,28 @@ class Model:
     def conductive(self) -> bool:
         """Whether the materials have the thermal properties."""
         return any(material.conductivity is not None for material in self.materials.values())
+
+    @property
+    def free_surface(self) -> str | None:
+        """Its name, in a checked model."""
+        surfaces: Any = self.surfaces
+        return next((name for name, surface in surfaces.items() if surface.free), None)
+
+    @property
+    def sediment(self) -> str | None:
+        """The material that is laid down, in a checked model."""
+        processes: Any = self.erosion
+        return next((process.material for process in processes if process.material), None)
+
+    @property
+    def finest_level(self) -> int:
+        return (
+            0
+            if not self.adapt
+            else self.adapt.max_level
+            if self.adapt.criteria
+            else self.adapt.min_level
+        )
 
     def viscosity_bounds(self, material: Material) -> tuple[float | None, float | None]:
         """Of a checked model."""

@@ -40,6 +40,11 @@ class Composition:
     average_over: Literal["points", "cells"] = key(
         "points", "Whether they meet at each quadrature point, or throughout a cell."
     )
+    cut_depth: int = key(
+        3,
+        "A cell that a surface cuts is integrated on sub-cells this many levels finer.",
+        check=Check(lambda depth: 0 <= depth <= 6, "from 0 to 6"),
+    )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:

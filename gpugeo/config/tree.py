@@ -81,7 +81,8 @@ def build(section: Any, tree: Any, path: str = "", draft: bool = False) -> Any:
             continue
         declaration = field.metadata["declaration"]
         if "{" in declaration.unit and not draft:
-            powers = {"exponent": 1, "grain_exponent": 0} | {n: v for n, v in values.items() if v}
+            powers = {"exponent": 1, "grain_exponent": 0, "area_exponent": 0.5}
+            powers |= {name: power for name, power in values.items() if power is not None}
             declaration = dataclasses.replace(declaration, unit=declaration.unit.format(**powers))
         values[field.name] = _convert(
             hints[field.name], value, join(path, field.name), declaration, draft

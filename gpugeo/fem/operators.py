@@ -20,13 +20,20 @@ class Form:
     components: int
     coefficients: int
     tangent: bool = False
+    spring: bool = False
 
     def constants(self, space: Space) -> Constants:
-        return space.constants() | {"FORM": self.name, "TANGENT": int(self.tangent)}
+        return space.constants() | {
+            "FORM": self.name,
+            "TANGENT": int(self.tangent),
+            "SPRING": int(self.spring),
+        }
 
 
-def viscous_form(dim: int, tangent: bool = False) -> Form:
-    return Form("viscous", dim, dim, 2 + dim * (dim + 1) if tangent else 1, tangent)
+def viscous_form(dim: int, tangent: bool = False, spring: bool = False) -> Form:
+    return Form(
+        "viscous", dim, dim, spring + (2 + dim * (dim + 1) if tangent else 1), tangent, spring
+    )
 
 
 def seepage_form(dim: int) -> Form:
@@ -54,7 +61,7 @@ class FormOperator:
         return self.space.device.kernels("operator", self.precision, **constants)
 
     def set_coefficients(self, fields: list[Array]) -> None:
-        """fields: the form's coefficients, each (cells, points)"""
+        """fields: the form's coefficients, or the first of them, each (cells, points)"""
         pack_coefficients(self.space.mesh, self.batches.cells, fields, self.packed)
 
     def add(self, vector: Array, result: Array, factor: float = 1.0) -> None:

@@ -12,9 +12,9 @@ from gpugeo.fem.space import Space
 class StokesOperator:
     """A u = -div(2 eta e(u)), B^T p = grad p and B u = -div u, in weak form."""
 
-    def __init__(self, space: Space, tangent: bool = False) -> None:
+    def __init__(self, space: Space, tangent: bool = False, spring: bool = False) -> None:
         self.space, self.device, self.dim = space, space.device, space.mesh.dim
-        self.viscous = FormOperator(space, viscous_form(self.dim, tangent))
+        self.viscous = FormOperator(space, viscous_form(self.dim, tangent, spring))
         self.velocities = self.nodal = self.viscous.size
         self.size = self.velocities + space.mesh.cells * (self.dim + 1)
         self.total_size = self.dim * space.total_nodes + (self.dim + 1) * space.mesh.total_cells
@@ -88,6 +88,10 @@ class PressureMass:
         cells = self.mesh.cells
         solve = self._kernels(pressure.dtype.type).solve_masses
         solve(cells, cells, self.inverses, factor, residual, pressure)
+
+    def clear_void(self, filled: Array, pressure: Array) -> None:
+        """filled: (cells,)"""
+        self._kernels(pressure.dtype.type).clear_void(self.mesh.cells, filled, pressure)
 
     def projected(self, values: Array) -> Array:
         """At viscosity 1, the pressure (cells, dim + 1) nearest to `values` (cells, points)."""

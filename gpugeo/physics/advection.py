@@ -1,12 +1,14 @@
 """A flow and a medium as a carried scalar sees them, at the quadrature points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.physics.mixture import Mixture
 from gpugeo.physics.placement import Matter
+
+PENALTY = 1e6
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,23 @@ class Medium:
     """Harmonic, as layers conduct"""
     diffusivity: float
     """A mean"""
+    sink: Array | None = None
+    outside: Array | None = None
+    """Above a free surface, a source of sink (outside - T) holds the temperature."""
+
+    def under_surface(self, space: Space, filled: Array, outside: Array) -> "Medium":
+        """A cut cell's rock is stretched to fill it, so its top face is the surface."""
+        xp, is_void = space.device.xp, filled == 0
+        share = xp.where(is_void, 1.0, xp.maximum(filled, 1e-4))
+        sink = is_void * (PENALTY * self.conductivity / space.geometry.widths[:, -1:] ** 2)
+        return replace(
+            self,
+            capacity=self.capacity * share,
+            conductivity=self.conductivity / share,
+            production=self.production * filled,
+            sink=sink,
+            outside=outside,
+        )
 
     @classmethod
     def uniform(cls, diffusivity: float) -> "Medium":
@@ -36,7 +55,9 @@ class Medium:
         capacity: Array = sum(
             f * m.heat_capacity * rho for m, f, rho in mixture.each("density", *state)
         )
-        mean_capacity, mean = space.mean(capacity), 1 / space.mean(1 / conductivity)
+        filled = matter.get("filled", 1.0) + 0 * capacity
+        mean_capacity = space.mean(capacity * filled) / space.mean(filled)
+        mean = space.mean(filled) / space.mean(filled / conductivity)
         # Weightless air must store some heat, or it would take none with it.
         capacity = space.device.xp.maximum(capacity, 1e-6 * mean_capacity)
         return cls(capacity, conductivity, production, mean, mean / mean_capacity)
@@ -56,7 +77,7 @@ class Advection:
         capacity, zeros = self.medium.capacity, self.space.device.zeros(self.space.point_shape)
         return [
             *(capacity * self.velocity),
-            zeros + storage * capacity,
+            zeros + storage * capacity + (0.0 if self.medium.sink is None else self.medium.sink),
             zeros + self.medium.conductivity,
             self.upwinding / capacity,
         ]

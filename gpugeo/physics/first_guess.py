@@ -21,7 +21,9 @@ def typical_strain_rate(equations: "FlowEquations", loading: "Loading") -> float
     rocks, log = equations.rocks(loading), 0.0
 
     def excess(log: float) -> float:
-        viscosity = rocks(Deformation(xp.full(space.point_shape, math.exp(log))), yields=False)
+        viscosity = rocks.viscosity(
+            Deformation(xp.full(space.point_shape, math.exp(log))), yields=False
+        )
         return space.mean(xp.log(2 * viscosity)) + log - math.log(stress)
 
     # Stress rises with rate, if slowly, so steps that double must come to bracket the root.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from gpugeo.config.model import Model
-from gpugeo.config.physics import Viscosity
+from gpugeo.config.physics import FlowWall, Viscosity
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
 from gpugeo.fem.space import Space
@@ -14,9 +14,11 @@ from gpugeo.fem.walls import WallFaces
 from gpugeo.physics.first_guess import typical_strain_rate
 from gpugeo.physics.flow_walls import FlowWalls
 from gpugeo.physics.formulas import Formulas
-from gpugeo.physics.hydrostatic import Layers, surface_gauge
+from gpugeo.physics.hydrostatic import Hydrostatic, Layers, surface_gauge
+from gpugeo.physics.interfaces import Interfaces
 from gpugeo.physics.mixture import Mixture, Rocks
 from gpugeo.physics.nonlinear import Iteration, newton, picard
+from gpugeo.physics.overburden import Columns, Overburden
 from gpugeo.physics.patterns import upward
 from gpugeo.physics.placement import Matter, Placement
 from gpugeo.physics.rheology import Rheology
@@ -43,11 +45,18 @@ class Loading:
     matter: Matter = field(default_factory=dict)
     lithostatic: Array | None = None
     """With materials, that pressure again, zero on top: (cells, points)"""
+    spring: Array | None = None
+    """Under a free surface, the upward force that a unit downward velocity meets: (cells, points)"""
 
 
 class FlowEquations:
     def __init__(
-        self, model: Model, space: Space, walls: Mapping[str, WallFaces], formulas: Formulas
+        self,
+        model: Model,
+        space: Space,
+        walls: Mapping[str, WallFaces],
+        formulas: Formulas,
+        interfaces: Interfaces | None = None,
     ) -> None:
         self.model, self.config, self.options = model, model.flow, model.solver
         self.space, self.device, self.formulas = space, space.device, formulas
@@ -56,11 +65,18 @@ class FlowEquations:
         self.mixture = Mixture(model, space, formulas)
         self.nonlinear = (self.mixture if model.materials else self.rheology).nonlinear
         self.locator = Locator(space)
-        self.placement = Placement(model, self.locator, formulas)
-        self.walls = FlowWalls(space, walls, model.flow.walls, formulas)
-        kind = PenaltySolver if model.solver.element == "q1p0" else StokesSolver
-        self.solver = kind(space, self.walls.constraints, model.solver)
-        self._up, self._layers = upward(space.mesh.roots, space.points), Layers(space)
+        self.placement = Placement(model, self.locator, formulas, interfaces)
+        conditions = dict(model.flow.walls)
+        if model.free_surface:
+            conditions["top"] = FlowWall(traction=(0.0,) * space.mesh.dim)
+        self.walls = FlowWalls(space, walls, conditions, formulas)
+        self.solver = (
+            PenaltySolver(space, self.walls.constraints, model.solver)
+            if model.solver.element == "q1p0"
+            else StokesSolver(space, self.walls.constraints, model.solver, bool(model.free_surface))
+        )
+        self._up = upward(space.mesh.roots, space.points)
+        self._layers = Columns(space) if model.free_surface else Layers(space)
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
         self._rocks: tuple[Loading, Rocks] | None = None
@@ -82,7 +98,14 @@ class FlowEquations:
         if self.config.gravity:
             weight = self.config.gravity * self.mixture.density(matter, temperature, time)
             forces |= {axis: forces.get(axis, 0.0) - weight * up for axis, up in self._up.items()}
-        return forces
+        return (
+            {a: f * matter["filled"] for a, f in forces.items()} if "filled" in matter else forces
+        )
+
+    def buoyancy_rate(self, temperature: Array | None, time: float, matter: Matter) -> Array:
+        """density g, gathered into the skin of a free surface: (cells, points)."""
+        density = self.device.xp.maximum(self.mixture.density(matter, temperature, time), 0.0)
+        return (self.config.gravity or 0.0) * density * matter["filled"] * matter["skin"]
 
     def force(self, temperature: Array | None, time: float, matter: Matter) -> Array:
         """All components: (dim, cells, points)."""
@@ -98,18 +121,24 @@ class FlowEquations:
         matter = matter or self.placement.matter
         at_points = None if temperature is None else self.space.values(temperature)
         force = self.force(at_points, time, matter)
-        hydrostatic = self._layers.hydrostatic(
-            sum(force[axis] * up for axis, up in self._up.items())
-        )
-        weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()
-        for axis, up in self._up.items():
-            force[axis] -= weight * up
         null_space, load = self.solver.null_space, self.device.zeros(self.operator.size)
-        null_space.level(pressure)
-        on_nodes = self.operator.velocity(load)
-        on_nodes[...] = self.space.integrate(force)
-        self.operator.add_pressure_force(pressure, on_nodes)
-        self.walls.add_tractions(on_nodes, hydrostatic, time)
+        on_nodes, spring = self.operator.velocity(load), None
+        hydrostatic: Hydrostatic | Overburden
+        if isinstance(self._layers, Columns):
+            hydrostatic = self._layers.overburden(force[-1], matter["filled"])
+            pressure = hydrostatic.pressure_modes()
+            spring = matter.get("lead", 0.0) * self.buoyancy_rate(at_points, time, matter)
+            force[-1] += spring * matter.get("anchor", 0.0)
+            on_nodes[...] = self.space.integrate(force)
+        else:
+            hydrostatic = self._layers.hydrostatic(sum(force[a] * up for a, up in self._up.items()))
+            weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()
+            for axis, up in self._up.items():
+                force[axis] -= weight * up
+            null_space.level(pressure)
+            on_nodes[...] = self.space.integrate(force)
+            self.operator.add_pressure_force(pressure, on_nodes)
+        self.walls.add_tractions(on_nodes, hydrostatic, time, matter.get("filled"))
         null_space.balance(load)
         self.solver.constraints.project(on_nodes)
         if self._wall_velocities is None or self.walls.unsteady:
@@ -117,7 +146,9 @@ class FlowEquations:
             if null_space.closed and self.walls.moving:
                 self.walls.balance(self._wall_velocities, null_space.inflow, time)
         lithostatic = hydrostatic.pressure() if self.model.materials else None
-        return Loading(time, at_points, load, self._wall_velocities, pressure, matter, lithostatic)
+        return Loading(
+            time, at_points, load, self._wall_velocities, pressure, matter, lithostatic, spring
+        )
 
     def rocks(self, loading: Loading) -> Rocks:
         if self._rocks is None or self._rocks[0] is not loading:
@@ -161,6 +192,10 @@ class FlowEquations:
         """(cells, points)"""
         return self.law(loading)(self.deformation(loading, solution))
 
+    def set_viscosity(self, loading: Loading, viscosity: Array) -> None:
+        filled = loading.matter["filled"][:, 0].copy() if "filled" in loading.matter else None
+        self.solver.set_viscosity(viscosity, loading.spring, filled)
+
     def load(self, loading: Loading, viscosity: Array) -> Array:
         """With the force of what is left of an old elastic stress."""
         if not self.model.elastic:
@@ -185,6 +220,8 @@ class FlowEquations:
                 operator.pressure(candidates[-1])[...] = loading.hydrostatic
         if guess is not None:
             candidates.append(guess.copy())
+            if "filled" in loading.matter:
+                operator.pressure(candidates[-1])[...] *= loading.matter["filled"][:, :1] > 0
             velocity = operator.velocity(candidates[-1])
             velocity[...] = (
                 self.solver.constraints.allowed(velocity - loading.wall_velocities)
@@ -202,7 +239,7 @@ class FlowEquations:
 
     def improve(self, loading: Loading, guess: Array | None, reduction: float = 0.0) -> Array:
         """One linear solve, with the viscosity that `guess` has."""
-        self.solver.set_viscosity(viscosity := self.viscosity(loading, guess))
+        self.set_viscosity(loading, viscosity := self.viscosity(loading, guess))
         load = self.load(loading, viscosity)
         solution, reference = self.start(loading, load, guess)
         self.solver.solve(load, solution, reference, reduction)

@@ -17,6 +17,7 @@ from gpugeo.fem.walls import WallFaces
 from gpugeo.mesh.roots import lattice
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.hydrostatic import Hydrostatic
+from gpugeo.physics.overburden import Overburden
 from gpugeo.physics.wall_parts import WallPart, listed_conditions, owners, wall_parts
 
 KEY = "flow.walls"
@@ -87,16 +88,21 @@ class FlowWalls:
         self._slip.project(values)
         return values
 
-    def add_tractions(self, force: Array, hydrostatic: Hydrostatic, time: float) -> None:
-        """To a force (nodes, dim) in which every wall so far bears the hydrostatic pressure."""
-        for part in (part for part in self.parts if part.condition.kind is None):
-            wall = part.wall
-            pressure = hydrostatic.pressure_at(wall.cells, wall.points)
-            for axis, normal in enumerate(wall.normals):
-                force[:, axis] += part.integrate((pressure * normal)[part.faces])
+    def add_tractions(
+        self, force: Array, hydrostatic: Hydrostatic | Overburden, time: float, filled: Array | None
+    ) -> None:
+        """To a force (nodes, dim) in which every wall so far bears the hydrostatic pressure; or,
+        under a free surface with its `filled` (cells, points), in which none does."""
+        for part in self.parts:
+            wall, kind = part.wall, part.condition.kind
+            if kind == (None if filled is None else "open"):
+                pressure = hydrostatic.pressure_at(wall.cells, wall.points) * (-1 if kind else 1)
+                for axis, normal in enumerate(wall.normals):
+                    force[:, axis] += part.integrate((pressure * normal)[part.faces])
+            share = 1.0 if filled is None else filled[wall.cells[part.faces]][:, :1]
             for axis, formula in enumerate(part.condition.traction or ()):
                 if formula:
-                    force[:, axis] += part.load(formula, f"traction.{axis}", time)
+                    force[:, axis] += part.load(formula, f"traction.{axis}", time, share)
 
     def balance(self, velocities: Array, inflow_weights: Array, time: float) -> None:
         """In a closed domain, make what flows in flow out, or refuse velocities that do not.

@@ -42,8 +42,13 @@ class Formulas:
     """Evaluates formulas at points of the domain of `roots`; without one, only their own fields."""
 
     def __init__(
-        self, device: Device, params: Mapping[str, float], roots: Roots | None = None
+        self,
+        device: Device,
+        params: Mapping[str, float],
+        roots: Roots | None = None,
+        datum: float | None = None,
     ) -> None:
+        self.datum = datum
         self.device, self.params, self.roots = device, params, roots
         self._functions = _library(device)
         self._kept: dict[str, tuple[Sequence[Array], Array]] = {}
@@ -72,7 +77,7 @@ class Formulas:
             **fields,
         }
 
-        position: Any = self.roots and Position(self.roots, points)
+        position: Any = self.roots and Position(self.roots, points, self.datum)
         functions = self._functions | {
             name: getattr(position, name, _needs_position) for name in _PATTERNS
         }

@@ -53,6 +53,20 @@ class HeatEquation:
         self.hold_walls(temperature, 0.0)
         return temperature
 
+    def on_surface(self, points: Sequence[Array], time: float) -> Array:
+        """What a free surface is held at."""
+        formula = parts_of(self.config.walls, "top")[0].temperature
+        return self.formulas(formula, "heat.walls.top.temperature", points, t=time)
+
+    def through_surface(self, medium: Medium, temperature: Array, inflow: Array) -> float:
+        """The heat that the void gives to the rock."""
+        assert medium.sink is not None
+        space = self.space
+        given = medium.sink * (medium.outside - space.values(temperature))
+        in_void = (space.integrate((medium.sink > 0)[None] * 1.0)[:, 0] != 0) & self.free
+        unbalanced = self.device.total(space.halo.owned_part(inflow * in_void))
+        return space.mean(given) * space.geometry.total_volume + unbalanced
+
     def hold_walls(self, temperature: Array, time: float) -> None:
         for part in self.held:
             held = part.at_nodes(part.condition.temperature, "temperature", time)
@@ -85,6 +99,8 @@ class HeatEquation:
         if history is not None:
             rate += self.space.values(history) if history.ndim == 1 else history
         load = self.tested(advection, rate)
+        if advection.medium.sink is not None:
+            load += advection.tested(advection.medium.sink * advection.medium.outside)
         for part in self.fed:
             load += self.fed_load(part, time)
         return load

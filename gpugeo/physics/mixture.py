@@ -16,9 +16,13 @@ from gpugeo.physics.rock import Deformation, Rock, is_nonlinear
 from gpugeo.physics.tensors import invariant
 from gpugeo.physics.yielding import uses_lode_angle, uses_pressure
 
+_NOT_CARRIED = ("fractions", "stress", "step", "filled", "skin", "lead", "anchor")
+VOID = 1e-6
+"""Of the least viscosity: what extends the velocity above a free surface"""
+
 
 def scalars_of(matter: Matter) -> dict[str, Array]:
-    return {n: values for n, values in matter.items() if n not in ("fractions", "stress", "step")}
+    return {name: values for name, values in matter.items() if name not in _NOT_CARRIED}
 
 
 class Mixture:
@@ -42,7 +46,9 @@ class Mixture:
                 fields = {n: fields[n] for n in variables_of(formula) if n in fields}
                 # A formula need only make sense where its material is.
                 value = xp.where(
-                    fraction > 0, self.formulas.unchecked(formula, key, points, **fields), 1.0
+                    fraction * matter.get("filled", 1.0) > 0,
+                    self.formulas.unchecked(formula, key, points, **fields),
+                    1.0,
                 )
                 positive = name == "conductivity"
                 good = xp.isfinite(value) & ((value > 0) | (not positive))
@@ -76,9 +82,10 @@ class Rocks:
         self.mixture, self.matter, self.device = mixture, matter, mixture.device
         model, space, xp = mixture.model, mixture.space, mixture.device.xp
         fields = scalars_of(matter) | {"T": temperature, "lithostatic": lithostatic}
+        self._void = 0.0
         self._averaging, self._rocks = model.composition.averaging, []
         for name, fraction in zip(model.materials, matter["fractions"], strict=True):
-            present = fraction.sum(axis=1) > 0
+            present = (fraction * matter.get("filled", 1.0)).sum(axis=1) > 0
             cells = slice(None) if present.all() else xp.flatnonzero(present)
             if model.composition.average_over == "cells":
                 fraction = space.cell_means(fraction)[:, None]
@@ -107,8 +114,17 @@ class Rocks:
         """What the old stress adds to the strain rate."""
         return None if self.compliance is None else self.matter["stress"] * (self.compliance / 2)
 
-    def __call__(self, deformation: Deformation, yields: bool = True) -> Array:
-        """(cells, points)"""
+    def __call__(self, deformation: Deformation) -> Array:
+        """As the equations take it: times each cell's share of rock."""
+        viscosity = self.viscosity(deformation)
+        if "filled" not in self.matter:
+            return viscosity
+        # Fixed by the first call, so that it has no derivative.
+        self._void = self._void or VOID * self.device.extremes(viscosity)[0]
+        return self.device.xp.maximum(viscosity * self.matter["filled"], self._void)
+
+    def viscosity(self, deformation: Deformation, yields: bool = True) -> Array:
+        """The rock's own: (cells, points). Where there is none, the least of the rest."""
         xp = self.device.xp
         there, back = {
             "geometric": (xp.log, xp.exp),
@@ -120,6 +136,10 @@ class Rocks:
             for rock, share in self._rocks
         ]
         viscosity, points = back(self._summed(parts)), self.mixture.space.points
+        if "filled" in self.matter:
+            has_rock = self.matter["filled"] > 0
+            least = self.device.extremes(xp.where(has_rock, viscosity, 1e300))[0]
+            viscosity = xp.where(has_rock, viscosity, least)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
         if finding := self.mixture.formulas.first_failure(good, points, viscosity):
             raise FieldError(

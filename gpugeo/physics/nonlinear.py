@@ -37,7 +37,7 @@ class Iteration:
     def move_to(self, guess: Array) -> None:
         equations, loading = self.equations, self.loading
         self.viscosity = equations.viscosity(loading, guess)
-        self.solver.set_viscosity(self.viscosity)
+        equations.set_viscosity(loading, self.viscosity)
         self.load = equations.load(loading, self.viscosity)
         self.solution, self.reference = equations.start(loading, self.load, guess)
         if equations.model.materials and equations.walls.moving:
@@ -121,6 +121,7 @@ def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional
             iteration.viscosity,
             (1 - damping) * direction,
             elliptic=True,
+            spring=loading.spring,
         )
         wanted = max(reduction, 0.3 * iteration.target / iteration.residual)
         step = solver.correction(tangent, iteration.load, iteration.solution, wanted)
@@ -129,7 +130,7 @@ def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional
             iteration.move_to(iteration.solution + length * step)
         else:
             direction = 0 * direction
-            solver.set_viscosity(iteration.viscosity)
+            equations.set_viscosity(loading, iteration.viscosity)
             iteration.move_to(iteration.picard_image())
         gain = iteration.residuals[-1] / iteration.residuals[-2]
         reduction = min(LOOSEST, max(0.9 * gain**2, TIGHTEST))

@@ -29,14 +29,17 @@ def upward(roots: Roots, points: Sequence[Array]) -> dict[int, Any]:
 class Position:
     """In 2-D theta runs from x towards z. In 3-D it is the colatitude, and phi the longitude."""
 
-    def __init__(self, roots: Roots, points: Sequence[Array]) -> None:
+    def __init__(self, roots: Roots, points: Sequence[Array], datum: float | None = None) -> None:
+        """Depth counts from `datum`, or else from the top."""
         self.roots, self.points, self.xp = roots, points, roots.device.xp
+        self.top = float(roots.layer_edges[-1]) if datum is None else datum
+        self.height = self.top - float(roots.layer_edges[0])
 
     def r(self) -> Array:
         return heights(self.roots, self.points)
 
     def depth(self) -> Array:
-        return float(self.roots.layer_edges[-1]) - self.r()
+        return self.top - self.r()
 
     def theta(self) -> Array:
         x, *y, z = self.points
@@ -48,7 +51,7 @@ class Position:
     def layers(self, thickness: Any) -> Array:
         """1 at the bottom, 1/2 inside and 0 on top, through boundary layers of this thickness."""
         erf, depth = self.roots.device.erf, self.depth()
-        return (1 + erf(depth / thickness) - erf((self.roots.height - depth) / thickness)) / 2
+        return (1 + erf(depth / thickness) - erf((self.height - depth) / thickness)) / 2
 
     def noise(self, seed: Any) -> Array:
         """Uniform in [-1, 1): a hash of the position, so the same on every device and mesh."""

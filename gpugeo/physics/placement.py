@@ -2,16 +2,18 @@
 
 Matter is what the equations see of materials, by name: `fractions` (materials, cells, points),
 each carried scalar (cells, points), and with elasticity the old `stress` and the `step`.
+A free surface adds those of `Interfaces.cut`, and in a step the `lead` and `anchor` of its spring.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from gpugeo.config.carried import read_names
+from gpugeo.config.carried import filling_materials, read_names, unsurfaced_materials
 from gpugeo.config.model import Model
 from gpugeo.device import Array
 from gpugeo.physics.formulas import Formulas
+from gpugeo.physics.interfaces import Interfaces
 from gpugeo.physics.regions import materials_at, require_covered
 from gpugeo.physics.tensors import pairs
 from gpugeo.tracking.locator import Locator
@@ -24,7 +26,10 @@ SAMPLES = 64
 
 
 class Placement:
-    def __init__(self, model: Model, locator: Locator, formulas: Formulas) -> None:
+    def __init__(
+        self, model: Model, locator: Locator, formulas: Formulas, interfaces: Interfaces | None
+    ) -> None:
+        self.interfaces = interfaces
         self.model, self.locator, self.formulas = model, locator, formulas
         self.device, self.space = locator.device, locator.space
 
@@ -46,15 +51,24 @@ class Placement:
     def painted(self, swarm: Swarm, given: Array | None = None) -> Swarm:
         """With the material of each one's region, unless `given` (n,) is not negative."""
         points = list(swarm["position"].T)
-        numbers = materials_at(self.model.materials, points, self.formulas)
+        numbers = materials_at(self.model, points, self.formulas)
         numbers = numbers if given is None else self.device.xp.where(given < 0, numbers, given)
+        if self.interfaces and self.device.largest((numbers < 0) * 1.0) > 0:
+            shown = self.interfaces.painted(numbers, swarm["position"], self.interfaces.initial)
+            numbers = self.device.xp.where(numbers < 0, shown, numbers)
         require_covered(numbers, points, self.formulas)
         return swarm | {"material": numbers}
 
     def newborn(self, swarm: Swarm) -> Swarm:
         """A painted swarm, with all else that particles start with but temperature."""
         points, count = list(swarm["position"].T), len(swarm["cell"])
-        shares = [swarm["material"] == number for number in range(len(self.model.materials))]
+        shown, interfaces = swarm["material"], self.interfaces
+        if interfaces:
+            shown = interfaces.painted(shown, swarm["position"], interfaces.initial)
+        if interfaces and interfaces.free:
+            top = interfaces.level_set(interfaces.free, interfaces.initial[interfaces.free])
+            swarm = swarm | {"surfaced": top.contains(swarm["position"]) * -1.0 + 0.0}
+        shares = [shown == number for number in range(len(self.model.materials))]
         swarm = swarm | {"origin": swarm["position"].copy()}
         swarm |= self._strains(shares, points) | self._own_fields(points)
         if self.model.elastic:
@@ -64,8 +78,14 @@ class Placement:
     @cached_property
     def fractions(self) -> Array:
         materials, cells = self.model.materials, self.device.xp.arange(self.space.mesh.cells)
-        if len(materials) == 1 and next(iter(materials.values())).region is None:
-            return self.device.xp.ones((1, *self.space.point_shape))
+        if (
+            len(filling := filling_materials(self.model))
+            == len(unsurfaced_materials(self.model))
+            == 1
+        ):
+            fractions = self.device.zeros((len(materials), *self.space.point_shape))
+            fractions[list(materials).index(filling[0])] = 1
+            return fractions
         swarm = self.painted(seeded(self.locator, cells, SAMPLES, 0, regular=True))
         return Projection(self.locator, swarm).fractions(len(materials))
 
@@ -74,6 +94,8 @@ class Placement:
         """Before anything has moved."""
         model, points = self.model, self.space.points
         matter: Matter = {"fractions": self.fractions} if model.materials else {}
+        if self.interfaces and model.materials:
+            matter = self.interfaces.cut(self.space, self.interfaces.initial, matter)
         carried = self._strains(matter.get("fractions", ()), points) | self._own_fields(points)
         matter |= {name: carried[name] for name in read_names(model)}
         if model.elastic:

@@ -23,7 +23,7 @@ def wall_forces(response: Response, walls: Mapping[str, WallFaces]) -> dict[str,
     """Where walls meet, each takes its own stress's traction, and they share the rest by area."""
     equations, loading, space = response.equations, response.loading, response.space
     device, dim = space.device, space.mesh.dim
-    stress = in_full(response.stress_tensor, device.xp)
+    stress = in_full(response.in_rock(response.stress_tensor), device.xp)
     for axis in range(dim):
         stress[axis, axis] -= response.pressure
     force = equations.force(loading.temperature, loading.time, loading.matter)

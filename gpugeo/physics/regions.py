@@ -1,12 +1,14 @@
 """Which material starts where."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from gpugeo.config.materials import Material, Region, keyed
+from gpugeo.config.carried import filling_materials
+from gpugeo.config.materials import Region, keyed
+from gpugeo.config.model import Model
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
 from gpugeo.physics.formulas import Formulas
@@ -41,15 +43,16 @@ def within(region: Region, key: str, points: Sequence[Array], formulas: Formulas
     return inside
 
 
-def materials_at(
-    materials: Mapping[str, Material], points: Sequence[Array], formulas: Formulas
-) -> Array:
+def materials_at(model: Model, points: Sequence[Array], formulas: Formulas) -> Array:
     """The number of the last material that covers each point, or -1."""
-    xp = formulas.device.xp
+    xp, materials, filling = formulas.device.xp, model.materials, filling_materials(model)
     numbers = xp.full(points[0].shape, -1 if materials else 0, dtype=np.int32)
+    surfaces: Any = model.surfaces
+    beneath = [surface.material for surface in surfaces.values() if surface.free]
     for number, (name, material) in enumerate(materials.items()):
-        if material.region is None:
-            numbers.fill(number)
+        if name in filling:
+            # What a free surface names lies under all regions, wherever it is listed.
+            numbers = xp.where((numbers < 0) | (name not in beneath), np.int32(number), numbers)
         for key, region in keyed(material.region, f"materials.{name}.region"):
             numbers = xp.where(within(region, key, points, formulas), np.int32(number), numbers)
     return numbers

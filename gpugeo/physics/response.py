@@ -23,7 +23,30 @@ class Response:
 
     @cached_property
     def viscosity(self) -> Array:
-        return self.equations.viscosity(self.loading, self.flow)
+        equations, loading = self.equations, self.loading
+        if "filled" not in loading.matter:
+            return equations.viscosity(loading, self.flow)
+        return equations.rocks(loading).viscosity(equations.deformation(loading, self.flow))
+
+    def in_rock(self, values: Array) -> Array:
+        """Times each cell's share of rock."""
+        return values * self.loading.matter["filled"] if "filled" in self.loading.matter else values
+
+    def mean(self, values: Array) -> float:
+        """Over the rock."""
+        share = (
+            self.space.mean(self.loading.matter["filled"])
+            if "filled" in self.loading.matter
+            else 1.0
+        )
+        return self.space.mean(self.in_rock(values)) / share
+
+    def _without_void(self, values: Array) -> Array:
+        return (
+            values * (self.loading.matter["filled"] > 0)
+            if "filled" in self.loading.matter
+            else values
+        )
 
     @cached_property
     def velocity(self) -> Array:
@@ -31,7 +54,7 @@ class Response:
 
     @cached_property
     def strain_rate(self) -> Array:
-        return self.equations.operator.strain_rate(self.flow)
+        return self._without_void(self.equations.operator.strain_rate(self.flow))
 
     @cached_property
     def strain_rate_tensor(self) -> Array:
@@ -50,7 +73,7 @@ class Response:
     def stress_tensor(self) -> Array:
         """Deviatoric. An elastic model's first flow is that of a trial step, and has none yet."""
         stressed = bool(self.loading.time or not self.equations.model.elastic)
-        return 2 * stressed * self.viscosity * self._deformation.tensor
+        return 2 * stressed * self._without_void(self.viscosity) * self._deformation.tensor
 
     @cached_property
     def stress(self) -> Array:

@@ -56,7 +56,7 @@ class Rheology:
     @cached_property
     def _position(self) -> Position:
         assert self.formulas.roots is not None
-        return Position(self.formulas.roots, self.points)
+        return Position(self.formulas.roots, self.points, self.formulas.datum)
 
     @cached_property
     def _depth(self) -> Array:
@@ -79,7 +79,7 @@ class Rheology:
         if law.law == "arrhenius":
             viscosity = viscosity * arrhenius(law, heat, self._depth, xp)
         elif law.contrast_temperature != 1 or law.contrast_depth != 1:
-            fraction = self._depth / self._position.roots.height
+            fraction = self._depth / self._position.height
             viscosity = viscosity * frank_kamenetskii(law, heat, fraction, xp)
         if law.yield_stress is not None:
             viscosity = viscoplastic(law, viscosity, strain_rate)

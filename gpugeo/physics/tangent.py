@@ -26,7 +26,8 @@ class Tangent(StokesOperator):
     """In a closed domain the laws see the pressure less its level, and so does this."""
 
     def __init__(self, null_space: NullSpace, levelled: bool) -> None:
-        super().__init__(null_space.operator.space, tangent=True)
+        plain = null_space.operator
+        super().__init__(plain.space, tangent=True, spring=plain.viscous.form.spring)
         self._null_space, self._levelled = null_space, levelled and null_space.closed
         self._response = self.device.zeros(self.size if self._levelled else 0)
         """To a unit pressure, through the viscosity alone"""
@@ -40,6 +41,7 @@ class Tangent(StokesOperator):
         viscosity: Array,
         direction: Array | None = None,
         elliptic: bool = False,
+        spring: Array | None = None,
     ) -> None:
         """`viscosity` is the law's `at` this deformation. `direction` is N, or None for E / r.
 
@@ -66,7 +68,9 @@ class Tangent(StokesOperator):
             kept = xp.minimum(2 * MARGIN * xp.sqrt(share * (1 - share)) / (skew + 1e-300), 1.0)
             turning, pressing = kept * turning, kept * pressing
         along = turning - softening * viscosity * unit
-        self.viscous.set_coefficients([viscosity, pressing, *along, *across])
+        self.viscous.set_coefficients(
+            [viscosity, *[spring] * (spring is not None), pressing, *along, *across]
+        )
         if self._levelled:
             level = self.device.zeros(self.size)
             self.pressure(level)[:, 0] = 1

@@ -32,10 +32,10 @@ class WallPart:
         points = list(self.wall.node_points[self.faces].transpose(2, 0, 1))
         return self.formulas(formula, f"{self.key}.{name}", points, t=time)
 
-    def load(self, formula: Formula, name: str, time: float) -> Array:
+    def load(self, formula: Formula, name: str, time: float, share: Any = 1.0) -> Array:
         """The integral of a formula over these faces, against each test function: (nodes,)."""
         points = [axis[self.faces] for axis in self.wall.points]
-        return self.integrate(self.formulas(formula, f"{self.key}.{name}", points, t=time))
+        return self.integrate(share * self.formulas(formula, f"{self.key}.{name}", points, t=time))
 
     def integrate(self, values: Array) -> Array:
         """values: (faces, k) at the quadrature points"""

@@ -9,6 +9,7 @@ from gpugeo.fem.carrying import Carrier
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.partition import Enquiry, shared_out
+from gpugeo.physics.interfaces import Sheets
 from gpugeo.physics.placement import Matter
 from gpugeo.simulation.criteria import ORDERS, Criteria, needs_flow
 from gpugeo.simulation.marking import mark
@@ -97,11 +98,12 @@ class Adapter:
         flow: Array,
         time: float,
         matter: Matter | None = None,
+        sheets: Sheets | None = None,
         criteria: dict[str, Any] | None = None,
     ) -> Move | None:
         """Put the problem on the next mesh, unless that is the same."""
         problem, criteria = self.problem, criteria or self._criteria
-        judge = Criteria(problem, temperature, flow, time, matter)
+        judge = Criteria(problem, temperature, flow, time, matter, sheets)
         choose = self._remeshed if self.options.method == "remesh" else self._marked
         mesh, settled, cut_short = choose(judge, criteria)
         if cut_short or (

@@ -15,8 +15,10 @@ from gpugeo.device import Array
 from gpugeo.fem.reference import GAUSS_POINTS
 from gpugeo.mesh.roots import node_positions
 from gpugeo.physics.flow import Loading
+from gpugeo.physics.interfaces import Sheets
 from gpugeo.physics.placement import Matter
 from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.surface_criteria import surface_strength
 
 ORDERS = {"curvature": 2, "jump": 3}
 """Each error goes as the cell's size to this power."""
@@ -51,7 +53,9 @@ class Criteria:
         flow: Array,
         time: float,
         matter: Matter | None = None,
+        sheets: Sheets | None = None,
     ) -> None:
+        self.sheets = sheets
         self.matter = matter
         self.problem, self.space, self.xp = problem, problem.space, problem.device.xp
         self.temperature, self.flow, self.time = temperature, flow, time
@@ -63,6 +67,12 @@ class Criteria:
     @cached_property
     def _viscosity(self) -> Array:
         return self.problem.flow.viscosity(self._loading, self.flow)
+
+    @cached_property
+    def _has_rock(self) -> Any:
+        if not self.problem.model.free_surface:
+            return 1.0
+        return (self.matter or self.problem.flow.placement.matter)["filled"][:, 0] > 0
 
     def _nodal_fractions(self, names: Sequence[str]) -> Array:
         """(nodes, len(names))"""
@@ -98,7 +108,9 @@ class Criteria:
         """(cells,), relative to the field's range."""
         field = self.field(criterion)
         measure = self._curvature if criterion.kind == "curvature" else self._jump
-        return self.xp.sqrt(sum(measure(field[:, k].copy()) for k in range(field.shape[1])))
+        return self._has_rock * self.xp.sqrt(
+            sum(measure(field[:, k].copy()) for k in range(field.shape[1]))
+        )
 
     def _curvature(self, field: Array) -> Array:
         """The square of h^2 |second derivatives| / sqrt(120): Davies et al. (2007), equation A3."""
@@ -140,7 +152,7 @@ class Criteria:
             squared = ((gradient + gradient.transpose(1, 0, 2, 3)) ** 2).sum(axis=0).sum(axis=0) / 8
             if criterion.measure == "deviatoric":
                 squared -= sum(gradient[a, a] for a in range(dim)) ** 2 / (2 * dim)
-        measure = self.xp.sqrt(self.xp.abs(space.cell_means(squared)))
+        measure = self._has_rock * self.xp.sqrt(self.xp.abs(space.cell_means(squared)))
         if criterion.measure == "stretching_by_size":
             measure *= space.geometry.volume ** (1 / dim)
         return measure / (criterion.ratio * space.device.largest(measure) or 1.0)
@@ -154,6 +166,9 @@ class Criteria:
         names = [criterion.material] if criterion.material else list(self.problem.model.materials)
         nodal = self._nodal_fractions(names)[self.space.cell_nodes]
         return (nodal.max(axis=1) - nodal.min(axis=1)).max(axis=1) / TRACE
+
+    def _surface_strength(self, criterion: Criterion, _: str) -> Array:
+        return surface_strength(self.problem, self.sheets, criterion)
 
     @cached_property
     def _own_nodes(self) -> tuple[Array, Array]:

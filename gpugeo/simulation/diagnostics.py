@@ -13,10 +13,12 @@ from gpugeo.simulation.heat_flow import HeatFlow
 from gpugeo.simulation.material_diagnostics import material_row, path_row
 from gpugeo.simulation.measures import Measures
 from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.surface_tracker import SurfaceTracker
 
 
 class Diagnostics:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, surfaces: SurfaceTracker | None = None) -> None:
+        self._surfaces = surfaces or (SurfaceTracker(problem) if problem.interfaces else None)
         self.problem, self.device = problem, problem.device
         self._measured: HeatFlow | None = None
         self._own: Measures | None = None
@@ -34,10 +36,12 @@ class Diagnostics:
         row = {"vrms": of_flow.pop("vrms")}
         if temperature is not None:
             row |= self._heat_flow()(temperature, inflow, response.loading.time, medium)
-            row["t_mean"] = problem.space.mean(response.loading.temperature)
+            row["t_mean"] = response.mean(response.loading.temperature)
         row |= of_flow
         if model.materials:
             row |= material_row(response) | wall_forces(response, problem.walls)
+        if self._surfaces:
+            row |= self._surfaces.row(carried, response.velocity)
         if "particles" in carried:
             row["particles"] = sum(problem.mesh.comm.gather(len(carried["particles"]["cell"])))
         if "paths" in carried and model.particles:
@@ -73,14 +77,14 @@ class Diagnostics:
         values, viscosity = space.values(velocity), response.viscosity
         forces = equations.forces(loading.temperature, loading.time, loading.matter)
         work = sum(space.mean(force * values[axis]) for axis, force in forces.items())
-        vrms = math.sqrt(sum(space.mean(component**2) for component in values))
+        vrms = math.sqrt(sum(response.mean(component**2) for component in values))
         del values
         if equations.model.elastic:
             dissipation = space.mean(
-                contracted(response.stress_tensor, response.strain_rate_tensor)
+                response.in_rock(contracted(response.stress_tensor, response.strain_rate_tensor))
             )
         else:
-            dissipation = 4 * space.mean(viscosity * response.strain_rate**2)
+            dissipation = 4 * space.mean(response.in_rock(viscosity) * response.strain_rate**2)
         least, most = self.device.extremes(viscosity)
         row = {
             "vrms": vrms,
@@ -96,7 +100,7 @@ class Diagnostics:
 
     def _at_surface(self, velocity: Array) -> dict[str, float]:
         """The speed along the top wall."""
-        if not (top := self.problem.walls.get("top")):
+        if not (top := self.problem.walls.get("top")) or self.problem.model.free_surface:
             return {}
         xp = self.device.xp
         at_points = xp.stack([top.values(component) for component in velocity.T], axis=2)

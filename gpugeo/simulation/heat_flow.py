@@ -40,6 +40,7 @@ class HeatFlow:
             corner: (name, self._point_value(walls[name], walls[side]))
             for corner, (name, side) in CORNERS.items()
             if heat.space.mesh.dim == 2 and name in self._areas and side in walls
+            if name != "top" or heat.formulas.datum is None
         }
 
     def _point_value(self, wall: WallFaces, side: WallFaces) -> Array:
@@ -66,6 +67,8 @@ class HeatFlow:
             entering[part.wall.name] += self.device.total(
                 self.heat.space.halo.owned_part(self.heat.fed_load(part, time))
             )
+        if medium.sink is not None:
+            entering["top"] += self.heat.through_surface(medium, temperature, inflow)
         names = dict.fromkeys(name for name in ("top", "bottom", *entering) if name in self.walls)
         units = {name: self._unit(name, temperature, medium.mean_conductivity) for name in names}
         row = {f"nu_{n}": 0.0 + entering.get(n, 0.0) / self.walls[n].area / units[n] for n in names}
@@ -96,6 +99,8 @@ class HeatFlow:
             first, second = (
                 self.walls[other].mean(self.walls[other].points[axis or 0]) for other in pair
             )
+            if vertical and self.heat.formulas.datum is not None:
+                second = self.heat.formulas.datum
             return drop / (abs(second - first) or 1.0)
         inner, outer = radii = roots.layer_edges[[0, -1]].tolist()
         if roots.dim == 2:

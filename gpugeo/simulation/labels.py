@@ -7,8 +7,8 @@ from typing import Any
 from gpugeo.config.model import Model
 
 _UNITS = {
-    r"time|period": "s",
-    r"([xyz](_cell)?|r|origin_.|path_\w+_[xyz])": "m",
+    r"time|period|surfaced": "s",
+    r"([xyz](_cell)?|r|origin_.|path_\w+_[xyz]|topography\w*|height_m.._\w+)": "m",
     r"velocity_.|vrms(_min|_max|_surface)?|vmax_surface": "m/s",
     r"(path_\w+_)?temperature|t_mean(_min|_max)?": "K",
     r"(path_\w+_)?pressure|stress(_mean|_max|_..)?": "Pa",
@@ -18,7 +18,7 @@ _UNITS = {
     r"lode_angle": "degrees",
     r"heat_flux_.+": "W/m2",
     r"force_.+": ("N/m", "N"),
-    r"volume(_\w+)?": ("m2", "m3"),
+    r"volume(_\w+)?|(eroded|deposited)_volume": ("m2", "m3"),
     r"work_\w+": ("W/m", "W"),
 }
 

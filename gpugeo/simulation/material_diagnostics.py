@@ -13,12 +13,14 @@ def material_row(response: Response) -> dict[str, float]:
     space, device, model = response.space, response.space.device, response.equations.model
     power = contracted(response.stress_tensor, response.strain_rate_tensor)
     row = {
-        "stress_mean": space.mean(response.stress),
+        "stress_mean": response.mean(response.stress),
         "stress_max": device.largest(response.stress),
     }
     if any(material.plasticity for material in model.materials.values()):
-        row["yielding"] = space.mean(response.yielding)
-    for name, fraction in zip(model.materials, response.loading.matter["fractions"], strict=True):
+        row["yielding"] = response.mean(response.yielding)
+    for name, fraction in zip(
+        model.materials, response.in_rock(response.loading.matter["fractions"]), strict=True
+    ):
         row[f"volume_{name}"] = space.mean(fraction) * space.geometry.total_volume
         row[f"work_{name}"] = space.mean(fraction * power) * space.geometry.total_volume
     return row

@@ -58,12 +58,14 @@ class Measures:
         values = response.equations.formulas(
             measure.of, f"measures.{name}.of", space.points, t=response.loading.time, **fields
         )
-        if measure.kind in ("mean", "integral"):
-            return space.mean(values) * (
-                space.geometry.total_volume if measure.kind == "integral" else 1
-            )
+        if measure.kind == "mean":
+            return response.mean(values)
         if measure.kind in ("min", "max"):
-            return device.extremes(values)[measure.kind == "max"]
+            sign, in_rock = 1 if measure.kind == "max" else -1, response.in_rock(0 * values + 1) > 0
+            return sign * device.largest(device.xp.where(in_rock, sign * values, -1e300))
+        values = values if measure.kind == "point" else response.in_rock(values)
+        if measure.kind == "integral":
+            return space.mean(values) * space.geometry.total_volume
         if measure.kind == "dip":
             return self._dip(device.xp.maximum(values, 0.0))
         (enquiry, found), narrowest = self._probes[name], measure.kind == "narrowest"

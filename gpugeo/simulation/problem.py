@@ -1,5 +1,6 @@
 """A model made ready to solve: its device, mesh and equations."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -23,6 +24,7 @@ from gpugeo.physics.composition import CompositionFields
 from gpugeo.physics.flow import FlowEquations
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.heat import HeatEquation
+from gpugeo.physics.interfaces import Interfaces
 from gpugeo.physics.placement import Matter
 from gpugeo.physics.response import Response
 from gpugeo.physics.wall_parts import check_all_used
@@ -31,6 +33,7 @@ from gpugeo.simulation.measures import Measures
 from gpugeo.simulation.memory import check_lattice_fits, check_roots_fit
 from gpugeo.simulation.state import State
 from gpugeo.solvers.mumps import require_mumps
+from gpugeo.tracking.landscape import require_fastscape
 
 
 def _add_once(warnings: list[str], warning: str) -> None:
@@ -56,6 +59,9 @@ class Problem:
             require_gmsh()
         if model.solver.method == "mumps":
             require_mumps()
+        processes: Any = model.erosion
+        if any(process.kind == "stream_power" for process in processes):
+            require_fastscape()
         if not model.mesh.file:
             check_lattice_fits(model, self.device)
         if stored_mesh:
@@ -69,6 +75,9 @@ class Problem:
             check_roots_fit(model, mesh.roots)
         for _ in range(model.adapt.min_level if model.adapt and not stored_mesh else 0):
             mesh = mesh.adapted(mesh.level + 1)
+        surfaces: Any = model.surfaces
+        self._datum = surfaces[model.free_surface].level if model.free_surface else None
+        self.interfaces = Interfaces(model, self._formulas_on(mesh)) if surfaces else None
         self.use(mesh)
         if self.heat and model.time.mode == "steady" and not self.heat.held:
             raise InputError(
@@ -82,12 +91,17 @@ class Problem:
         formulas = Formulas(self.device, numeric_params(self.model))
         return self.device.to_host(formulas(formula, "mesh.grading", [s], s=s))
 
+    def _formulas_on(self, mesh: Forest) -> Formulas:
+        return Formulas(self.device, numeric_params(self.model), mesh.roots, self._datum)
+
     def use(self, mesh: Forest) -> None:
         totals = self.flow.solver.totals if hasattr(self, "flow") else None
         model, self.mesh, self.space = self.model, mesh, Space(mesh)
         self.walls = walls_of(self.space)
-        self.formulas = Formulas(self.device, numeric_params(model), mesh.roots)
-        self.flow: FlowEquations = FlowEquations(model, self.space, self.walls, self.formulas)
+        self.formulas = self._formulas_on(mesh)
+        self.flow: FlowEquations = FlowEquations(
+            model, self.space, self.walls, self.formulas, self.interfaces
+        )
         self.heat = (
             HeatEquation(model.heat, self.space, self.walls, self.formulas) if model.heat else None
         )
@@ -103,10 +117,17 @@ class Problem:
 
     def medium(self, temperature: Array, time: float, matter: Matter | None = None) -> Medium:
         """temperature: (nodes,)"""
-        if not self.model.conductive:
-            return Medium.uniform(self.model.heat.diffusivity if self.model.heat else 1.0)
+        medium = Medium.uniform(self.model.heat.diffusivity if self.model.heat else 1.0)
+        if not self.heat or not (self.model.conductive or self.model.free_surface):
+            return medium
         matter = matter or self.flow.placement.matter
-        return Medium.of(self.flow.mixture, matter, self.space.values(temperature), time)
+        if self.model.conductive:
+            medium = Medium.of(self.flow.mixture, matter, self.space.values(temperature), time)
+        if not self.model.free_surface:
+            return medium
+        return medium.under_surface(
+            self.space, matter["filled"], self.heat.on_surface(self.space.points, time)
+        )
 
     def response(self, state: State) -> Response:
         return Response(
@@ -120,7 +141,14 @@ class Problem:
 
     def initial_temperature(self) -> Array | None:
         """Evaluated afresh on the present mesh."""
-        return self.heat.initial(self._earlier) if self.heat else None
+        if not self.heat:
+            return None
+        temperature, interfaces = self.heat.initial(self._earlier), self.interfaces
+        if not (interfaces and interfaces.free):
+            return temperature
+        points, top = self.space.coordinates(), interfaces.initial[interfaces.free]
+        in_rock = interfaces.level_set(interfaces.free, top).contains(points) | ~self.heat.free
+        return self.device.xp.where(in_rock, temperature, self.heat.on_surface(list(points.T), 0.0))
 
     def check_fields(self) -> None:
         """Evaluate every formula at the start, so that a bad one is refused before any solve."""
@@ -129,6 +157,8 @@ class Problem:
         if self.heat:
             advection = self.heat.advection(loading.wall_velocities, self.medium(temperature, 0.0))
             self.heat.load(advection, None, 0.0)
+        if self.interfaces:
+            self.interfaces.activated({}, math.inf, -math.inf)
         Measures(self.model.measures, self.flow.locator)
         # A part too narrow for this mesh may yet be found by a finer one.
         if not self.adaptive:

@@ -8,9 +8,15 @@ from typing import Any
 from gpugeo.config.carried import has_particles
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.restart import binding
-from gpugeo.simulation.snapshots import particle_snapshot, snapshot_of
+from gpugeo.simulation.snapshots import (
+    particle_snapshot,
+    snapshot_of,
+    surface_snapshot,
+    topography_snapshot,
+)
 from gpugeo.simulation.state import State
-from gpugeo.solvers.stokes import SetUp, Totals
+from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.stokes import Totals
 from gpugeo.store.background import BackgroundWriter
 from gpugeo.store.checkpoint import write_in_parts
 from gpugeo.store.fields import FieldWriter, Snapshot
@@ -45,6 +51,10 @@ class Recorder:
         kinds = {folder.fields: snapshot_of}
         if has_particles(problem.model) and problem.carriers.options.save:
             kinds[folder.particles] = particle_snapshot
+        if problem.model.surfaces:
+            kinds[folder.surfaces] = surface_snapshot
+        if problem.model.free_surface:
+            kinds[folder.topography] = topography_snapshot
         self._stores = [
             (FieldWriter(path, saved["snapshots"], self._comm), kind)
             for path, kind in kinds.items()

@@ -103,7 +103,7 @@ def restored(
     assert fields["flow"].size == operator.size
 
     def at_points(name: str) -> Any:
-        if name == "step":
+        if isinstance(saved["state"]["matter"][name], float):
             return saved["state"]["matter"][name]
         rows = to_host(of_parts(lambda part: _cells_first(part["state"]["matter"][name])))
         return device.asarray(_cells_first(in_cells(rows)))
@@ -116,6 +116,8 @@ def restored(
                 at_nodes(lambda part, k=k: part["state"]["carried"]["composition"][k])
                 for k in range(len(value))
             ]
+        elif name in ("surfaces", "wear"):
+            carried[name] = value
         else:
             carried[name] = _swarm(problem, name, parts, saved, tables)
     return problem, saved | {"state": saved["state"] | fields | {"memory": memory}, "set_up": None}

@@ -12,6 +12,10 @@ from gpugeo.store.folder import RunFolder
 from gpugeo.store.table import read_table
 
 
+def _last_of(store: Path) -> dict[str, np.ndarray]:
+    return FieldReader(store).snapshot(-1).arrays() if store.exists() else {}
+
+
 @dataclass(frozen=True)
 class Result:
     folder: Path
@@ -40,8 +44,17 @@ class Result:
     @cached_property
     def particles(self) -> dict[str, np.ndarray]:
         """The last particles' columns, in order of `identity`; empty if none were saved."""
-        store = RunFolder(self.folder).particles
-        return FieldReader(store).snapshot(-1).arrays() if store.exists() else {}
+        return _last_of(RunFolder(self.folder).particles)
+
+    @cached_property
+    def surfaces(self) -> dict[str, np.ndarray]:
+        """The last surfaces' markers and facets, and each facet's `surface`."""
+        return _last_of(RunFolder(self.folder).surfaces)
+
+    @cached_property
+    def topography(self) -> dict[str, np.ndarray]:
+        """The free surface's last `topography`, indexed [x] or [y, x], and those coordinates."""
+        return _last_of(RunFolder(self.folder).topography)
 
     @cached_property
     def history(self) -> dict[str, np.ndarray]:

@@ -20,6 +20,7 @@ from gpugeo.physics.flow_walls import FlowWalls
 from gpugeo.physics.formulas import Formulas
 from gpugeo.solvers.krylov import Fgmres
 from gpugeo.solvers.null_space import WalledStokes
+from gpugeo.solvers.set_up import SetUp
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.transport import TransportSolver
@@ -108,7 +109,7 @@ class Sample:
         operator = solver.operator
         operator.viscous.set_coefficients([self.viscosity])
         preconditioner = StokesMultigrid(operator, solver.null_space, precision)
-        preconditioner.update(self.viscosity)
+        preconditioner.update(SetUp(self.viscosity))
         scale = self.device.xp.ones(operator.size)
         operator.velocity(scale)[...] = self.constraints.free
         solution, load = self.device.zeros(operator.size), self.device.zeros(operator.size)

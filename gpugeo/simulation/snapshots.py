@@ -20,6 +20,7 @@ from gpugeo.physics.tensors import pairs
 from gpugeo.simulation.labels import units_of
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
+from gpugeo.simulation.surface_tracker import SurfaceTracker
 from gpugeo.store.fields import Snapshot
 from gpugeo.store.slabs import Share
 from gpugeo.tracking.swarm import Projection
@@ -38,6 +39,11 @@ def particle_snapshot(problem: Problem, state: State) -> Snapshot:
     for name, column in swarm.items():
         if column.ndim == 1 and name != "cell":
             columns[name] = column
+    if problem.interfaces and problem.model.materials:
+        sheets = SurfaceTracker(problem).sheets(state.carried)
+        columns["material"] = problem.interfaces.painted(
+            swarm["material"], swarm["position"], sheets
+        )
     columns |= {f"origin_{axis}": swarm["origin"][:, a] for a, axis in enumerate(axes)}
     if "stress" in swarm:
         named = (f"stress_{axes[a]}{axes[b]}" for a, b in pairs(len(axes)))
@@ -62,6 +68,43 @@ def particle_snapshot(problem: Problem, state: State) -> Snapshot:
     return _labelled(problem, Snapshot(state.step, state.time, geometry, fields, moving=True))
 
 
+def surface_snapshot(problem: Problem, state: State) -> Snapshot:
+    """All surfaces as one mesh. `surface` counts the model's from 0."""
+    sheets, axes = SurfaceTracker(problem).sheets(state.carried), axis_names(problem.mesh.dim)
+    points, normals = np.zeros((2, 0, len(axes)))
+    facets, numbers = np.zeros((0, len(axes)), np.int64), np.zeros(0, np.int64)
+    for name, sheet in sheets.items():
+        facets = np.concatenate([facets, sheet.facets + len(points)])
+        points, normals = (
+            np.concatenate([points, sheet.points]),
+            np.concatenate([normals, sheet.normals]),
+        )
+        numbers = np.append(
+            numbers, np.full(len(sheet.facets), list(problem.model.surfaces).index(name))
+        )
+    on_device = problem.device.asarray
+    geometry: Any = {
+        axis: (("node",), on_device(x)) for axis, x in zip(axes, points.T, strict=True)
+    }
+    geometry["facets"] = ("cell", "corner"), on_device(facets)
+    fields = {
+        f"normal_{axis}": (("node",), on_device(x)) for axis, x in zip(axes, normals.T, strict=True)
+    }
+    fields["surface"] = ("cell",), on_device(numbers)
+    return _labelled(problem, Snapshot(state.step, state.time, geometry, fields, moving=True))
+
+
+def topography_snapshot(problem: Problem, state: State) -> Snapshot:
+    """The free surface's height over its level, on a regular grid."""
+    tracker, on_device = SurfaceTracker(problem), problem.device.asarray
+    assert tracker.erosion is not None
+    lines = dict(zip("xy", tracker.erosion.landscape.lines, strict=False))
+    heights = tracker.erosion.heights(tracker.sheets(state.carried)) - tracker.erosion.level
+    geometry = {axis: ((axis,), on_device(line)) for axis, line in lines.items()}
+    fields = {"topography": (tuple(reversed(lines)), on_device(heights))}
+    return _labelled(problem, Snapshot(state.step, state.time, geometry, fields))
+
+
 def _labelled(problem: Problem, snapshot: Snapshot) -> Snapshot:
     names = ["time", *snapshot.geometry, *snapshot.fields]
     model = replace(problem.model, measures={})
@@ -78,11 +121,17 @@ def _of_materials(response: Response, state: State) -> dict[str, Array]:
     if not model.materials:
         return fields
     return fields | {
-        "density": equations.mixture.density(loading.matter, loading.temperature, loading.time),
+        **({"filled": loading.matter["filled"]} if model.free_surface else {}),
+        "density": response.in_rock(
+            equations.mixture.density(loading.matter, loading.temperature, loading.time)
+        ),
         "stress": response.stress,
         "lode_angle": response.lode_angle * (180 / np.pi),
         "yielding": response.yielding,
-        **{f"fraction_{name}": response.variable(name) for name in model.materials},
+        **{
+            f"fraction_{name}": response.in_rock(response.variable(name))
+            for name in model.materials
+        },
     }
 
 

@@ -44,12 +44,14 @@ class LinearFlow:
         self._scale = self.device.largest(self.device.xp.abs(state.temperature)) or 1.0
         gradient = self.space.gradients(flow.operator.velocity(state.flow))
         self._strain = (gradient + gradient.transpose(1, 0, 2, 3)) / 2
-        flow.solver.set_viscosity(self._viscosity)
+        flow.set_viscosity(self._loading, self._viscosity)
         self._tangent = None
         if flow.nonlinear:
             deformation = flow.deformation(self._loading, state.flow, tensor=True)
             self._tangent = flow.tangent
-            self._tangent.update(flow.law(self._loading), deformation, self._viscosity)
+            self._tangent.update(
+                flow.law(self._loading), deformation, self._viscosity, spring=self._loading.spring
+            )
 
     def __call__(self, disturbance: Array) -> Array:
         """(nodes,) gives (nodes, dim)."""

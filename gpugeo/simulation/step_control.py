@@ -22,7 +22,7 @@ class StepControl:
         if self.mode == "auto":
             self.mode = "fixed" if self.options.step else "error"
         model = problem.model
-        moving = has_particles(model) or moving_method(model) != "fixed"
+        moving = has_particles(model) or moving_method(model) != "fixed" or bool(model.surfaces)
         self.paced = moving and self.mode == "error"
         """Whether steps are also kept short beside the time in which the flow changes"""
         if self.mode == "error" and (
@@ -57,7 +57,11 @@ class StepControl:
             # The first steps are first order and have no error estimate, so they are short.
             step = min(self.courant / crossing if crossing else math.inf, planned or 1e-2 / fastest)
         if self.paced and crossing:
-            step = min(step, max(state.memory.get("pace", 0.0), SLOWEST * self.courant / crossing))
+            relaxing = self._relaxation_rate(state) if self.problem.model.free_surface else 0.0
+            # A relief of under 1e-8 cells is the solver's noise.
+            hurry = max(crossing / self.courant, relaxing * (crossing > 1e-8 * relaxing))
+            least = SLOWEST / hurry * (0.2 if relaxing and not state.step else 1.0)
+            step = min(step, max(state.memory.get("pace", 0.0), least))
         return min(step, self.options.max_step or math.inf)
 
     def next_time(self, state: State, longest: float) -> float:
@@ -75,15 +79,33 @@ class StepControl:
             )
         return state.time + step
 
-    def pace(self, step: float, before: Array, after: Array) -> float:
+    def _relaxation_rate(self, state: State) -> float:
+        """Of the free surface, if it moved as the flow does: density g w^2 over the dissipation."""
+        flow, space = self.problem.flow, self.problem.space
+        temperature = None if state.temperature is None else space.values(state.temperature)
+        rising = space.values(flow.operator.velocity(state.flow)[:, -1].copy())
+        stored = space.mean(flow.buoyancy_rate(temperature, state.time, state.matter) * rising**2)
+        return stored / (
+            abs(state.diagnostics["dissipation"] * (flow.config.rayleigh or 1)) or math.inf
+        )
+
+    def pace(self, step: float, before: State, after: Array) -> dict[str, float]:
         """The step in which the velocity (nodes, dim) changes by 2 sqrt(tolerance) of itself.
 
         Extrapolating it then errs by about the tolerance. The noise of particles would swamp a
-        direct measure of that error.
+        direct measure of that error. A flow under a hundredth of its fastest counts as that.
         """
-        shares, total = self.problem.space.node_shares[:, None], self.problem.device.total
-        change, size = total((after - before) ** 2 * shares), total(after**2 * shares)
-        return step * min(2 * math.sqrt(self.options.tolerance * size / (change or 1e-300)), GROWTH)
+        space, velocity = self.problem.space, self.problem.flow.operator.velocity(before.flow)
+        change, size = (
+            space.mean((space.values(u) ** 2).sum(axis=0) * before.matter.get("filled", 1.0))
+            for u in (after - velocity, after)
+        )
+        swiftest = max(size, before.memory.get("swiftest", 0.0))
+        allowed = self.options.tolerance * max(size, 1e-4 * swiftest)
+        return {
+            "pace": step * min(2 * math.sqrt(allowed / (change or 1e-300)), GROWTH),
+            "swiftest": swiftest,
+        }
 
     def finest_useful(self, state: State) -> float:
         """Where a limiter or particles roughen the fields, a shorter step would follow noise."""

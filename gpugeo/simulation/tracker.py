@@ -1,7 +1,7 @@
 """What moves with the flow from step to step.
 
 A state's `carried` may hold the swarms `particles` and `paths`, and `composition`: the fields now
-and a step ago.
+and a step ago; also `surfaces`, and `wear`: the volumes eroded and deposited.
 """
 
 from typing import Any, TypeAlias
@@ -18,6 +18,7 @@ from gpugeo.simulation.adaptation import Move
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.simulation.stepping import Stage
+from gpugeo.simulation.surface_tracker import SurfaceTracker
 from gpugeo.tracking.moving import Motion, placed, rehomed
 from gpugeo.tracking.swarm import Projection, Swarm
 
@@ -29,6 +30,7 @@ class Tracker:
         self.problem, self.model = problem, problem.model
         self.options, self._read = self.model.particles or Particles(), read_names(self.model)
         self._method = moving_method(self.model)
+        self.surfaces = SurfaceTracker(problem) if problem.interfaces else None
 
     def start(self, temperature: Array) -> Carried:
         problem = self.problem
@@ -39,6 +41,10 @@ class Tracker:
             carried["paths"] = self.path_starts()
         if self._method == "field":
             carried["composition"] = [problem.composition.initial()] * 2
+        if self.surfaces:
+            carried |= self.surfaces.stored(self.surfaces.sheets({}))
+        if self.model.erosion:
+            carried["wear"] = [0.0, 0.0]
         return carried
 
     def path_starts(self) -> Swarm:
@@ -78,6 +84,10 @@ class Tracker:
             matter["fractions"] = problem.composition.fractions(carried["composition"][0])
         elif self._method == "fixed" and self.model.materials:
             matter["fractions"] = placement.fractions
+        if self.surfaces and self.model.materials:
+            return self.surfaces.interfaces.cut(
+                problem.space, self.surfaces.sheets(carried), matter
+            )
         return matter
 
     def moved(self, state: State, stage: Stage, ahead: Array, diffusivity: float) -> Carried:
@@ -118,6 +128,8 @@ class Tracker:
                 diffusivity / lewis if lewis else 0.0,
             )
             carried["composition"] = [stepped, fields[0]]
+        if self.surfaces:
+            carried |= self.surfaces.moved(carried, motion, stage, state.time)
         return carried
 
     def taken_over(self, state: State, move: Move) -> Carried:

@@ -17,6 +17,7 @@ from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.simulation.step_control import StepControl, step_error
 from gpugeo.simulation.stepping import Stage, extrapolate
+from gpugeo.simulation.surface_tracker import LEAD
 from gpugeo.simulation.tracker import Carried, Tracker
 
 HEAT_REDUCTION = 1e-7
@@ -31,7 +32,7 @@ class Transient:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.options = problem, problem.model.time
         self.control, self.tracker = StepControl(problem), Tracker(problem)
-        self.diagnostics = Diagnostics(problem)
+        self.diagnostics = Diagnostics(problem, self.tracker.surfaces)
         self.adapter = Adapter(problem) if problem.adaptive else None
 
     def start(self) -> State:
@@ -74,11 +75,14 @@ class Transient:
         every = self.adapter.options.every if self.adapter else 0
         if not (self.adapter and every and state.step and state.step % every == 0):
             return state
+        sheets = self.tracker.surfaces.sheets(state.carried) if self.tracker.surfaces else None
         if not (
-            move := self.adapter.adapt(state.temperature, state.flow, state.time, state.matter)
+            move := self.adapter.adapt(
+                state.temperature, state.flow, state.time, state.matter, sheets
+            )
         ):
             return state
-        carried = self.tracker.taken_over(state, move)
+        carried, model = self.tracker.taken_over(state, move), self.problem.model
         memory = state.memory | {
             "temperatures": [move.temperature(field) for field in state.memory["temperatures"]],
             "flows": [move.flow(vector) for vector in state.memory["flows"]],
@@ -89,7 +93,7 @@ class Transient:
             temperature=move.temperature(state.temperature),
             flow=move.flow(state.flow),
             memory=memory,
-            matter=self.tracker.matter(carried) if self.problem.model.conductive else {},
+            matter=self.tracker.matter(carried) if model.conductive or model.free_surface else {},
             carried=carried,
         )
 
@@ -127,6 +131,13 @@ class Transient:
     def _attempt(self, state: State, time: float) -> tuple[State, float]:
         """The state at `time`, and its error over the tolerance."""
         problem, velocity = self.problem, self.problem.flow.operator.velocity
+        lead = (
+            (time - state.time) * (LEAD if state.step else 1.0) * bool(problem.model.free_surface)
+        )
+        if lead and not state.step:
+            # The first flow may be far too fast to extrapolate: take Euler's implicit one.
+            steadied = problem.flow.loading(state.temperature, 0.0, state.matter | {"lead": lead})
+            state = replace(state, flow=problem.flow.solve(steadied, state.flow))
         times = [state.time, *state.memory["times"]]
         temperatures = [state.temperature, *state.memory["temperatures"]]
         flows, stage = [state.flow, *state.memory["flows"]], Stage.after(times, time)
@@ -139,10 +150,12 @@ class Transient:
         medium = problem.medium(state.temperature, state.time, state.matter)
         carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
         matter = self.tracker.matter(carried, stage.step)
+        if lead:
+            matter |= {"lead": lead, "anchor": problem.space.values(velocity(ahead)[:, -1].copy())}
         temperature: Array = None
         inflow = advection = None
         if problem.heat:
-            if problem.model.conductive:
+            if problem.model.conductive or lead:
                 medium = problem.medium(extrapolate(times[:2], temperatures, time), time, matter)
             advection = problem.heat.advection(velocity(ahead), medium)
             raw, inflow, memory["bounds"] = self._step_heat(
@@ -176,7 +189,9 @@ class Transient:
                     * (0.9 * stage.step / self.control.finest_useful(state)) ** 2,
                 )
         if self.control.paced:
-            memory["pace"] = self.control.pace(stage.step, velocity(state.flow), velocity(flow))
+            memory |= self.control.pace(stage.step, state, velocity(flow))
+        if lead and self.tracker.surfaces:
+            carried |= self.tracker.surfaces.corrected(carried, velocity(flow - ahead), lead)
         if "particles" in carried:
             carried["particles"] = problem.carriers.aged(carried["particles"], response, stage.step)
         row = self.diagnostics(response, temperature, inflow, medium, carried)

@@ -18,6 +18,7 @@ from gpugeo.fem.stokes import StokesOperator
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
 from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
+from gpugeo.solvers.set_up import SetUp
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.vectors import norm
@@ -35,25 +36,17 @@ class Totals:
     stokes_seconds: float = 0.0
 
 
-@dataclass(frozen=True)
-class SetUp:
-    """All that the preconditioner depends on: a resumed run rebuilds it from this, bit for bit."""
-
-    viscosity: Array
-    """(cells, points)"""
-    fallback: int = 0
-    """How often `auto` has had to turn to a surer method"""
-
-
 class StokesSolver:
     """Solves K x = b, measuring the residual with K scaled by its diagonals.
 
     That norm weighs stiff and soft regions alike, whatever the units.
     """
 
-    def __init__(self, space: Space, constraints: Constraints, options: Solver) -> None:
+    def __init__(
+        self, space: Space, constraints: Constraints, options: Solver, free_surface: bool = False
+    ) -> None:
         self.space, self.device, self.options = space, space.device, options
-        self.operator = StokesOperator(space)
+        self.operator = StokesOperator(space, spring=free_surface)
         self.null_space = NullSpace(self.operator, constraints)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
@@ -73,12 +66,14 @@ class StokesSolver:
         seconds = self.totals.stokes_seconds + self.device.clock() - start
         self.totals = replace(self.totals, stokes_seconds=seconds)
 
-    def set_viscosity(self, viscosity: Array) -> None:
-        """viscosity: (cells, points)"""
+    def set_viscosity(self, viscosity: Array, spring: Array = None, filled: Array = None) -> None:
+        """As in `SetUp`."""
         with self.timed():
             self._viscosity = viscosity
-            if self.set_up is None:
-                self.set_up = SetUp(viscosity)
+            if self.set_up is None or spring is not self.set_up.spring:
+                self.set_up = SetUp(
+                    viscosity, self.set_up.fallback if self.set_up else 0, spring, filled
+                )
             elif viscosity is not self.set_up.viscosity:
                 least, most = self.device.extremes(viscosity / self.set_up.viscosity)
                 if max(most, 1 / least) > DRIFT:
@@ -88,7 +83,7 @@ class StokesSolver:
             else:
                 self.operator.viscous.set_coefficients([viscosity])
 
-    def _methods(self, viscosity: Array) -> list[tuple[str, Precision]]:
+    def _methods(self, set_up: SetUp) -> list[tuple[str, Precision]]:
         """The methods to try, the fastest first."""
         mesh, asked = self.space.mesh, self.options.method
         if asked in ("direct", "mumps"):
@@ -96,7 +91,10 @@ class StokesSolver:
         size, on_cpu = self.operator.total_size, self.device.name == "cpu"
         by_mumps = (size > 2e5 or mesh.comm.size > 1 or not on_cpu) and has_mumps()
         direct: list[tuple[str, Precision]] = [("mumps" if by_mumps else "direct", np.float64)]
-        least, most = self.device.extremes(viscosity)
+        least, most = self.device.extremes(set_up.viscosity)
+        if set_up.filled is not None:
+            # What is soft only for want of rock holds nothing stiff afloat.
+            least = self.device.extremes(set_up.viscosity / (set_up.filled[:, None] + 1e-30))[0]
         stiffness = mesh.roots.height ** (mesh.dim - 2)
         in_range = least * stiffness > 1e-20 and most * stiffness < 1e33
         methods: list[tuple[str, Precision]] = [("multigrid", np.float64)]
@@ -110,7 +108,7 @@ class StokesSolver:
     def _build(self, set_up: SetUp) -> None:
         """Scale and precondition for `set_up`; the operator keeps the present viscosity."""
         operator, xp = self.operator, self.device.xp
-        methods = self._methods(set_up.viscosity)
+        methods = self._methods(set_up)
         method = methods[min(set_up.fallback, len(methods) - 1)]
         if self._krylov is None or method != self._method:
             self._krylov = None
@@ -120,15 +118,17 @@ class StokesSolver:
                 else StokesMultigrid(operator, self.null_space, method[1])
             )
             self._method, self._krylov = method, self._new_krylov()
-        self.preconditioner.update(set_up.viscosity)
+        self.preconditioner.update(set_up)
 
-        operator.viscous.set_coefficients([set_up.viscosity])
+        operator.viscous.set_coefficients(set_up.coefficients)
         stiffness = self.constraints.evened(operator.viscous.diagonal())
         operator.viscous.set_coefficients([self._viscosity])
         self.scale[: operator.velocities] = self.constraints.free.ravel() / xp.sqrt(stiffness)
         mass = self.space.cell_means(1 / set_up.viscosity) * self.space.geometry.volume
         modes = self.device.asarray([1.0] + [3.0] * operator.dim)
         operator.pressure(self.scale)[...] = xp.sqrt(modes / mass[:, None])
+        if set_up.filled is not None:
+            operator.pressure(self.scale)[...] *= set_up.filled[:, None] > 0
         self.space.halo.disown(operator.velocity(self.scale))
         self._built = set_up
 
@@ -222,7 +222,7 @@ class StokesSolver:
         """Turn to the next method, unless the user's own low limit stopped this one."""
         assert self.set_up is not None
         cut_short = outcome.iterations >= self.options.max_iterations < Solver.max_iterations
-        remaining = len(self._methods(self.set_up.viscosity)) - 1 - self.set_up.fallback
+        remaining = len(self._methods(self.set_up)) - 1 - self.set_up.fallback
         if cut_short or remaining < 1 or not math.isfinite(outcome.residual):
             return False
         self.set_up = replace(self.set_up, fallback=self.set_up.fallback + 1)

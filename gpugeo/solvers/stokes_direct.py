@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.fem.operators import ElementMatrices, viscous_form
+from gpugeo.fem.operators import ElementMatrices
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.null_space import NullSpace
+from gpugeo.solvers.set_up import SetUp
 
 PENALTY = 1e5
 """Large enough that GMRES needs two or three iterations, small enough to keep digits."""
@@ -31,7 +32,7 @@ class StokesDirect:
         self.operator, self.device = operator, space.device
         self.correction = self.device.zeros(operator.size)
         self.mass = PressureMass(space)
-        self._viscous = ElementMatrices(space, viscous_form(dim))
+        self._viscous = ElementMatrices(space, operator.viscous.form)
         self._divergence = self.device.to_host(
             space.constrained(operator.divergence_matrices(), rows=False)
         )
@@ -41,11 +42,14 @@ class StokesDirect:
         nodes = self.device.to_host(space.cell_nodes)
         self._unknowns = (nodes[:, :, None] * dim + np.arange(dim)).reshape(len(nodes), -1)
 
-    def update(self, viscosity: Array) -> None:
-        """viscosity: (cells, points)"""
-        self.mass.set_viscosity(viscosity)
+    def update(self, set_up: SetUp) -> None:
+        self.mass.set_viscosity(set_up.viscosity)
+        if set_up.filled is not None:
+            self.mass.inverses *= set_up.filled > 0
         inverses = PENALTY * self.device.to_host(self.mass.inverses).transpose(2, 0, 1)
-        matrices = self.device.to_host(self.operator.space.constrained(self._viscous([viscosity])))
+        matrices = self.device.to_host(
+            self.operator.space.constrained(self._viscous(set_up.coefficients))
+        )
         matrices += self._divergence.transpose(0, 2, 1) @ (inverses @ self._divergence)
         self.factors.update(matrices)
 

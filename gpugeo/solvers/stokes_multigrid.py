@@ -3,12 +3,12 @@
 import math
 
 from gpugeo.device import Array, Precision
-from gpugeo.fem.operators import viscous_form
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.solvers.coarsest import LARGEST_DENSE
 from gpugeo.solvers.long_waves import LongWaves
 from gpugeo.solvers.multigrid import Multigrid, Recipe
 from gpugeo.solvers.null_space import NullSpace
+from gpugeo.solvers.set_up import SetUp
 from gpugeo.solvers.smoother import Steps, chebyshev_steps
 
 MASS_WEIGHT = 1.4
@@ -37,25 +37,29 @@ class StokesMultigrid:
         )
         recipe = Recipe(fine, linear, coarse, int(coarsest))
         velocity = self.correction[: operator.velocities]
-        form = viscous_form(operator.dim)
+        form = operator.viscous.form
         self.multigrid = Multigrid(
             space, form, null_space.constraints, velocity, recipe, null_space.pin
         )
         self.mass = PressureMass(space)
         self.long_waves = LongWaves(space, self.multigrid, null_space.leaky)
+        self._filled = space.device.zeros(space.mesh.cells * form.spring)
         self.recordable = self.multigrid.coarsest.recordable
 
-    def update(self, viscosity: Array) -> None:
-        """viscosity: (cells, points)"""
-        self.multigrid.update([viscosity])
-        self.mass.set_viscosity(viscosity)
-        self.long_waves.update(viscosity)
+    def update(self, set_up: SetUp) -> None:
+        self.multigrid.update(set_up.coefficients)
+        self.mass.set_viscosity(set_up.viscosity)
+        self.long_waves.update(set_up.viscosity)
+        if set_up.filled is not None:
+            self._filled[...] = set_up.filled
 
     def apply(self, residual: Array) -> None:
         split = self.operator.velocities
         pressure = self.correction[split:]
         self.mass.solve(residual[split:], pressure, -MASS_WEIGHT)
         self.long_waves.subtract(residual[split:], pressure)
+        if self._filled.size:
+            self.mass.clear_void(self._filled, pressure)
         self.multigrid.finest.load(residual)
         self.operator.add_pressure_force(pressure, self.multigrid.residual, -1.0)
         self.multigrid.cycle()

@@ -19,7 +19,8 @@ from gpugeo.fem.transfer import first_level
 from gpugeo.mesh.roots import lattice, node_positions
 from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.krylov import Outcome
-from gpugeo.solvers.stokes import SetUp, StokesSolver
+from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.vectors import norm
 
 
@@ -39,7 +40,7 @@ class PenaltySolver(StokesSolver):
             self.device.to_host(self.operator.divergence_matrices()[:, 0]) @ to_quadratic
         )
 
-    def set_viscosity(self, viscosity: Array) -> None:
+    def set_viscosity(self, viscosity: Array, spring: Array = None, filled: Array = None) -> None:
         with self.timed():
             self.operator.viscous.set_coefficients([viscosity])
             self.set_up = SetUp(viscosity)

@@ -25,6 +25,8 @@ class RunFolder:
         self.diagnostics = self.path / "diagnostics.csv"
         self.fields = self.path / "fields.zarr"
         self.particles = self.path / "particles.zarr"
+        self.surfaces = self.path / "surfaces.zarr"
+        self.topography = self.path / "topography.zarr"
         self.profiles = self.path / "profiles.csv"
         self.picture = self.path / "final.png"
         self.export = self.path / "export"
@@ -69,6 +71,8 @@ class RunFolder:
             self.diagnostics,
             self.fields,
             self.particles,
+            self.surfaces,
+            self.topography,
             self.profiles,
         )
         return [p for p in (*own, self.picture, self.export, self.config) if os.path.lexists(p)]

@@ -3,8 +3,9 @@
 A uniform box is a rectilinear grid through its nodes, and any other mesh has quadratic cells.
 """
 
+import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -30,11 +31,7 @@ def export_series(fields: Path, target: Path) -> Path:
     entries = []
     for index in range(reader.count):
         snapshot = reader.snapshot(index)
-        write, suffix = (
-            (_write_cells, "vtu") if "cell_nodes" in snapshot.geometry else (_write_grid, "vtr")
-        )
-        if "identity" in snapshot.fields and snapshot.fields["identity"][0] == ("particle",):
-            write, suffix = _write_particles, "vtp"
+        write, suffix = _writer_for(fields.stem, snapshot)
         write(target / (name := f"{fields.stem}_{index:05d}.{suffix}"), snapshot)
         entries.append(f'<DataSet timestep="{snapshot.time!r}" file="{name}"/>')
     lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>", *entries]
@@ -42,6 +39,44 @@ def export_series(fields: Path, target: Path) -> Path:
         target / f"{fields.stem}.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""])
     )
     return target / f"{fields.stem}.pvd"
+
+
+def _writer_for(store: str, snapshot: Snapshot) -> tuple[Callable[[Path, Snapshot], None], str]:
+    on_mesh = (_write_cells, "vtu") if "cell_nodes" in snapshot.geometry else (_write_grid, "vtr")
+    others = {"particles": (_write_particles, "vtp"), "surfaces": (_write_surfaces, "vtp")}
+    return (others | {"topography": (_write_topography, "vtr")}).get(store, on_mesh)
+
+
+def _write_surfaces(path: Path, snapshot: Snapshot) -> None:
+    arrays = snapshot.arrays()
+    axes, facets = [axis for axis in "xyz" if axis in arrays], arrays["facets"]
+    kind, offsets = (
+        "Lines" if len(axes) == 2 else "Polys",
+        len(axes) * np.arange(1, len(facets) + 1),
+    )
+    sections = {
+        "PointData": {"normal": _vectors([arrays[f"normal_{axis}"] for axis in axes])},
+        "CellData": {"surface": arrays["surface"]},
+        "Points": {"points": _vectors([arrays[axis] for axis in axes])},
+        kind: {"connectivity": facets.ravel(), "offsets": offsets},
+    }
+    _write(
+        path,
+        "PolyData",
+        "",
+        f'NumberOfPoints="{len(arrays["x"])}" NumberOf{kind}="{len(facets)}"',
+        sections,
+    )
+
+
+def _write_topography(path: Path, snapshot: Snapshot) -> None:
+    arrays = snapshot.arrays()
+    _write_lattice(
+        path,
+        [arrays[a] for a in "xy" if a in arrays],
+        {"topography": arrays["topography"].ravel()},
+        {},
+    )
 
 
 def _vectors(components: list[np.ndarray]) -> np.ndarray:
@@ -63,7 +98,16 @@ def _write_grid(path: Path, snapshot: Snapshot) -> None:
     lines, at_nodes, in_cells = _split(snapshot)
     # Each cell spans two intervals between nodes along every axis.
     in_cells = {name: np.kron(v, np.ones((2,) * v.ndim)).ravel() for name, v in in_cells.items()}
-    coordinates = dict(zip("xyz", [*lines, np.zeros(1)], strict=False))
+    _write_lattice(path, lines, at_nodes, in_cells)
+
+
+def _write_lattice(
+    path: Path,
+    lines: list[np.ndarray],
+    at_nodes: dict[str, np.ndarray],
+    in_cells: dict[str, np.ndarray],
+) -> None:
+    coordinates = dict(zip("xyz", [*lines, np.zeros(1), np.zeros(1)], strict=False))
     extent = '"' + " ".join(f"0 {len(line) - 1}" for line in coordinates.values()) + '"'
     sections = {"PointData": at_nodes, "CellData": in_cells, "Coordinates": coordinates}
     _write(path, "RectilinearGrid", f" WholeExtent={extent}", f"Extent={extent}", sections)
@@ -117,7 +161,7 @@ def _write(path: Path, kind: str, about_all: str, about_piece: str, sections: Se
             )
             lines.append(
                 f'<DataArray type="{number}" Name="{name}" format="appended" '
-                f'NumberOfComponents="{values[0].size}" offset="{sum(map(len, blocks))}"/>'
+                f'NumberOfComponents="{math.prod(values.shape[1:])}" offset="{sum(map(len, blocks))}"/>'
             )
             blocks.append(struct.pack("<Q", values.nbytes) + values.tobytes())
         lines.append(f"</{tag}>")

@@ -43,6 +43,10 @@ class Projection:
 
     def __init__(self, locator: Locator, swarm: Swarm) -> None:
         self.locator, self.swarm, self.device = locator, swarm, locator.device
+        self._weights = swarm["volume"]
+        if "surfaced" in swarm:
+            # One above a free surface counts only in a cell that has no other.
+            self._weights = self._weights * ((swarm["surfaced"] < 0) + 1e-20)
         self._starts, self._kernels = (
             cell_starts(locator, swarm["cell"]),
             locator.kernels("particles"),
@@ -53,7 +57,7 @@ class Projection:
         swarm, locator = self.swarm, self.locator
         fractions = self.device.zeros((materials, *locator.space.point_shape))
         self._kernels.project_materials(
-            locator.mesh.cells, self._starts, swarm["place"], swarm["volume"], swarm["material"],
+            locator.mesh.cells, self._starts, swarm["place"], self._weights, swarm["material"],
             materials, locator.plane, fractions,
         )  # fmt: skip
         return fractions
@@ -95,7 +99,7 @@ class Projection:
         swarm, locator, width = self.swarm, self.locator, values.size // len(values)
         data = self.device.empty((*values.shape[1:], *locator.space.point_shape))
         self._kernels.project_values(
-            locator.mesh.cells * width, self._starts, swarm["place"], swarm["volume"], width,
+            locator.mesh.cells * width, self._starts, swarm["place"], self._weights, width,
             values, locator.plane, data,
         )  # fmt: skip
         return data

@@ -33,6 +33,11 @@ def draw_state(
     colour, u, w, *fractions = _on_pixels(
         arrays, [name, "velocity_x", "velocity_z", *materials], x, y, z
     )
+    if "filled" in arrays:
+        is_void = _on_pixels(arrays, ["filled"], x, y, z)[0] < 0.5
+        colour, u, w, *fractions = (
+            np.ma.masked_where(is_void, a) for a in (colour, u, w, *fractions)
+        )
     unit, length = ("km", 1e3) if units.get("x") and np.ptp(x) > 5e3 else (units.get("x"), 1)
     x, z = x / length, z / length
 

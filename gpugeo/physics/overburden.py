@@ -1,0 +1,62 @@
+"""The pressure of the horizontally averaged weight, in a box with a free surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpugeo.device import Array
+from gpugeo.fem.space import Space
+from gpugeo.fem.sparse import GroupSums
+from gpugeo.fem.stokes import PressureMass
+
+
+class Columns:
+    """Layers as thin as the finest cells. Each cell's weight is spread evenly over its own."""
+
+    def __init__(self, space: Space) -> None:
+        mesh, device = space.mesh, space.device
+        self.space, edges = space, mesh.roots.layer_edges
+        count = len(edges) - 1 << mesh.depth
+        self.edges = device.asarray(
+            np.interp(np.arange(count + 1) / 2**mesh.depth, np.arange(len(edges)), edges)
+        )
+        span = 1 << mesh.depth - mesh.level
+        first = (mesh.roots.layers(mesh.tree) << mesh.depth) + mesh.position[:, -1] * span
+        self._begin, self._end = (
+            GroupSums(device, layer, count + 1) for layer in (first, first + span)
+        )
+        self.mass = PressureMass(space)
+        self.mass.set_viscosity(device.xp.ones(space.point_shape))
+
+    def overburden(self, upward_force: Array, filled: Array) -> "Overburden":
+        """Both are (cells, points)."""
+        space, geometry, xp = self.space, self.space.geometry, self.space.device.xp
+        share = (upward_force * geometry.fractions).sum(axis=1) * space.mesh.roots.height
+        gradient = share / geometry.widths[:, -1]
+        gradient = xp.cumsum(space.mesh.comm.sum(self._begin(gradient) - self._end(gradient)))[:-1]
+        rise = xp.cumsum(gradient * (self.edges[1:] - self.edges[:-1]))
+        return Overburden(self, rise - rise[-1], gradient, filled[:, :1] > 0)
+
+
+@dataclass(frozen=True)
+class Overburden:
+    columns: Columns
+    on_top: Array
+    gradient: Array
+    """(layers,): each one's pressure on top, and dP/dz"""
+    has_rock: Array
+    """(cells, 1)"""
+
+    def pressure_at(self, cells: Array, points: list[Array]) -> Array:
+        edges, z = self.columns.edges, points[-1]
+        layer = self.columns.space.device.xp.searchsorted(edges[1:-1], z.ravel()).reshape(z.shape)
+        return (self.on_top[layer] + self.gradient[layer] * (z - edges[layer + 1])) * self.has_rock[
+            cells
+        ]
+
+    def pressure(self) -> Array:
+        """(cells, points)"""
+        return self.pressure_at(slice(None), self.columns.space.points)
+
+    def pressure_modes(self) -> Array:
+        return self.columns.mass.projected(self.pressure())

@@ -1,0 +1,23 @@
+"""What the Stokes preconditioners are made from."""
+
+from dataclasses import dataclass
+
+from gpugeo.device import Array
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """All that the preconditioner depends on: a resumed run rebuilds it from this, bit for bit."""
+
+    viscosity: Array
+    """(cells, points)"""
+    fallback: int = 0
+    """How often `auto` has had to turn to a surer method"""
+    spring: Array | None = None
+    """Under a free surface, that of `kernels/viscous_form.cuh`: (cells, points)"""
+    filled: Array | None = None
+    """Under a free surface, each cell's share of rock: (cells,)"""
+
+    @property
+    def coefficients(self) -> list[Array]:
+        return [self.viscosity] if self.spring is None else [self.viscosity, self.spring]
