@@ -192,9 +192,10 @@ slab_detachment:
     volume_slab: volume_slab at 0
 
 crameri_1:
-  source: Crameri et al. (2012), 7000 m decaying at 2.139e-12 a second; taken second-hand
+  source: Crameri et al. (2012), one e-folding at 2.139e-12 a second; taken second-hand
   percent: 1
-  values: {topography_max at 14.815 kyr: 2575.2}
+  # That rate is for small waves. At 7 km a crest is slower than a trough.
+  values: {topography_range at 14.815 kyr: 5150.3}
   variants: [{overrides: [params.amplitude=7], values: {topography_max at 14.815 kyr: 2.5752}}]
 
 crameri_2:

@@ -67,6 +67,8 @@ def small_version(case):
     steps = ["time.mode=transient", "time.max_steps=2"] if model.heat else []
     cells = {"annulus": [12, 3], "shell": [2, 2]}.get(model.mesh.shape)
     cells = cells or ([10, 7] if len(model.mesh.cells) == 2 else [5, 3, 4])
+    if case == "rift_3d":
+        cells = [6, 2, 3]
     if model.materials:
         return [
             f"mesh.cells={[18, 5] if case == 'punch' else cells}",
@@ -91,6 +93,9 @@ def _small_materials(case, model):
     if model.adapt:
         words += ["adapt.max_level=1", "adapt.every=1", "adapt.cycles=1"]
     return words + {
+        "rift_3d": ["flow.viscosity.maximum=1e21", "adapt.criteria=[surface]", "time.max_steps=1"],
+        "drunken_sailor": ["time.stepping=fixed"],
+        "crameri_2": ["adapt.criteria=[surface]"],
         "punch": [
             "flow.viscosity.value=0.2",
             "materials.metal.plasticity.blend=harmonic",

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from helpers import assert_same_run, run_case, small_version, summary_of
 from ranks import finish, launch, needs_mpi, result_in, run_on
+from test_free_surface import WEATHERED, assert_same_surfaces
 from test_particles import EVERYTHING, WITH_FIELDS, assert_same_particles, overturn
 from test_resume import rows_of
 
@@ -119,3 +120,11 @@ def test_no_particle_is_lost_at_a_border_or_a_restart():
     folder = run_case("particles.yaml", "time.max_steps=1").folder
     finish(launch(2, *COMMAND, "resume", str(folder), "time.max_steps=3"))
     assert_same_particles(result_in(folder), result_in(shared[0].folder), 1e-6)
+
+
+def test_surfaces_agree_across_ranks_and_restarts():
+    Path("model.yaml").write_text(dump_yaml(WEATHERED))
+    (shared,) = run_on(2, ["model.yaml", "time.max_steps=2"])
+    assert_same_surfaces(
+        gpugeo.resume(shared.folder, ["time.max_steps=3"]), run_case("model.yaml"), 1e-6
+    )

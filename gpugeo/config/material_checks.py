@@ -36,6 +36,7 @@ _TAKEN = {
         "cell_nodes",
         "particle",
         "filled",
+        "weights",
         "skin",
         "anchor",
         "lead",

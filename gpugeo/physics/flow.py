@@ -99,7 +99,7 @@ class FlowEquations:
             weight = self.config.gravity * self.mixture.density(matter, temperature, time)
             forces |= {axis: forces.get(axis, 0.0) - weight * up for axis, up in self._up.items()}
         return (
-            {a: f * matter["filled"] for a, f in forces.items()} if "filled" in matter else forces
+            {a: f * matter["weights"] for a, f in forces.items()} if "filled" in matter else forces
         )
 
     def buoyancy_rate(self, temperature: Array | None, time: float, matter: Matter) -> Array:
@@ -184,7 +184,10 @@ class FlowEquations:
             lithostatic: Array = loading.lithostatic
             pressure = (
                 lithostatic
-                + (operator.pressure(solution)[:, 0] - self.space.cell_means(lithostatic))[:, None]
+                + (
+                    operator.pressure(solution)[:, 0]
+                    - self.space.cell_means(lithostatic * loading.matter.get("filled", 1.0))
+                )[:, None]
             )
         return Deformation(xp.maximum(rate, floor), pressure, lode, strain)
 

@@ -142,8 +142,8 @@ class Interfaces:
     def cut(self, space: Space, sheets: Sheets, matter: dict[str, Any]) -> dict[str, Any]:
         """`matter`, with the surfaces' materials over its own.
 
-        A free surface adds `filled`, each cell's share of rock, and `skin`: a profile whose
-        integral down through the rock is about 1. Both are (cells, points).
+        A free surface adds `filled` and `weights`, as in `Cut`, and `skin`: a profile whose
+        integral down through the rock is about 1. All are (cells, points).
         """
         names = [name for name in sheets if name == self.free or self.surfaces[name].material]
         if not names:
@@ -166,5 +166,6 @@ class Interfaces:
         return matter | {
             "fractions": fractions,
             "filled": cut.filled[:, None] + zeros,
+            "weights": cut.weights,
             "skin": skin,
         }

@@ -16,7 +16,7 @@ from gpugeo.physics.rock import Deformation, Rock, is_nonlinear
 from gpugeo.physics.tensors import invariant
 from gpugeo.physics.yielding import uses_lode_angle, uses_pressure
 
-_NOT_CARRIED = ("fractions", "stress", "step", "filled", "skin", "lead", "anchor")
+_NOT_CARRIED = ("fractions", "stress", "step", "filled", "weights", "skin", "lead", "anchor")
 VOID = 1e-6
 """Of the least viscosity: what extends the velocity above a free surface"""
 

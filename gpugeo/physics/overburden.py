@@ -35,7 +35,7 @@ class Columns:
         gradient = share / geometry.widths[:, -1]
         gradient = xp.cumsum(space.mesh.comm.sum(self._begin(gradient) - self._end(gradient)))[:-1]
         rise = xp.cumsum(gradient * (self.edges[1:] - self.edges[:-1]))
-        return Overburden(self, rise - rise[-1], gradient, filled[:, :1] > 0)
+        return Overburden(self, rise - rise[-1], gradient, filled[:, :1])
 
 
 @dataclass(frozen=True)
@@ -44,19 +44,28 @@ class Overburden:
     on_top: Array
     gradient: Array
     """(layers,): each one's pressure on top, and dP/dz"""
-    has_rock: Array
+    filled: Array
     """(cells, 1)"""
 
-    def pressure_at(self, cells: Array, points: list[Array]) -> Array:
-        edges, z = self.columns.edges, points[-1]
+    def _smeared(self, z: Array) -> Array:
+        edges = self.columns.edges
         layer = self.columns.space.device.xp.searchsorted(edges[1:-1], z.ravel()).reshape(z.shape)
-        return (self.on_top[layer] + self.gradient[layer] * (z - edges[layer + 1])) * self.has_rock[
-            cells
-        ]
+        return self.on_top[layer] + self.gradient[layer] * (z - edges[layer + 1])
+
+    def pressure_at(self, cells: Array, points: list[Array]) -> Array:
+        """In a cut cell, the linear function nearest to a pressure that ends at the surface."""
+        space, filled = self.columns.space, self.filled[cells]
+        middle, height = (
+            space.points[-1][cells][:, space.point_shape[1] // 2, None],
+            space.geometry.widths[cells][:, -1:],
+        )
+        tilt = (filled - 1.5) * 2 * (points[-1] - middle) / height
+        in_cut = self._smeared(middle - height / 2) * filled * (0.5 + tilt)
+        return space.device.xp.where(filled < 1, in_cut, self._smeared(points[-1]))
 
     def pressure(self) -> Array:
-        """(cells, points)"""
-        return self.pressure_at(slice(None), self.columns.space.points)
+        """As the rock feels it, which is stretched to fill a cut cell: (cells, points)."""
+        return self._smeared(self.columns.space.points[-1]) * (self.filled > 0)
 
     def pressure_modes(self) -> Array:
-        return self.columns.mass.projected(self.pressure())
+        return self.columns.mass.projected(self.pressure_at(slice(None), self.columns.space.points))

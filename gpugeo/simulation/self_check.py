@@ -8,10 +8,11 @@ import numpy as np
 
 from gpugeo.config.controls import Solver
 from gpugeo.config.physics import FlowWall
+from gpugeo.config.surfaces import Surface
 from gpugeo.device import Array, Device, Precision
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
-from gpugeo.fem.stokes import StokesOperator
+from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.fem.walls import walls_of
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
@@ -25,10 +26,13 @@ from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.transport import TransportSolver
 from gpugeo.solvers.vectors import scrambled
+from gpugeo.tracking.cut_cells import cut_cells, nodal_distances
+from gpugeo.tracking.level_set import LevelSet
 from gpugeo.tracking.locator import Locator
 from gpugeo.tracking.moving import Motion, placed
 from gpugeo.tracking.population import Population
 from gpugeo.tracking.seeding import seeded
+from gpugeo.tracking.shapes import initial_sheet
 from gpugeo.tracking.swarm import Projection, Swarm
 
 SHAPES = {2: (15, 12), 3: (7, 4, 5)}
@@ -68,7 +72,7 @@ class Sample:
     def operators(self) -> list[Array]:
         space, results = self.space, [self.space.mesh.curve.astype(np.float64)]
         for tangent in (True, False):
-            stokes = StokesOperator(space, tangent)
+            stokes = StokesOperator(space, tangent, spring=tangent and not space.mesh.roots.curved)
             stokes.viscous.set_coefficients([self.viscosity] * stokes.viscous.form.coefficients)
             vector, image = scrambled(self.device, stokes.size), self.device.zeros(stokes.size)
             stokes.add(vector, image)
@@ -144,6 +148,29 @@ class Sample:
         nearest = donors.nearest(swarm["position"][:5])["position"]
         return [swarm["position"], projection.fractions(2), projection(turned), nearest]
 
+    def surfaces(self) -> list[Array]:
+        """A ball under a tilted sheet, above which there is nothing."""
+        space, device = self.space, self.device
+        bounds = np.array([device.extremes(x) for x in space.coordinates().T]).T
+        middle, size = bounds.mean(axis=0), float(np.ptp(bounds, axis=0).min())
+        shapes = (
+            Surface(shape="ball", centre=middle.tolist(), radius=size / 3),
+            Surface(level=middle[-1] + size / 7),
+        )
+        sheets = [
+            initial_sheet(shape, bounds, size / 5, lambda at: (at[:, 0] - middle[0]) / 9)
+            for shape in shapes
+        ]
+        distances = [
+            nodal_distances(space, LevelSet(device, sheet, bounds, size / 5)) for sheet in sheets
+        ]
+        cut, pressure = (
+            cut_cells(space, distances, free=1, depth=1),
+            device.xp.ones((space.mesh.cells, self.dim + 1)),
+        )
+        PressureMass(space).clear_void(cut.filled, pressure)
+        return [*distances, cut.shares * cut.filled[:, None], pressure]
+
     def heat_iterations(self) -> list[Array]:
         solver = TransportSolver(self.space, self.constraints.free.any(axis=1))
         flow = [30 * self.device.xp.sin(3 * axis) for axis in reversed(self.space.points)]
@@ -160,6 +187,7 @@ PROBES: dict[str, tuple[Callable[[Sample], list[Array]], float]] = {
     "Stokes multigrid, float32": (lambda sample: sample.stokes_iterations(np.float32), 1e-3),
     "heat multigrid, float64": (Sample.heat_iterations, 1e-10),
     "particles, float64": (Sample.particles, 1e-9),
+    "surfaces, float64": (Sample.surfaces, 1e-6),
 }
 """Each probe, and how far apart, relative to their largest entry, its results may lie."""
 

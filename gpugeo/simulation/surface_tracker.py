@@ -2,7 +2,7 @@
 
 The free surface is linearly implicit. It moves with the extrapolated flow u*; the flow u there is
 solved for with a spring that stands for a further move of `lead` (u - u*); and it then makes that
-move. This is second order, since u - u* is, and damps sloshing at any step.
+move. This is second order, since u - u* is, and damps sloshing.
 """
 
 import math
@@ -14,7 +14,9 @@ import numpy as np
 from gpugeo.device import Array
 from gpugeo.physics.erosion import Erosion
 from gpugeo.physics.interfaces import Sheets
+from gpugeo.physics.response import Response
 from gpugeo.simulation.problem import Problem
+from gpugeo.simulation.state import State
 from gpugeo.simulation.stepping import Stage
 from gpugeo.tracking.mending import held_to_walls
 from gpugeo.tracking.moving import Motion
@@ -24,6 +26,24 @@ from gpugeo.tracking.swarm import Swarm
 
 LEAD = 0.75
 """Of the step. From 0.56 on the fastest waves die out; the rest allows for an inexact spring."""
+
+
+def softness(response: Response) -> float:
+    """density g h / viscosity at the surface: about the rate at which a cell's own waves relax."""
+    space, loading = response.space, response.loading
+    weights = response.equations.buoyancy_rate(loading.temperature, loading.time, loading.matter)
+    rates = weights * space.geometry.widths.max(axis=1)[:, None] / response.viscosity
+    return space.mean(rates) / (space.mean(response.in_rock(loading.matter["skin"])) or math.inf)
+
+
+def implicitness(state: State, step: float) -> tuple[float, float]:
+    """How far to extrapolate the flow, as a share of the step; and the `lead`.
+
+    The spring is inexact for a cell's own waves. Where even those relax within a step, and in the
+    first step, only Euler's implicit method is safe.
+    """
+    trust = 1 / (1 + min(step * state.memory["softness"] / 2, 1e9) ** 4) if state.step else 0.0
+    return trust, step * (1 - (1 - LEAD) * trust)
 
 
 def advected(
@@ -162,6 +182,7 @@ class SurfaceTracker:
             row |= {
                 "topography_min": relief.min(),
                 "topography_max": relief.max(),
+                "topography_range": np.ptp(relief),
                 "topography_mean": (relief * shares).sum(),
             }
         if self.problem.model.erosion:

@@ -17,7 +17,7 @@ from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.simulation.step_control import StepControl, step_error
 from gpugeo.simulation.stepping import Stage, extrapolate
-from gpugeo.simulation.surface_tracker import LEAD
+from gpugeo.simulation.surface_tracker import implicitness, softness
 from gpugeo.simulation.tracker import Carried, Tracker
 
 HEAT_REDUCTION = 1e-7
@@ -131,8 +131,8 @@ class Transient:
     def _attempt(self, state: State, time: float) -> tuple[State, float]:
         """The state at `time`, and its error over the tolerance."""
         problem, velocity = self.problem, self.problem.flow.operator.velocity
-        lead = (
-            (time - state.time) * (LEAD if state.step else 1.0) * bool(problem.model.free_surface)
+        trust, lead = (
+            implicitness(state, time - state.time) if problem.model.free_surface else (1.0, 0.0)
         )
         if lead and not state.step:
             # The first flow may be far too fast to extrapolate: take Euler's implicit one.
@@ -146,12 +146,14 @@ class Transient:
             "temperatures": temperatures[:2],
             "flows": flows[:2],
         }
-        ahead = extrapolate(times[:2], flows, time)
+        ahead = extrapolate(times[:2], flows, time - (1 - trust) * stage.step)
         medium = problem.medium(state.temperature, state.time, state.matter)
         carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
         matter = self.tracker.matter(carried, stage.step)
         if lead:
-            matter |= {"lead": lead, "anchor": problem.space.values(velocity(ahead)[:, -1].copy())}
+            # With no trust more spring is added that has no anchor, and so only damps.
+            excess = 2 - trust if state.step else 1.0
+            matter |= {"lead": lead * excess, "anchor": problem.space.values(velocity(ahead)[:, -1] / excess)}
         temperature: Array = None
         inflow = advection = None
         if problem.heat:
@@ -191,6 +193,7 @@ class Transient:
         if self.control.paced:
             memory |= self.control.pace(stage.step, state, velocity(flow))
         if lead and self.tracker.surfaces:
+            memory["softness"] = softness(response)
             carried |= self.tracker.surfaces.corrected(carried, velocity(flow - ahead), lead)
         if "particles" in carried:
             carried["particles"] = problem.carriers.aged(carried["particles"], response, stage.step)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.fem.reference import quadrature
+from gpugeo.fem.reference import GAUSS_POINTS, quadrature
 from gpugeo.fem.space import Space
 from gpugeo.tracking.level_set import LevelSet
 
@@ -38,6 +38,8 @@ class Cut:
     inside, and last what none covers"""
     filled: Array
     """(cells,): the share of each that is rock"""
+    weights: Array
+    """(cells, points): what turns the Gauss rule into one for a load on the rock alone"""
 
 
 def cut_cells(space: Space, distances: Sequence[Array], free: int, depth: int) -> Cut:
@@ -74,4 +76,15 @@ def cut_cells(space: Space, distances: Sequence[Array], free: int, depth: int) -
     kept = xp.flatnonzero(rock[:, 0, 0] > TRACE)
     shares[:, cells[kept]] = parts[kept].transpose(1, 0, 2)
     filled[cells] = xp.where(rock > 1 - TRACE, 1.0, rock * (rock > TRACE))[:, 0, 0]
-    return Cut(shares, filled)
+    weights, layer = filled[:, None] + device.zeros(space.point_shape), space.point_shape[1] // 3
+    heights = volumes.sum(axis=1).reshape(len(cells), 3, layer).sum(axis=1)
+    heights *= (filled[cells] > 0)[:, None] / device.asarray(quadrature(space.mesh.dim - 1)[1])
+    weights[cells] = xp.concatenate(_weights_up_to(heights), axis=1)
+    return Cut(shares, filled, weights)
+
+
+def _weights_up_to(heights: Array) -> list[Array]:
+    """For each Gauss point, its Lagrange polynomial's integral from 0, over that from 0 to 1."""
+    whole = [np.polyint(np.poly(np.delete(GAUSS_POINTS, k))) for k in range(3)]
+    terms = [(polynomial / polynomial.sum()).tolist() for polynomial in whole]
+    return [((a * heights + b) * heights + c) * heights for a, b, c, _ in terms]

@@ -11,7 +11,12 @@ from gpugeo.config.surfaces import Process
 from gpugeo.errors import InputError
 from gpugeo.tracking.shapes import raster_lines, raster_points
 
-_BORDERS: dict[str, Any] = {"left": (..., 0), "right": (..., -1), "front": (0, ...), "back": (-1, ...)}
+_BORDERS: dict[str, Any] = {
+    "left": (..., 0),
+    "right": (..., -1),
+    "front": (0, ...),
+    "back": (-1, ...),
+}
 
 
 def require_fastscape() -> Any:
@@ -47,26 +52,27 @@ class Landscape:
         )
         return idctn(dctn(heights, 1) * np.exp(-spread * sum(k * k for k in waves)), 1)
 
-    def _rivers(self, outlets: Sequence[str]) -> Any:
+    def _grid(self, outlets: Sequence[str]) -> Any:
         fastscape = require_fastscape()
         status = [
             fastscape.NodeStatus.FIXED_VALUE if name in outlets else fastscape.NodeStatus.CORE
             for name in _BORDERS
         ]
         if len(self.shape) == 1:
-            grid = fastscape.ProfileGrid(self.shape[0], self.spacings[0], status[:2], None)
-        else:
-            grid = fastscape.RasterGrid(list(self.shape), self.spacings, status)
-        return fastscape.FlowGraph(
-            grid, [fastscape.SingleFlowRouter(), fastscape.MSTSinkResolver()]
-        )
+            return fastscape.ProfileGrid(self.shape[0], self.spacings[0], status[:2], None)
+        return fastscape.RasterGrid(list(self.shape), self.spacings, status)
 
     def incised(
         self, heights: np.ndarray, process: Process, level: float, step: float
     ) -> np.ndarray:
         """By implicit stream power, down to `level`, at which the outlets are kept."""
         outlets = process.outlets or list(_BORDERS)[: 2 * heights.ndim]
-        land, rivers = np.maximum(heights, level), self._rivers(outlets)
+        land, fastscape = np.maximum(heights, level), require_fastscape()
+        # The graph does not keep its grid alive.
+        grid = self._grid(outlets)
+        rivers = fastscape.FlowGraph(
+            grid, [fastscape.SingleFlowRouter(), fastscape.MSTSinkResolver()]
+        )
         for name in outlets:
             land[_BORDERS[name]] = level
         rivers.update_routes(land)
@@ -74,7 +80,7 @@ class Landscape:
         area = rivers.accumulate(1.0) ** (3 - heights.ndim)
         exponents = process.area_exponent, process.slope_exponent
         tolerance = 1e-9 * (np.ptp(land) or 1.0)
-        eroder = require_fastscape().SPLEroder(rivers, process.erodibility, *exponents, tolerance)
+        eroder = fastscape.SPLEroder(rivers, process.erodibility, *exponents, tolerance)
         return np.minimum(heights, land - eroder.erode(land, area, step))
 
     def filled(self, heights: np.ndarray, level: float, volume: float) -> np.ndarray:

@@ -77,7 +77,8 @@ def _relief(surface: Any, across: np.ndarray, bounds: np.ndarray) -> Any:
     if shape == "file":
         heights = read_heights(Path(surface.file), across.shape[1])
         lines = [
-            np.linspace(low, high, n) for (low, high), n in zip(bounds.T, heights.shape[::-1], strict=False)
+            np.linspace(low, high, n)
+            for (low, high), n in zip(bounds.T, heights.shape[::-1], strict=False)
         ]
         return surface.file_unit * on_raster(lines, heights, across)
     return 0.0
