@@ -209,6 +209,6 @@ drunken_sailor:
   values: {height_min_interface at 2.09 Myr: -123.9e3, height_min_interface at 3.55 Myr: -175.3e3}
 
 rift_3d:
-  source: none; a graben must form, more than 500 m below the level of the start, between shoulders
+  source: none; our own aim, that a graben forms between raised shoulders
   percent: 0
-  values: {topography_min: [-5000, -500]}
+  values: {topography_min: [-5000, -500], topography_max: [300, 3000]}

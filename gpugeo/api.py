@@ -65,14 +65,7 @@ def _presented(model: Model, result: Result, warn: bool) -> Result:
     rank, ranks = launched_as()
     # The picture reads whole fields, which a run that needs several ranks may not fit on one.
     if model.output.picture and rank == 0 and (ranks == 1 or result.summary["dofs"] < 2e6):
-        when = "steady" if model.time.mode == "steady" else f"t = {result.summary['time']:.4g}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            draw_state(
-                result.fields,
-                f"{model.name[:60]}, {when}",
-                RunFolder(result.folder).picture,
-                with_mesh=bool(model.adapt),
-                units=result.units,
-            )
+            draw_state(result, model, RunFolder(result.folder).picture)
     return result

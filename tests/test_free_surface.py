@@ -86,9 +86,7 @@ def test_the_surface_is_second_order_in_time_and_stable_in_long_steps():
         run_model(**model, time=stepped(6, n)).diagnostics["topography_max"] for n in (8, 16, 32)
     )
     assert np.log2((coarse - middle) / (middle - fine)) > 1.8
-    assert (
-        np.abs(run_model(**model, time=stepped(2000, 20)).diagnostics["topography_range"]) < 1e-4
-    )
+    assert np.abs(run_model(**model, time=stepped(2000, 20)).diagnostics["topography_range"]) < 1e-4
 
 
 @pytest.mark.parametrize(

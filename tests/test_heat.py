@@ -76,3 +76,12 @@ def test_fixed_steps_land_on_the_end():
     assert len(run_model(mesh=SMALL, heat={}, time=time).history["time"]) == 11
     history = run_model(mesh=SMALL, heat={}, time=time | {"end": 0.25}).history
     assert history["time"].tolist() == [0, 0.1, 0.2, 0.25]
+
+
+def test_heat_flow_in_a_large_si_box_stays_finite():
+    result = run_model(
+        mesh={"size": [1e7] * 3, "cells": [2, 2, 2]},
+        heat={"initial": "1e3 * sin(z / 2e6)", "diffusivity": 1e3},
+        time={"mode": "transient", "max_steps": 0},
+    )
+    assert np.isfinite(result.diagnostics["nu_top"])

@@ -5,15 +5,15 @@ params:
 
 mesh:                       # z is 0 at the surface
   origin: [-48 km, 0, -40 km]
-  size: [96 km, 32 km, 44 km]
-  cells: [12, 4, 6]
+  size: [96 km, 32 km, 44.5 km]
+  cells: [16, 6, 8]
 
 adapt:
   criteria:
     - {kind: surface, surface: top, level: 1}
-    - {kind: strain_rate, ratio: 0.35}
+    - {kind: strain_rate, ratio: 0.25}
   max_level: 2
-  max_cells: 4500
+  max_cells: 9000
   every: 4
 
 flow:
@@ -52,12 +52,12 @@ surfaces:
 
 erosion:
   - {kind: diffusion, diffusivity: 1 m2/yr}
-  - {kind: sedimentation, material: sediment, level: -1500 m}
+  - {kind: sedimentation, material: sediment, level: -500 m}
 
 solver:
   nonlinear_tolerance: 1e-4
 
 time:
   mode: transient
-  end: 1 Myr
+  end: 1.5 Myr
   max_step: 50 kyr

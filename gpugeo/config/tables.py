@@ -35,11 +35,12 @@ def read_table(path: Path) -> np.ndarray:
             continue
         for column in (k for k, v in enumerate(values) if not math.isfinite(v) or v in _NO_DATA):
             raise InputError(
-                f"line {number} has a hole in column {column + 1}: '{cells[column][:20]}'. Fill it in.",
+                f"line {number} has a hole in column {column + 1}: '{cells[column][:20]}'. "
+                "Fill it in.",
                 source=str(path),
             )
         if rows and len(values) != len(rows[0]):
-            problem = f"line {number} has {len(values)} values, and the first row {len(rows[0])}. Even them out."
+            problem = f"line {number} has {len(values)} values, not {len(rows[0])}. Even them out."
             raise InputError(problem, source=str(path))
         rows.append(values)
     if not rows:

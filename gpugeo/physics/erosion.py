@@ -81,7 +81,7 @@ class Erosion:
         )
 
     def _shaved(self, sheets: Sheets) -> Sheets:
-        """A sheet that has been laid bare ends at the free surface, so that sediment can bury it."""
+        """A sheet that has been laid bare ends at the free surface, so sediment can bury it."""
         top, shaved = self.interfaces.level_set(self.name, sheets[self.name]), dict(sheets)
         for name, sheet in sheets.items():
             if name != self.name and self.interfaces.surfaces[name].shape not in BODIES:

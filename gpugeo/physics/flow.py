@@ -46,7 +46,7 @@ class Loading:
     lithostatic: Array | None = None
     """With materials, that pressure again, zero on top: (cells, points)"""
     spring: Array | None = None
-    """Under a free surface, the upward force that a unit downward velocity meets: (cells, points)"""
+    """Under a free surface, the force that a unit vertical velocity meets: (cells, points)"""
 
 
 class FlowEquations:

@@ -34,7 +34,8 @@ class HeatFlow:
         """For each wall, every node's share of the area on which temperature is held"""
         for part in heat.held:
             self._areas[part.wall.name] += part.integrate(self.device.xp.ones(part.nodes.shape))
-        self._held_area = sum(self._areas.values()) + self.device.xp.full(heat.space.nodes, 1e-300)
+        held = sum(self._areas.values()) + self.device.zeros(heat.space.nodes)
+        self._held_area = held + (held == 0)
         self._areas = {name: heat.space.halo.owned_part(area) for name, area in self._areas.items()}
         self._corners = {
             corner: (name, self._point_value(walls[name], walls[side]))

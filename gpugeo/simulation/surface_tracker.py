@@ -57,7 +57,7 @@ def advected(
 
 
 class SurfaceTracker:
-    """`carried["surfaces"]` holds each one's points and facets, on the device like all of a state."""
+    """`carried["surfaces"]` holds each one's points and facets, on the device."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.interfaces is not None
@@ -91,7 +91,7 @@ class SurfaceTracker:
     def moved(
         self, carried: dict[str, Any], motion: Motion, stage: Stage, before: float
     ) -> dict[str, Any]:
-        """What changes in `carried` from the time `before`, in which particles have moved already."""
+        """What changes in `carried`, whose particles have moved, since the time `before`."""
         interfaces, flows = (
             self.interfaces,
             {0.0: motion.first, 0.5: motion.middle, 1.0: motion.last},

@@ -151,9 +151,12 @@ class Transient:
         carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
         matter = self.tracker.matter(carried, stage.step)
         if lead:
-            # With no trust more spring is added that has no anchor, and so only damps.
-            excess = 2 - trust if state.step else 1.0
-            matter |= {"lead": lead * excess, "anchor": problem.space.values(velocity(ahead)[:, -1] / excess)}
+            # With no trust the spring errs on the stiff side, which is the stable one.
+            excess = 3 - 2 * trust if state.step else 1.0
+            matter |= {
+                "lead": lead * excess,
+                "anchor": problem.space.values(velocity(ahead)[:, -1].copy()),
+            }
         temperature: Array = None
         inflow = advection = None
         if problem.heat:

@@ -161,7 +161,8 @@ def _write(path: Path, kind: str, about_all: str, about_piece: str, sections: Se
             )
             lines.append(
                 f'<DataArray type="{number}" Name="{name}" format="appended" '
-                f'NumberOfComponents="{math.prod(values.shape[1:])}" offset="{sum(map(len, blocks))}"/>'
+                f'NumberOfComponents="{math.prod(values.shape[1:])}" '
+                f'offset="{sum(map(len, blocks))}"/>'
             )
             blocks.append(struct.pack("<Q", values.nbytes) + values.tobytes())
         lines.append(f"</{tag}>")
