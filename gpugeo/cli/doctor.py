@@ -20,6 +20,7 @@ EXTRAS = {
     "cuda12": ("cupy-cuda12x",),
     "cuda13": ("cupy-cuda13x",),
     "remesh": ("gmsh",),
+    "erosion": ("fastscapelib",),
     "mpi": ("mpi4py",),
     "mumps": ("PyMUMPS",),
     "sweeps": ("hydra-joblib-launcher", "hydra-submitit-launcher"),
