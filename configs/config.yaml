@@ -1,7 +1,5 @@
-# The order of composition. gpugeo_model is the case or the user's file, over the defaults of the
-# dataclasses; each group adds a preset on top, as in `solver=direct`.
+# The groups, each of which lays a preset over a model, as in `solver=direct`.
 defaults:
-  - gpugeo_model
   - solver: null
   - device: null
   - output: null

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -110,27 +111,33 @@ def _written_out(tree: Mapping[str, Any]) -> dict[str, Any]:
     return dict(to_tree(build(Model, tree, draft=True)))
 
 
-def _composed(tree: dict[str, Any], groups: Mapping[str, str]) -> Any:
-    """`configs/config.yaml`, with the model and then the chosen file of each group."""
-    from hydra import compose as compose_config
-    from hydra import initialize_config_dir
-    from hydra.core.config_store import ConfigStore
-    from hydra.core.global_hydra import GlobalHydra
-    from omegaconf import OmegaConf
-
+def _composed(tree: dict[str, Any], groups: Mapping[str, str]) -> dict[str, Any]:
+    """The model, under the chosen file of each group."""
     for group, name in groups.items():
         if name not in choices(group):
             raise InputError(f"'{name}' is not a choice. {suggestion(name, choices(group))}", group)
     _check_references(tree)
-    ConfigStore.instance().store(name="gpugeo_model", node=tree)
+    chosen = tuple(f"{group}={name}" for group, name in groups.items())
+    for key, value in _presets(chosen).items() if chosen else ():
+        apply_override(tree, key, value)
+    return tree
+
+
+@cache
+def _presets(chosen: tuple[str, ...]) -> Any:
+    """`configs/config.yaml` with these groups. Composing takes longer than a small run."""
+    from hydra import compose as compose_config
+    from hydra import initialize_config_dir
+    from hydra.core.global_hydra import GlobalHydra
+    from omegaconf import OmegaConf
+
     # The caller may be a Hydra application itself.
     outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
     try:
         with initialize_config_dir(str(resource_folder("configs")), version_base="1.3"):
-            config = compose_config("config", [f"{group}={name}" for group, name in groups.items()])
+            return OmegaConf.to_container(compose_config("config", list(chosen)))
     finally:
         GlobalHydra.instance().hydra = outer
-    return OmegaConf.to_container(config)
 
 
 def _check_references(tree: Mapping[str, Any]) -> set[str]:
