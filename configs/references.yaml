@@ -212,3 +212,45 @@ rift_3d:
   source: none; our own aim, that a graben forms between raised shoulders
   percent: 0
   values: {topography_min: [-5000, -500], topography_max: [300, 3000]}
+
+king_eba:
+  source: King et al. (2010), taken second-hand from public codes' repositories
+  percent: 0.5
+  values: {nu_top: 4.095, vrms: 38.455}
+  variants: [{overrides: [params.dissipation=1], values: {nu_top: 2.194, vrms: 24.220}}]
+
+king_tala:
+  source: King et al. (2010), taken second-hand from public codes' repositories
+  percent: 0.5
+  values: {nu_top: 4.4246, vrms: 40.047}
+  variants: [{overrides: [params.dissipation=0.5], values: {nu_top: 3.8619, vrms: 36.311}}]
+
+king_ala:
+  source: King et al. (2010), taken second-hand from public codes' repositories
+  percent: 0.5
+  percent_for: {work: 0.1}
+  values: {nu_top: 3.8222, vrms: 35.939, work: dissipation}
+  variants:
+    - overrides: [params.rayleigh=1e5, params.dissipation=0.25]
+      values: {nu_top: 9.2415, vrms: 178.075, work: dissipation}
+
+cavity:
+  source: Botella and Peyret (1998), taken second-hand
+  percent: 0.5
+  values: {u_min: -0.21404, w_max: 0.17957, w_min: -0.25380}
+  variants:
+    - overrides: [params.reynolds=1000]
+      values: {u_min: -0.38857, w_max: 0.37694, w_min: -0.52708}
+
+heated_cavity:
+  source: de Vahl Davis (1983), taken second-hand
+  percent: 0.5
+  values: {nu_left: 2.243}
+  variants: [{overrides: [params.rayleigh=1e3], values: {nu_left: 1.118}}]
+
+geoflow:
+  source: none; our own aims, that it convects, and that heat and energy balance
+  percent: 0
+  percent_for: {work: 0.1}
+  nu_balance_percent: 0.5
+  values: {nu_top: [1.1, 3], work: dissipation}

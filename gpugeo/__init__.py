@@ -8,21 +8,26 @@ from gpugeo.config.controls import Output, Solver, Time
 from gpugeo.config.materials import Creep, Material, Plasticity, Region, Softening
 from gpugeo.config.model import Model
 from gpugeo.config.physics import Flow, FlowWall, Heat, HeatWall, Mesh, Viscosity
+from gpugeo.config.planet import Approximation, Core, Decay
+from gpugeo.config.plugins import Plugin
 from gpugeo.config.surfaces import Process, Surface
 from gpugeo.config.tracking import Composition, Measure, ParticleField, Particles
 from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
 
 if TYPE_CHECKING:
     from gpugeo.api import resume, run
-    from gpugeo.config.loading import load
+    from gpugeo.legacy.loading import load
     from gpugeo.simulation.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
     "Adapt",
+    "Approximation",
     "Composition",
+    "Core",
     "Creep",
     "Criterion",
+    "Decay",
     "Flow",
     "FlowWall",
     "GpugeoError",
@@ -37,6 +42,7 @@ __all__ = [
     "ParticleField",
     "Particles",
     "Plasticity",
+    "Plugin",
     "Process",
     "Region",
     "Result",
@@ -53,7 +59,7 @@ __all__ = [
 ]  # fmt: skip
 
 # These bring in NumPy, which `gpugeo --help` should not wait for.
-_LAZY = {"run": "api", "resume": "api", "load": "config.loading", "Result": "simulation.result"}
+_LAZY = {"run": "api", "resume": "api", "load": "legacy.loading", "Result": "simulation.result"}
 
 
 def __getattr__(name: str) -> Any:

@@ -20,6 +20,8 @@ from gpugeo.viz.final import draw_state
 def run(model: Model | Mapping[str, Any], *, observer: Observer | None = None) -> Result:
     """Run a model to its end. Raises InputError before any work, or SolveError on the way."""
     model = with_whole_paths(checked(model))
+    if model.output.resume and (folder := RunFolder.latest(model.name, model.output.dir)):
+        return resume(folder.path, model=model, observer=observer)
     return _presented(model, start(model, observer or Observer()), warn=observer is None)
 
 

@@ -21,3 +21,10 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
     store_flux(work, point, q, flux);
   }
 }
+
+INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real shape,
+                         const lanes (&gradient)[DIM], lanes (&diagonal)[COMPONENTS]) {
+  lanes sum = load_packed(coefficients, DIM * POINTS + q) * (shape * shape);
+  FOR_AXES(a) sum += load_packed(coefficients, a * POINTS + q) * gradient[a] * gradient[a];
+  diagonal[0] += weight * sum;
+}

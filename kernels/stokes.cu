@@ -1,21 +1,8 @@
 // The Q2-P1 Stokes operator [A B^T; B 0], where (B u)_k = -integral of psi_k div u.
 //
-// In a cell the pressure is p_0 + sum_a p_(a+1) psi_a. Each psi is linear in physical space, has
-// zero mean, and runs from about -1 to 1 across the cell.
 // velocity, force: (nodes, DIM); pressure, expansion: (cells, MODES); the rest as in operator.cu.
 #include "viscous_form.cuh"
-
-constexpr int MODES = DIM + 1;
-
-INLINE void load_modes(const real* pressure, const int* cells, lanes (&modes)[MODES]) {
-  UNROLL for (int k = 0; k < MODES; ++k) modes[k] = load_cells(pressure + k, cells, MODES);
-}
-
-INLINE lanes pressure_at(const Geometry& geometry, const lanes (&modes)[MODES], int q) {
-  lanes pressure = modes[0];
-  FOR_AXES(a) pressure += pressure_shape(geometry, q, a) * modes[a + 1];
-  return pressure;
-}
+#include "pressure.cuh"
 
 // force += A velocity + B^T pressure, and expansion = B velocity
 CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* shapes,
@@ -59,12 +46,12 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
 
 // B^T of one cell's pressure, as nodal values.
 #if CURVED
-static_assert(!SPRING, "a free surface lies in a box");
 INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
   FOR_POINTS(q) {
     const Point point = point_at(geometry, q);
     lanes stress[DIM][DIM] = {};
     FOR_AXES(a) stress[a][a] = -point.weight * pressure_at(geometry, modes, q);
+    if (USES_VALUES) FOR_AXES(a) VALUES(work)[a][q] = lanes{};
     store_flux(work, point, q, stress);
   }
   integrate(work);

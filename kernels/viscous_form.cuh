@@ -1,6 +1,7 @@
 // The viscous form: integral of 2 eta e(u) : e(v), with e the symmetric gradient.
 //
-// Coefficients: eta. With SPRING then k, which adds k u_z v_z to steady a free surface.
+// Coefficients: eta. With SPRING then k, which adds k u_z v_z to steady a free surface;
+// or with DRAG too, k u . v for inertia.
 // With TANGENT then c, and the upper triangles of tensors n and m, row by row.
 // They add (n : e(u) + c p) (m : e(v)), p being the cell's mean: a nonlinear law's derivative.
 
@@ -34,8 +35,8 @@ INLINE void viscous_stress(const real* coefficients, int q, lanes weight, lanes 
 // Turns the values at a point into what multiplies the test function there.
 INLINE void apply_spring(Work& work, const real* coefficients, int q, lanes weight) {
   if (!SPRING) return;
-  VALUES(work)[DIM - 1][q] *= weight * load_packed(coefficients, POINTS + q);
-  FOR_AXES(a) if (a < DIM - 1) VALUES(work)[a][q] = lanes{};
+  const lanes spring = weight * load_packed(coefficients, POINTS + q);
+  FOR_AXES(a) VALUES(work)[a][q] = DRAG || a == DIM - 1 ? VALUES(work)[a][q] * spring : lanes{};
 }
 
 INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
@@ -58,5 +59,6 @@ INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real sha
   lanes squared = {};
   FOR_AXES(a) squared += gradient[a] * gradient[a];
   FOR_AXES(a) diagonal[a] += viscosity * (weight * (squared + gradient[a] * gradient[a]));
-  if (SPRING) diagonal[DIM - 1] += load_packed(coefficients, POINTS + q) * weight * (shape * shape);
+  FOR_AXES(a) if (SPRING && (DRAG || a == DIM - 1))
+    diagonal[a] += load_packed(coefficients, POINTS + q) * weight * (shape * shape);
 }

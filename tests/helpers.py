@@ -24,16 +24,19 @@ def box_mesh(device, edges):
 
 
 def run_case(name, *overrides):
-    return gpugeo.run(gpugeo.load(name, ["output.picture=false", "device=cpu", *overrides]))
+    """On one thread, since the other cores have tests of their own."""
+    return gpugeo.run(
+        gpugeo.load(name, ["output.picture=false", "device=cpu", "threads=1", *overrides])
+    )
 
 
 def run_model(**sections):
-    return gpugeo.run({"output": {"picture": False}, "device": "cpu", **sections})
+    return gpugeo.run({"output": {"picture": False}, "device": "cpu", "threads": 1, **sections})
 
 
 def solve_flow(model):
     """The problem and its first flow, with no folder."""
-    problem = Problem(checked(model), CpuDevice())
+    problem = Problem(checked(model), CpuDevice(threads=1))
     temperature = problem.initial_temperature()
     return problem, problem.flow.solve(problem.flow.loading(temperature, 0.0), None)
 
@@ -69,6 +72,8 @@ def small_version(case):
     cells = cells or ([10, 7] if len(model.mesh.cells) == 2 else [5, 3, 4])
     if case == "rift_3d":
         cells = [6, 2, 3]
+    if case == "geoflow":
+        steps += ["time.step=1e-3"]
     if model.materials:
         return [
             f"mesh.cells={[18, 5] if case == 'punch' else cells}",
@@ -93,7 +98,13 @@ def _small_materials(case, model):
     if model.adapt:
         words += ["adapt.max_level=1", "adapt.every=1", "adapt.cycles=1"]
     return words + {
-        "rift_3d": ["flow.viscosity.maximum=1e21", "adapt.criteria=[surface]", "time.max_steps=1"],
+        "rift_3d": [
+            "flow.viscosity.maximum=1e21",
+            "adapt.criteria=[surface]",
+            "time.max_steps=1",
+            "surfaces.top.relief=300 * cos(x / 2e4 + y / 3e4)",
+        ],
+        "slab_detachment": ["time.max_steps=1", "flow.viscosity.maximum=1e23"],
         "drunken_sailor": ["time.stepping=fixed"],
         "crameri_2": ["adapt.criteria=[surface]"],
         "punch": [
@@ -111,7 +122,11 @@ def assert_same_run(actual, expected, tolerance):
     for ours, theirs in ((actual.history, expected.history), (actual.fields, expected.fields)):
         for name, values in theirs.items():
             # A component may be nothing but rounding.
-            family = name.partition("_")[0] if name.startswith(("velocity", "force")) else None
+            family = (
+                name.partition("_")[0]
+                if name.startswith(("velocity", "force", "topography"))
+                else None
+            )
             alike = [v for n, v in theirs.items() if n.startswith(family)] if family else [values]
             size = max(np.abs(v).max() for v in alike)
             if name != "energy_imbalance_percent":

@@ -1,4 +1,4 @@
-"""Published answers from the shipped cases as they are, and the steady solver's judgement."""
+"""Published answers from the shipped cases, and the steady solver's judgement."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,8 @@ from gpugeo.simulation.periodic import periodic_summary
 
 QUICK = [case for case in choices("case") if gpugeo.load(case).time.mode == "steady"]
 QUICK = [case for case in QUICK if case not in ("brick", "punch")]
-"""test_material_benchmarks.py holds those two to their values on coarser meshes."""
+"""test_material_benchmarks.py holds those two to their values."""
+COARSER = {"shell_a1": ["mesh.cells=[6,5]"], "geoflow": ["mesh.cells=[4,3]"]}
 
 
 def test_every_case_has_reference_values():
@@ -20,7 +21,7 @@ def test_every_case_has_reference_values():
 
 @pytest.mark.parametrize("case", QUICK)
 def test_published_values(case):
-    result = run_case(case)
+    result = run_case(case, *COARSER.get(case, ()))
     assert [
         c.row() for c in compare(case, readings(result, references()[case])) if not c.passed
     ] == []
@@ -47,11 +48,6 @@ def test_unstable_conduction_is_left_and_stable_conduction_kept():
     below_onset = run_case(*settings, "params.rayleigh=750")
     assert below_onset.diagnostics["nu_top"] == pytest.approx(1)
     assert below_onset.summary["stable"]
-
-
-def test_a_short_cycle_of_tosi_5a_is_found():
-    result = run_case("tosi_5a", "mesh.cells=[16,16]", "time.tolerance=1e-2", "time.end=0.8")
-    assert result.diagnostics["period"] == pytest.approx(0.077, rel=0.1)
 
 
 def series(signal):

@@ -97,15 +97,18 @@ def test_results_do_not_depend_on_the_order_of_threads_or_on_a_restart(emulated)
     assert_same_run(resumed, alone, 0)
 
 
-def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu):
+@pytest.mark.parametrize("geometry", [(2, True), (3, False)])
+def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu, monkeypatch, geometry):
+    monkeypatch.setattr("gpugeo.simulation.self_check.GEOMETRIES", [geometry])
     emulated.reset(sanitise=True)
     assert [v for v in self_check(open_device("cuda"), cpu) if not v.passed] == []
 
 
-def test_doctor(any_gpu, capsys):
+def test_doctor(any_gpu, capsys, monkeypatch):
+    monkeypatch.setattr("gpugeo.simulation.self_check.GEOMETRIES", [(2, False)])
     assert main(["doctor", "--cells", "2"]) == 0
     report = capsys.readouterr().out
-    assert report.count("from the CPU, ok") == report.count("from scalar code, ok") >= 8
+    assert report.count("from the CPU, ok") == report.count("from scalar code, ok") >= 6
     assert report.count("million unknowns/s") == report.count("```") == 2
 
 

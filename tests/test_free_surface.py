@@ -45,7 +45,6 @@ def test_slivers_cost_no_iterations_and_stir_nothing(dim, cells):
         assert run_model(**model).diagnostics["vrms"] < 1e-12
         cut = run_model(**model | {"flow": stirred})
         counts = [run.summary["solver"]["stokes_iterations"] for run in (cut, fitted)]
-        print(dim, fraction, counts)
         assert counts[0] <= 2 * counts[1]
         if fraction < 1e-5:
             assert cut.diagnostics["vrms"] == pytest.approx(fitted.diagnostics["vrms"], rel=1e-4)

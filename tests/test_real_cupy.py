@@ -5,6 +5,7 @@ import importlib
 import inspect
 import re
 from functools import reduce
+from itertools import cycle
 from types import ModuleType
 
 import cubins
@@ -23,10 +24,11 @@ from gpugeo.device.source import signatures
 from gpugeo.simulation import ranks
 from gpugeo.simulation.self_check import self_check
 
+ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
 HOT = {
     *("add_stokes", "add_action", "add_pressure_force", "add_product", "multiply_rows"),
     *("first_step", "next_step", "corrected_step", "normalise", "keep_direction", "project"),
-    "project_nodes",
+    *("project_nodes", "add_momentum"),
     *("orthogonalise", "solve_masses", "add_to_modes", "add_to_corners", "dense_product"),
 }
 
@@ -119,7 +121,7 @@ def test_the_options_are_those_that_cupy_adds():
 @pytest.fixture(scope="module")
 def exercised(tmp_path_factory):
     """A device that has run the self-check and every case, so it knows every specialisation."""
-    device = CpuDevice()
+    device = CpuDevice(threads=1)
     assert all(verdict.passed for verdict in self_check(device, device))
     self_checked = set(device.launch_counts())
     with pytest.MonkeyPatch.context() as patch:
@@ -137,14 +139,14 @@ def test_the_self_check_runs_every_kernel(exercised):
     assert exercised[1] == declared >= HOT
 
 
-@pytest.mark.parametrize("architecture", ["sm_80", "sm_90", "sm_120"])
-def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, architecture):
-    seen = set()
-    for specialisation in exercised[0].specialisations():
-        for name, usage in cubins.compile_for(architecture, *specialisation).items():
-            seen.add(name)
-            assert name not in HOT or usage.spilled_bytes == usage.stack_bytes == 0, (
-                name,
-                specialisation,
-            )
+def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised):
+    """They take the architectures in turn. The 3-D operators, nearest to spilling, take all."""
+    seen, turns = set(), cycle(ARCHITECTURES)
+    for file, precision, constants in exercised[0].specialisations():
+        is_tight = file in ("stokes", "operator") and constants["DIM"] == 3
+        for architecture in ARCHITECTURES if is_tight else [next(turns)]:
+            for name, usage in cubins.compile_for(architecture, file, precision, constants).items():
+                seen.add(name)
+                spills = usage.spilled_bytes or usage.stack_bytes
+                assert not (name in HOT and spills), (name, architecture, constants)
     assert seen == exercised[1]

@@ -218,7 +218,6 @@ def test_cut_cells_beat_cell_averages_on_an_inclusion(cells):
         flow_errors(model | {"composition": {"average_over": over}}, inclusion)[0]
         for over in ("points", "cells")
     )
-    print(cut, averaged)
     assert cut < 0.8 * averaged
 
 

@@ -2,6 +2,9 @@
 
 from argparse import Namespace
 
+from gpugeo.config.files import parse_yaml, read_text
+from gpugeo.config.model import Model
+from gpugeo.config.tree import build
 from gpugeo.errors import InputError
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.vtk import export_series
@@ -11,9 +14,23 @@ def export(options: Namespace) -> None:
     folder = RunFolder.existing(options.folder)
     if not folder.fields.exists():
         raise InputError("has no saved fields yet. Let the run finish.", source=options.folder)
+    if options.format != "vtk":
+        return _for_gaia(folder, options)
+    if options.codes:
+        raise InputError("are for GAIA's output. Add --format gaia.", "--codes")
     for store in (
         store
         for store in (folder.fields, folder.particles, folder.surfaces, folder.topography)
         if store.exists()
     ):
         print(f"Wrote {export_series(store, folder.export)}. Open it in ParaView or pyvista.")
+    return None
+
+
+def _for_gaia(folder: RunFolder, options: Namespace) -> None:
+    from gpugeo.legacy.gaia_export import export_gaia
+
+    # Unchecked, since Python functions and plug-ins are not needed to read fields.
+    model = build(Model, parse_yaml(read_text(folder.config)), draft=True)
+    grid, *outputs = export_gaia(folder, model, options.codes, options.format == "gaia-ascii")
+    print(f"Wrote {grid}, and beside it {len(outputs)} output file(s), up to {outputs[-1].name}.")

@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from gpugeo.cli.main import printable, report
-from gpugeo.config.loading import load
 from gpugeo.config.model import Model
 from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError
+from gpugeo.legacy.loading import load
 from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.sweep import Job, SweepFolder

@@ -33,7 +33,7 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     run = command(
         "run",
         "running",
-        "run a shipped case or your own file",
+        "run a shipped case, or a YAML, GAIA or DOUAR file",
         "gpugeo run case=tosi_2 mesh.cells=[32,32]",
     )
     run.add_argument("words", nargs="*", metavar="case=NAME | FILE | key=value")
@@ -69,9 +69,21 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     verify.add_argument("words", nargs="*", metavar="NAME | key=value", help="all cases if none")
     verify.add_argument("--keep", action="store_true", help="keep each run's folder, under runs/")
     export = command(
-        "export", "export", "write files for ParaView and pyvista", "gpugeo export runs/tosi_5a"
+        "export",
+        "export",
+        "write files for ParaView, pyvista or GAIA's tools",
+        "gpugeo export runs/tosi_5a",
     )
     export.add_argument("folder", metavar="DIR")
+    export.add_argument("--format", choices=("vtk", "gaia", "gaia-ascii"), default="vtk")
+    export.add_argument("--codes", help="GAIA's field codes, as in its OutputType")
+    convert = command(
+        "convert",
+        "convert",
+        "print a GAIA or DOUAR input as YAML",
+        "gpugeo convert GaiaS.ini > model.yaml",
+    )
+    convert.add_argument("file", metavar="FILE")
     collect = command(
         "collect", "collect", "print a sweep as CSV", "gpugeo collect runs/tosi_5b --plot vrms"
     )
@@ -122,6 +134,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def printable(text: object) -> str:
     """Text from a user's file must not steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def warn(message: object, *_: object) -> None:
+    if launched_as()[0] == 0:
+        print(f"gpugeo: warning: {printable(message)}", file=sys.stderr)
 
 
 def report(error: Exception) -> int:

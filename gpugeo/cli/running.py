@@ -1,5 +1,6 @@
 """`gpugeo run` and `gpugeo resume`."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,8 +8,11 @@ from pathlib import Path
 
 from gpugeo import api
 from gpugeo.cli.display import observer, print_result
-from gpugeo.config.loading import case_file, describe_source, load, model_file
+from gpugeo.cli.main import warn
+from gpugeo.config.loading import case_file, describe_source, model_file
+from gpugeo.config.model import Model
 from gpugeo.errors import InputError
+from gpugeo.legacy.loading import load
 
 
 @contextmanager
@@ -36,6 +40,13 @@ def split_words(words: Sequence[str]) -> tuple[Path, list[str]]:
     return source, [other for other in words if other != word]
 
 
+def loaded(source: Path, overrides: Sequence[str]) -> Model:
+    """With any warnings as plain sentences."""
+    with warnings.catch_warnings():
+        warnings.showwarning = warn  # type: ignore[assignment]
+        return load(source, overrides)
+
+
 def run(options: Namespace) -> int | None:
     if options.multirun:
         from gpugeo.cli.sweeping import sweep
@@ -43,7 +54,7 @@ def run(options: Namespace) -> int | None:
         return sweep(options.words)
     source, overrides = split_words(options.words)
     with naming(source):
-        print_result(api.run(load(source, overrides), observer=observer()))
+        print_result(api.run(loaded(source, overrides), observer=observer()))
     return None
 
 

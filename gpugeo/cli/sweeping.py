@@ -14,12 +14,13 @@ from gpugeo.cli.job import launch_job, write_refusal
 from gpugeo.cli.main import printable
 from gpugeo.cli.running import split_words
 from gpugeo.config.files import parse_yaml, read_text
-from gpugeo.config.loading import choices, load
+from gpugeo.config.loading import choices
 from gpugeo.config.overrides import MOST_JOBS, parse_override, sweep_choices
 from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError, suggestion
 from gpugeo.launch import launched_as
+from gpugeo.legacy.loading import load
 from gpugeo.resources import resource_folder
 from gpugeo.store.sweep import Job, SweepFolder, job_name
 

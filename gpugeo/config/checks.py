@@ -8,6 +8,7 @@ from typing import Any
 from gpugeo.config.carried import carried_names
 from gpugeo.config.declare import CARRIED, FRACTIONS
 from gpugeo.config.dimensions import check_dimensions
+from gpugeo.config.fluid_checks import check_fluid
 from gpugeo.config.formula import CONSTANTS, check_names, variables_of
 from gpugeo.config.material_checks import check_materials, known_material
 from gpugeo.config.mesh_checks import (
@@ -20,8 +21,9 @@ from gpugeo.config.mesh_checks import (
 )
 from gpugeo.config.model import Model
 from gpugeo.config.physics import FlowWall, HeatWall, Viscosity
+from gpugeo.config.plugins import PYTHON_FUNCTION, check_hooks, plugins_of
 from gpugeo.config.surface_checks import check_surfaces
-from gpugeo.config.tree import PYTHON_FUNCTION, build, leaves, to_tree
+from gpugeo.config.tree import build, leaves, to_tree
 from gpugeo.config.units import as_quantity, quantities_in
 from gpugeo.errors import InputError
 
@@ -69,6 +71,7 @@ def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
     _formulas(model, dim)
     _flow(model, dim, walls)
     _heat(model, walls)
+    check_fluid(model, dim)
     if model.adapt:
         check_adapt(model, dim, walls)
         criterion: Any
@@ -138,6 +141,8 @@ def _formulas(model: Model, dim: int) -> None:
         absent |= {"r", "theta", "phi"}
     for name in {"r", "theta", "phi"}.intersection(model.params) - absent:
         raise InputError("formulas already use this name. Choose another.", f"params.{name}")
+    for path, plugin in plugins_of(model.plugins).items():
+        check_hooks(plugin, path, absent)
     defined = {CARRIED: carried_names(model), FRACTIONS: list(model.materials)}
     for path, value, declaration in leaves(model):
         if not declaration.variables or value is None:
@@ -198,9 +203,12 @@ def _heat(model: Model, walls: Sequence[str]) -> None:
         if model.flow.rayleigh:
             raise InputError("buoyancy needs a temperature. Add a heat section.", "flow.rayleigh")
         return
-    if "T" in variables_of(model.heat.initial) and not model.heat.from_run:
+    if "T" in variables_of(model.heat.initial) and not (
+        model.heat.from_run or model.heat.from_profile
+    ):
         raise InputError(
-            "reads T, the temperature of an earlier run. Give heat.from_run.", "heat.initial"
+            "reads T, an earlier temperature. Give heat.from_run or heat.from_profile.",
+            "heat.initial",
         )
     part: HeatWall
     for path, part in _wall_parts(model.heat.walls, walls, "heat.walls"):
@@ -220,6 +228,8 @@ def _time(model: Model) -> None:
         return
     if time.end is None and time.max_steps is None:
         raise InputError("a transient run needs a stop. Give this or time.max_steps.", "time.end")
+    if time.first_steps and not time.first_step:
+        raise InputError("goes with time.first_step. Give that.", "time.first_steps")
     if time.stepping == "fixed" and time.step is None:
         raise InputError("fixed stepping needs a step. Give one.", "time.step")
     if time.stepping in ("error", "courant") and time.step is not None:

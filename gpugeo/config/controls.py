@@ -28,6 +28,21 @@ class Time:
         check=POSITIVE,
     )
     max_step: float | None = key(None, "The longest step.", check=POSITIVE, unit="s")
+    first_step: float | None = key(
+        None, "The longest first step, from which the others grow.", check=POSITIVE, unit="s"
+    )
+    first_steps: int = key(
+        0,
+        "With a count, so many steps keep that length, and the rest do not grow from it.",
+        check=NOT_NEGATIVE,
+    )
+    settled: float | None = key(
+        None,
+        "A transient run stops once temperature and velocity change by less than this share of "
+        "their size in unit time.",
+        check=POSITIVE,
+        unit="1/s",
+    )
     tolerance: float = key(
         2e-3, "For `error`: the error allowed in dT/dt, relative to its size.", check=FRACTION
     )
@@ -75,6 +90,10 @@ class Output:
 
     dir: str | None = key(None, "The run's folder; a new one under runs/ if left out.")
     overwrite: bool = key(False, "Replace a run that is already in `dir`.")
+    resume: bool = key(
+        False,
+        "Continue the run in `dir`, or else the last of this name under runs/, if there is one.",
+    )
     every: int | None = key(
         100, "Steps between saved fields. The first and last are always saved.", check=POSITIVE
     )
@@ -83,5 +102,11 @@ class Output:
     )
     checkpoint_every: int = key(
         100, "Steps between checkpoints; 0 keeps only the first and last.", check=NOT_NEGATIVE
+    )
+    checkpoint_interval: float | None = key(
+        None, "Also at the first step past each multiple of this.", check=POSITIVE, unit="s"
+    )
+    checkpoint_seconds: float | None = key(
+        None, "Also when this much wall time has passed since the last.", check=POSITIVE
     )
     picture: bool = key(True, "Draw the final state in final.png.")

@@ -20,7 +20,7 @@ from gpugeo.resources import resource_folder
 GROUPS = ("solver", "device", "output")
 _REFERENCE = re.compile(r"\$\{\s*params\.(\w+)\s*\}")
 _LONGEST_VALUE = 100_000
-_PATHS = (("mesh", "file"), ("heat", "from_run"))
+_PATHS = (("mesh", "file"), ("heat", "from_run"), ("heat", "from_profile"))
 
 
 def choices(group: str) -> list[str]:
@@ -49,6 +49,8 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
         sections = [(tree.get(section), name) for section, name in _PATHS]
         if isinstance(surfaces := tree.get("surfaces"), dict):
             sections += [(surface, "file") for surface in surfaces.values()]
+        if isinstance(flow := tree.get("flow"), dict):
+            sections.append((flow.get("approximation"), "table"))
         for inner, name in sections:
             if (
                 isinstance(inner, dict)
@@ -74,9 +76,11 @@ def with_whole_paths(model: Model) -> Model:
         )
 
     surfaces = {name: whole(surface, "file") for name, surface in model.surfaces.items()}
-    return replace(
-        model, surfaces=surfaces, **{s: whole(getattr(model, s), name) for s, name in _PATHS}
-    )
+    flow = replace(model.flow, approximation=whole(model.flow.approximation, "table"))
+    model = replace(model, surfaces=surfaces, flow=flow)
+    for section, name in _PATHS:
+        model = replace(model, **{section: whole(getattr(model, section), name)})
+    return model
 
 
 def describe_source(path: Path) -> str:

@@ -23,7 +23,10 @@ _CRITERION_KEYS = {
     "hoek_brown": ("compressive_strength", "slope", "intactness"),
     "cam_clay": ("slope", "consolidation_pressure"),
 }
-_MEASURE_KEYS = {"point": ("at",), "narrowest": ("lower", "upper")}
+_MEASURE_KEYS = {
+    "point": ("at",),
+    **dict.fromkeys(("narrowest", "line_max", "line_min"), ("lower", "upper")),
+}
 _TAKEN = {
     *(*POSITION_AND_TIME, *STATE, *CONSTANTS, *FUNCTIONS, "strain", "plastic_strain", "density"),
     *("temperature", "material", "volume", "position", "origin", "identity", "cell", "place"),
@@ -44,7 +47,7 @@ _TAKEN = {
     ),
 }
 _BUILT_IN_COLUMN = re.compile(
-    r"(step|time|cells|particles|vrms|t_mean|work|dissipation|period|q\d|yielding|v\w+_surface"
+    r"(step|time|cells|particles|vrms|t_mean|t_core|work|dissipation|period|q\d|yielding|v\w+_surface"
     r"|(viscosity|stress)_(min|max|mean)|energy_imbalance_percent|(eroded|deposited)_volume"
     r"|(nu|force|volume|work|path|heat_flux|topography|height_min|height_max)_\w+)"
 )
@@ -187,7 +190,7 @@ def _plasticity(plasticity: Plasticity, path: str, floored: bool) -> None:
             raise InputError(f"give {' or '.join([*choices, 'factor'])}, and no other.", key)
     cohesions = [part.cohesion for part in (plasticity, *listed(plasticity.softening))]
     can_vanish = 0 in cohesions or plasticity.criterion == "cam_clay"
-    if can_vanish and not (floored or plasticity.regularisation):
+    if can_vanish and not (floored or plasticity.regularisation or plasticity.minimum_strength):
         raise InputError(
             "its strength can be zero. Give a minimum_viscosity or a regularisation.", path
         )
@@ -225,4 +228,5 @@ def _measures(model: Model, dim: int) -> None:
             if getattr(measure, needed) is None:
                 raise InputError(f"'{measure.kind}' needs this. Give it.", f"{path}.{needed}")
             one_an_axis(dim, getattr(measure, needed), f"{path}.{needed}")
-        _corners(measure, path)
+        if measure.kind == "narrowest":
+            _corners(measure, path)

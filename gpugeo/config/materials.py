@@ -109,6 +109,7 @@ class Plasticity:
     )
     consolidation_pressure: float | None = key(None, "Cam-Clay's p0.", check=POSITIVE, unit="Pa")
     pressure: Literal["full", "lithostatic"] = key("full", "Which the strength depends on.")
+    minimum_strength: float = key(0.0, "A lower bound.", check=NOT_NEGATIVE, unit="Pa")
     softening: Sequence[Softening] | Softening = key((), "One, or a list.")
     regularisation: float = key(
         0.0, "A viscosity that acts on the plastic strain rate.", check=NOT_NEGATIVE, unit="Pa s"

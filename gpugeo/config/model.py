@@ -23,6 +23,7 @@ PHYSICAL_SECTIONS = (
     "measures",
     "surfaces",
     "erosion",
+    "plugins",
 )
 """What a checkpoint is bound to."""
 
@@ -50,6 +51,9 @@ class Model:
     surfaces: Mapping[str, Surface | float] = key(dict, "By name. The later lies over the earlier.")
     erosion: Sequence[Process | Formula] = key((), "Processes on the free surface, in turn.")
     measures: Mapping[str, Measure | Formula] = key(dict, "Diagnostics of your own, by name.")
+    plugins: Sequence[Any] = key(
+        (), "Each an installed plug-in's name, or {name: NAME, option: value}."
+    )
     adapt: Adapt | None = key(None, "Leave out for a mesh that stays as it is.")
     time: Time = key(Time, "Steady or transient.")
     solver: Solver = key(Solver, "The Stokes solver.")

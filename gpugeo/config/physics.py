@@ -10,9 +10,11 @@ from gpugeo.config.declare import (
     POSITION,
     POSITION_AND_TIME,
     POSITIVE,
+    Check,
     Formula,
     key,
 )
+from gpugeo.config.planet import Approximation, Core, Decay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +110,11 @@ class Viscosity:
     )
     minimum: float | None = key(None, "A lower bound.", check=POSITIVE, unit="Pa s")
     maximum: float | None = key(None, "An upper bound.", check=POSITIVE, unit="Pa s")
+    max_contrast: float | None = key(
+        None,
+        "An upper bound, over the least viscosity.",
+        check=Check(lambda c: c >= 1, "1 or more"),
+    )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
@@ -148,6 +155,20 @@ class Flow:
     gravity: float | None = key(
         None, "g, which acts on the materials' density.", check=NOT_NEGATIVE, unit="m/s2"
     )
+    gravity_power: float = key(0.0, "Both go as the radius to this power: -5 for GeoFlow.")
+    axial_rayleigh: float = key(0.0, "A further buoyancy, along z.", unit="N/m3/K")
+    approximation: Approximation | str = key(Approximation, "How compression is treated.")
+    inertia: float = key(
+        0.0,
+        "Multiplies Du/Dt: the density, 1 / Prandtl, or the Reynolds number.",
+        check=NOT_NEGATIVE,
+        unit="kg/m3",
+    )
+    rotation: Sequence[float] | float = key(
+        0.0,
+        "The Coriolis force is u x this: 2 density Omega, or sqrt(Taylor). One number is along z.",
+        unit="kg/m3/s",
+    )
     gas_constant: float = key(
         8.314462618, "R, for creep. A dimensionless model sets 1.", check=POSITIVE, unit="J/mol/K"
     )
@@ -161,6 +182,16 @@ class Flow:
         "list of parts the later "
         "ones win. The rest is free slip.",
     )
+
+    @property
+    def approximated(self) -> Approximation:
+        """Of a checked model."""
+        assert isinstance(self.approximation, Approximation)
+        return self.approximation
+
+    @property
+    def spin(self) -> Sequence[float]:
+        return self.rotation if isinstance(self.rotation, Sequence) else (0.0, 0.0, self.rotation)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,19 +223,24 @@ class Heat:
 
     initial: Formula = key(
         0.0,
-        "The temperature at the start. T is that of `from_run`.",
+        "The temperature at the start. T is that of `from_run` or `from_profile`.",
         unit="K",
         variables=(*POSITION, "T"),
     )
     from_run: str | None = key(
         None,
-        "Start from the last temperature of the run in this folder, on any mesh. `initial` then "
-        "counts only if it reads T.",
+        "Start from the last temperature of the run in this folder, on any mesh, or of a GAIA "
+        "output file. `initial` then counts only if it reads T.",
+    )
+    from_profile: str | None = key(
+        None, "Likewise, from a table with columns of height above the bottom, and T."
     )
     diffusivity: float = key(1.0, "Thermal diffusivity.", check=POSITIVE, unit="m2/s")
     heating: Formula = key(
         0.0, "Internal heating, over heat capacity.", unit="K/s", variables=POSITION_AND_TIME
     )
+    decay: Sequence[Decay] = key((), "Isotopes, by which the sources of heat fade.")
+    core: Core | None = key(None, "Leave out for a bottom that stays as `walls` has it.")
     bounded: bool = key(
         True, "Keep time steps within the range that the start, walls and sources allow."
     )

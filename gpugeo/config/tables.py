@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -57,4 +58,22 @@ def read_heights(path: Path, axes: int) -> np.ndarray:
             "one row or one column" if axes == 1 else "a row for each y and a column for each x"
         )
         raise InputError(f"give {wanted}, with two heights or more.", source=str(path))
+    return table
+
+
+def read_profile(path: Path, columns: Sequence[str], length: float) -> np.ndarray:
+    """(columns, rows), in order of the first column, which must run from about 0 to `length`."""
+    table = read_table(path)
+    if table.shape[1] != len(columns) or len(table) < 2:
+        raise InputError(f"give two rows or more of {', '.join(columns)}.", source=str(path))
+    table = table[np.argsort(table[:, 0], kind="stable")].T
+    first, last = table[0, [0, -1]]
+    # Values at the centres of cells stop half a cell short of the walls.
+    slack = min(0.51 * np.diff(table[0]).max(), 0.1 * length)
+    if first > slack or last < length - slack or last - first > 10 * length:
+        raise InputError(
+            f"its {columns[0]} runs from {first:.4g} to {last:.4g}, and the domain's from 0 to "
+            f"{length:.4g}. Cover that, in the model's units.",
+            source=str(path),
+        )
     return table

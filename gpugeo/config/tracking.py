@@ -93,7 +93,9 @@ class Particles:
 class Measure:
     """A diagnostic of your own. A bare formula stands for `of`."""
 
-    kind: Literal["mean", "integral", "max", "min", "point", "narrowest", "dip"] = key(
+    kind: Literal[
+        "mean", "integral", "max", "min", "point", "line_max", "line_min", "narrowest", "dip"
+    ] = key(
         "mean",
         "`narrowest` is the least integral along x. `dip` is in degrees: that of the long axis, in "
         "x and z, of the cloud that `of` weighs.",
@@ -104,8 +106,10 @@ class Measure:
         variables=(*POSITION_AND_TIME, *STATE, CARRIED, FRACTIONS),
     )
     at: Sequence[float] | None = key(None, "Point: where.", unit="m")
-    lower: Sequence[float] | None = key(None, "Narrowest: the lowest corner searched.", unit="m")
-    upper: Sequence[float] | None = key(None, "Narrowest: the highest.", unit="m")
+    lower: Sequence[float] | None = key(
+        None, "Narrowest: the lowest corner searched. A line's start.", unit="m"
+    )
+    upper: Sequence[float] | None = key(None, "Narrowest: the highest. A line's end.", unit="m")
     unit: str = key("", "A label for the output.")
 
     @staticmethod

@@ -12,11 +12,10 @@ from functools import cache
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from gpugeo.config.declare import Declaration
+from gpugeo.config.plugins import PYTHON_FUNCTION, Plugin
 from gpugeo.config.units import as_quantity, converted
 from gpugeo.errors import InputError, suggestion
 
-PYTHON_FUNCTION = "<Python function>"
-"""What a stored config holds in place of a callable."""
 _NUMBER = re.compile(
     r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|\.?nan|\.?inf(inity)?)", re.IGNORECASE
 )
@@ -44,6 +43,8 @@ def join(path: str, name: object) -> str:
 
 
 def to_tree(value: Any) -> Any:
+    if isinstance(value, Plugin):
+        return value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {
             field.name: to_tree(getattr(value, field.name)) for field in dataclasses.fields(value)
@@ -159,7 +160,8 @@ def describe(options: tuple[Any, ...]) -> str:
     if _pick(options, abc.Callable):
         plain = ["a number or formula"]
     if sequence := _pick(options, abc.Sequence):
-        plain.append(f"a list, each entry {describe(options_of(get_args(sequence)[0]))}")
+        entry = describe(options_of(get_args(sequence)[0]))
+        plain.append(f"a list, each entry {entry}" if entry else "a list")
     return ", or ".join(plain)
 
 
@@ -169,7 +171,7 @@ def _show(value: Any) -> str:
 
 def leaves(value: Any, path: str = "", declaration: Any = None) -> Iterator[tuple[str, Any, Any]]:
     """The key, value and declaration of everything in a dataclass or a tree."""
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and not isinstance(value, Plugin):
         for field in dataclasses.fields(value):
             inner = getattr(value, field.name)
             yield from leaves(inner, join(path, field.name), field.metadata["declaration"])
@@ -187,4 +189,4 @@ def storable(value: Any) -> Any:
         return {name: storable(item) for name, item in tree.items()}
     if isinstance(tree, list):
         return [storable(item) for item in tree]
-    return PYTHON_FUNCTION if callable(tree) else tree
+    return PYTHON_FUNCTION if callable(tree) or isinstance(tree, Plugin) else tree

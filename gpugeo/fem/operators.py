@@ -21,19 +21,21 @@ class Form:
     coefficients: int
     tangent: bool = False
     spring: bool = False
+    drag: bool = False
 
     def constants(self, space: Space) -> Constants:
         return space.constants() | {
             "FORM": self.name,
             "TANGENT": int(self.tangent),
             "SPRING": int(self.spring),
+            "DRAG": int(self.drag),
         }
 
 
-def viscous_form(dim: int, tangent: bool = False, spring: bool = False) -> Form:
-    return Form(
-        "viscous", dim, dim, spring + (2 + dim * (dim + 1) if tangent else 1), tangent, spring
-    )
+def viscous_form(dim: int, tangent: bool = False, spring: bool = False, drag: bool = False) -> Form:
+    """A drag is a spring on every component."""
+    count = (spring or drag) + (2 + dim * (dim + 1) if tangent else 1)
+    return Form("viscous", dim, dim, count, tangent, spring or drag, drag)
 
 
 def seepage_form(dim: int) -> Form:

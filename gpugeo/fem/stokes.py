@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from gpugeo.device import Array, Precision
+from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.operators import FormOperator, viscous_form
 from gpugeo.fem.space import Space
 
@@ -12,9 +13,12 @@ from gpugeo.fem.space import Space
 class StokesOperator:
     """A u = -div(2 eta e(u)), B^T p = grad p and B u = -div u, in weak form."""
 
-    def __init__(self, space: Space, tangent: bool = False, spring: bool = False) -> None:
+    def __init__(
+        self, space: Space, tangent: bool = False, spring: bool = False, drag: bool = False
+    ) -> None:
         self.space, self.device, self.dim = space, space.device, space.mesh.dim
-        self.viscous = FormOperator(space, viscous_form(self.dim, tangent, spring))
+        self.viscous = FormOperator(space, viscous_form(self.dim, tangent, spring, drag))
+        self.terms: MomentumTerms | None = None
         self.velocities = self.nodal = self.viscous.size
         self.size = self.velocities + space.mesh.cells * (self.dim + 1)
         self.total_size = self.dim * space.total_nodes + (self.dim + 1) * space.mesh.total_cells
@@ -41,6 +45,8 @@ class StokesOperator:
         parts = vector[:split], vector[split:], result[:split], result[split:]
         arguments = *self.space.cell_arguments(), self.viscous.packed, *parts
         self.space.scatter(self._kernels(np.float64).add_stokes, arguments, result[:split])
+        if self.terms:
+            self.terms.add(*parts)
 
     def add_pressure_force(self, pressure: Array, force: Array, factor: float = 1.0) -> None:
         """force += factor * B^T pressure, in the precision of both."""

@@ -25,6 +25,8 @@ class Medium:
     sink: Array | None = None
     outside: Array | None = None
     """Above a free surface, a source of sink (outside - T) holds the temperature."""
+    cooling: Any = 0.0
+    """A source of -cooling T, as rock rises and expands"""
 
     def under_surface(self, space: Space, filled: Array, outside: Array) -> "Medium":
         """A cut cell's rock is stretched to fill it, so its top face is the surface."""
@@ -77,7 +79,10 @@ class Advection:
         capacity, zeros = self.medium.capacity, self.space.device.zeros(self.space.point_shape)
         return [
             *(capacity * self.velocity),
-            zeros + storage * capacity + (0.0 if self.medium.sink is None else self.medium.sink),
+            zeros
+            + storage * capacity
+            + self.medium.cooling
+            + (0.0 if self.medium.sink is None else self.medium.sink),
             zeros + self.medium.conductivity,
             self.upwinding / capacity,
         ]

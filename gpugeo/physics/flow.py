@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gpugeo.config.model import Model
 from gpugeo.config.physics import FlowWall, Viscosity
 from gpugeo.device import Array
-from gpugeo.errors import SolveError
+from gpugeo.errors import InputError, SolveError
 from gpugeo.fem.space import Space
 from gpugeo.fem.walls import WallFaces
 from gpugeo.physics.first_guess import typical_strain_rate
 from gpugeo.physics.flow_walls import FlowWalls
+from gpugeo.physics.forces import BodyForce
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.hydrostatic import Hydrostatic, Layers, surface_gauge
 from gpugeo.physics.interfaces import Interfaces
 from gpugeo.physics.mixture import Mixture, Rocks
+from gpugeo.physics.momentum import Momentum, has_momentum_terms
 from gpugeo.physics.nonlinear import Iteration, newton, picard
 from gpugeo.physics.overburden import Columns, Overburden
-from gpugeo.physics.patterns import upward
 from gpugeo.physics.placement import Matter, Placement
+from gpugeo.physics.reference_state import ReferenceState
 from gpugeo.physics.rheology import Rheology
 from gpugeo.physics.rock import Deformation
 from gpugeo.physics.tangent import Law, Tangent
@@ -47,6 +49,9 @@ class Loading:
     """With materials, that pressure again, zero on top: (cells, points)"""
     spring: Array | None = None
     """Under a free surface, the force that a unit vertical velocity meets: (cells, points)"""
+    storage: float = 0.0
+    wind: Array | None = None
+    """With inertia in a time step, du/dt + u . grad u = storage u + wind . grad u - history."""
 
 
 class FlowEquations:
@@ -63,7 +68,14 @@ class FlowEquations:
         assert isinstance(model.flow.viscosity, Viscosity)
         self.rheology = Rheology(model.flow.viscosity, space.points, formulas)
         self.mixture = Mixture(model, space, formulas)
-        self.nonlinear = (self.mixture if model.materials else self.rheology).nonlinear
+        self.reference = ReferenceState(model, space, formulas)
+        self.force = BodyForce(model, self.mixture, self.reference)
+        self._advects_itself = bool(model.flow.inertia) and model.time.mode == "steady"
+        self.nonlinear = (
+            (self.mixture if model.materials else self.rheology).nonlinear
+            or formulas.hooks.defines("viscosity", reading="strain_rate")
+            or self._advects_itself
+        )
         self.locator = Locator(space)
         self.placement = Placement(model, self.locator, formulas, interfaces)
         conditions = dict(model.flow.walls)
@@ -73,9 +85,26 @@ class FlowEquations:
         self.solver = (
             PenaltySolver(space, self.walls.constraints, model.solver)
             if model.solver.element == "q1p0"
-            else StokesSolver(space, self.walls.constraints, model.solver, bool(model.free_surface))
+            else StokesSolver(
+                space,
+                self.walls.constraints,
+                model.solver,
+                bool(model.free_surface),
+                bool(model.flow.inertia),
+            )
         )
-        self._up = upward(space.mesh.roots, space.points)
+        self._momentum = (
+            Momentum(model, self.solver, self.reference) if has_momentum_terms(model) else None
+        )
+        if (
+            self.reference.slope is not None
+            and self.walls.permeable
+            and self.solver.null_space.closed
+        ):
+            raise InputError(
+                "a compressible fluid cannot be driven through a closed domain. Open a wall.",
+                "flow.walls",
+            )
         self._layers = Columns(space) if model.free_surface else Layers(space)
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
@@ -84,35 +113,6 @@ class FlowEquations:
         """Of the last nonlinear solve, iteration by iteration"""
         if model.materials and self.solver.null_space.closed:
             self.solver.null_space.gauge = surface_gauge(self.locator, walls.get("top"))
-
-    def forces(self, temperature: Array | None, time: float, matter: Matter) -> dict[int, Array]:
-        """Those components of the body force that are not zero, by axis: each (cells, points)."""
-        points = self.space.points
-        forces = {
-            axis: self.formulas.kept(formula, f"flow.force.{axis}", points, T=temperature, t=time)
-            for axis, formula in enumerate(self.config.force or ())
-            if formula
-        }
-        for axis, up in self._up.items() if temperature is not None else ():
-            forces[axis] = forces.get(axis, 0.0) + self.config.rayleigh * up * temperature
-        if self.config.gravity:
-            weight = self.config.gravity * self.mixture.density(matter, temperature, time)
-            forces |= {axis: forces.get(axis, 0.0) - weight * up for axis, up in self._up.items()}
-        return (
-            {a: f * matter["weights"] for a, f in forces.items()} if "filled" in matter else forces
-        )
-
-    def buoyancy_rate(self, temperature: Array | None, time: float, matter: Matter) -> Array:
-        """density g, gathered into the skin of a free surface: (cells, points)."""
-        density = self.device.xp.maximum(self.mixture.density(matter, temperature, time), 0.0)
-        return (self.config.gravity or 0.0) * density * matter["filled"] * matter["skin"]
-
-    def force(self, temperature: Array | None, time: float, matter: Matter) -> Array:
-        """All components: (dim, cells, points)."""
-        force = self.device.zeros((self.space.mesh.dim, *self.space.point_shape))
-        for axis, component in self.forces(temperature, time, matter).items():
-            force[axis] = component
-        return force
 
     def loading(
         self, temperature: Array | None, time: float, matter: Matter | None = None
@@ -127,13 +127,15 @@ class FlowEquations:
         if isinstance(self._layers, Columns):
             hydrostatic = self._layers.overburden(force[-1], matter["filled"])
             pressure = hydrostatic.pressure_modes()
-            spring = matter.get("lead", 0.0) * self.buoyancy_rate(at_points, time, matter)
+            spring = matter.get("lead", 0.0) * self.force.buoyancy_rate(at_points, time, matter)
             force[-1] += spring * matter.get("anchor", 0.0)
             on_nodes[...] = self.space.integrate(force)
         else:
-            hydrostatic = self._layers.hydrostatic(sum(force[a] * up for a, up in self._up.items()))
+            hydrostatic = self._layers.hydrostatic(
+                sum(force[a] * up for a, up in self.force.up.items())
+            )
             weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()
-            for axis, up in self._up.items():
+            for axis, up in self.force.up.items():
                 force[axis] -= weight * up
             null_space.level(pressure)
             on_nodes[...] = self.space.integrate(force)
@@ -150,16 +152,45 @@ class FlowEquations:
             time, at_points, load, self._wall_velocities, pressure, matter, lithostatic, spring
         )
 
+    def in_step(self, loading: Loading, storage: float, history: Array, wind: Array) -> Loading:
+        """With the momentum of earlier steps. history, wind: (nodes, dim)"""
+        load = self.device.zeros(self.operator.size)
+        force = self.config.inertia * self.space.values(history)
+        self.operator.velocity(load)[...] = self.space.integrate(force)
+        self.solver.null_space.balance(load, strict=False)
+        self.solver.constraints.project(load)
+        return replace(loading, load=loading.load + load, storage=storage, wind=wind)
+
     def rocks(self, loading: Loading) -> Rocks:
         if self._rocks is None or self._rocks[0] is not loading:
             conditions = loading.temperature, loading.lithostatic, loading.time
             self._rocks = loading, Rocks(self.mixture, loading.matter, *conditions)
         return self._rocks[1]
 
-    def law(self, loading: Loading) -> Law:
-        if self.model.materials:
-            return self.rocks(loading)
-        return lambda at: self.rheology(loading.temperature, at.rate, loading.time, loading.matter)
+    def law(self, loading: Loading, in_rock: bool = False) -> Law:
+        """As the equations take it; or `in_rock`, where a free surface cuts a cell."""
+        temperature, time = loading.temperature, loading.time
+
+        def law(at: Deformation) -> Array:
+            if not self.model.materials:
+                return self._filtered(
+                    self.rheology(temperature, at.rate, time, loading.matter), at, loading
+                )
+            rocks = self.rocks(loading)
+            viscosity = self._filtered(rocks.viscosity(at), at, loading)
+            return viscosity if in_rock else rocks.spread(viscosity)
+
+        return law
+
+    def _filtered(self, viscosity: Array, at: Deformation, loading: Loading) -> Array:
+        if not self.formulas.hooks.defines("viscosity"):
+            return viscosity
+        fields, points = {"T": loading.temperature, "t": loading.time}, self.space.points
+        viscosity = self.formulas.filtered(
+            "viscosity", "viscosity", viscosity, points, strain_rate=at.rate, **fields
+        )
+        self.formulas.require(viscosity > 0, viscosity, points, "plugins", "a positive viscosity")
+        return viscosity
 
     def deformation(
         self, loading: Loading, solution: Array | None, tensor: bool = False
@@ -195,7 +226,13 @@ class FlowEquations:
         """(cells, points)"""
         return self.law(loading)(self.deformation(loading, solution))
 
-    def set_viscosity(self, loading: Loading, viscosity: Array) -> None:
+    def set_viscosity(self, loading: Loading, viscosity: Array, flow: Array | None) -> None:
+        """`flow` is the iterate, which in a steady state with inertia carries its own momentum."""
+        if self._momentum:
+            carries = self._advects_itself and flow is not None
+            wind = self.operator.velocity(flow) if carries else loading.wind
+            self._momentum.prepare(viscosity, loading.storage, wind)
+            return
         filled = loading.matter["filled"][:, 0].copy() if "filled" in loading.matter else None
         self.solver.set_viscosity(viscosity, loading.spring, filled)
 
@@ -242,7 +279,7 @@ class FlowEquations:
 
     def improve(self, loading: Loading, guess: Array | None, reduction: float = 0.0) -> Array:
         """One linear solve, with the viscosity that `guess` has."""
-        self.set_viscosity(loading, viscosity := self.viscosity(loading, guess))
+        self.set_viscosity(loading, viscosity := self.viscosity(loading, guess), guess)
         load = self.load(loading, viscosity)
         solution, reference = self.start(loading, load, guess)
         self.solver.solve(load, solution, reference, reduction)
@@ -258,7 +295,9 @@ class FlowEquations:
             return self.improve(loading, guess)
         iteration, options = Iteration(self, loading, guess), self.options
         self.residuals = iteration.residuals
-        suited = bool(self.model.materials) and options.element == "q2p1"
+        suited = (
+            bool(self.model.materials) and options.element == "q2p1" and not self._advects_itself
+        )
         if options.nonlinear == "newton" or (options.nonlinear == "auto" and suited):
             newton(
                 iteration,

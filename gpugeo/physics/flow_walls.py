@@ -7,6 +7,7 @@ import numpy as np
 
 from gpugeo.config.declare import Formula
 from gpugeo.config.formula import variables_of
+from gpugeo.config.names import axis_names
 from gpugeo.config.physics import FlowWall
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
@@ -69,8 +70,9 @@ class FlowWalls:
         ]
         self._slip = _slip_constraints(space, slipping)
         self.constraints = self._slip.with_mask(free)
-        self.moving = any(formula != 0 for _, _, formula in fixed)
-        self.unsteady = any("t" in variables_of(formula) for _, _, formula in fixed)
+        hooked = formulas.hooks.defines("wall_velocity")
+        self.moving = hooked or any(formula != 0 for _, _, formula in fixed)
+        self.unsteady = hooked or any("t" in variables_of(formula) for _, _, formula in fixed)
         pushed = any(
             p.condition.kind == "open" or any(p.condition.traction or ()) for p in self.parts
         )
@@ -82,9 +84,9 @@ class FlowWalls:
         """(nodes, dim), zero where free"""
         values = self.device.zeros(self.constraints.free.shape)
         for part, axis, formula in self._fixed if self.moving else ():
-            self.space.halo.assign(
-                values[:, axis], part.nodes, part.at_nodes(formula, f"velocity.{axis}", time)
-            )
+            given = part.at_nodes(formula, f"velocity.{axis}", time)
+            given = part.filtered("velocity", given, t=time, axis=axis_names(values.shape[1])[axis])
+            self.space.halo.assign(values[:, axis], part.nodes, given)
         self._slip.project(values)
         return values
 
@@ -118,8 +120,9 @@ class FlowWalls:
             inflow_weights
         ):
             return
+        allowed = 1e-3 if self.formulas.hooks.defines("wall_velocity") else 0.5
         if abs(net) > 1e-9 * gross and (
-            abs(net) > 0.5 * gross or not self._balances_as_written(time)
+            abs(net) > allowed * gross or not self._balances_as_written(time)
         ):
             way = "in" if net > 0 else "out"
             raise FieldError(

@@ -1,6 +1,6 @@
 """A model's formulas, evaluated on device arrays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -12,6 +12,7 @@ from gpugeo.config.names import axis_names
 from gpugeo.device import Array, Device
 from gpugeo.errors import FieldError, InputError
 from gpugeo.mesh.roots import Roots
+from gpugeo.physics.hooks import Hooks
 from gpugeo.physics.patterns import Position
 
 _PATTERNS = ("harmonic", "layers", "noise")
@@ -47,8 +48,9 @@ class Formulas:
         params: Mapping[str, float],
         roots: Roots | None = None,
         datum: float | None = None,
+        hooks: Hooks | None = None,
     ) -> None:
-        self.datum = datum
+        self.datum, self.hooks = datum, hooks or Hooks()
         self.device, self.params, self.roots = device, params, roots
         self._functions = _library(device)
         self._kept: dict[str, tuple[Sequence[Array], Array]] = {}
@@ -68,10 +70,23 @@ class Formulas:
             self._kept[key] = points, self(formula, key, points)
         return self._kept[key][1]
 
-    def unchecked(
-        self, formula: Formula, key: str, points: Sequence[Array], **fields: Any
+    def hooked(self, name: str, points: Sequence[Array], **fields: Any) -> Iterator[Array]:
+        """What each plug-in's method `name` gives."""
+        for key, method, state in self.hooks.methods(name):
+            yield self(method, key, points, state=state, **fields)
+
+    def filtered(
+        self, name: str, variable: str, values: Array, points: Sequence[Array], **fields: Any
     ) -> Array:
+        """`values`, passed as `variable` through each plug-in's method `name` in turn."""
+        for key, method, state in self.hooks.methods(name):
+            values = self(method, key, points, state=state, **fields | {variable: values})
+        return values
+
+    def result(self, formula: Formula, key: str, points: Sequence[Array], **fields: Any) -> Any:
+        """As the formula returns it."""
         known = {
+            **({"xp": self.device.xp} if callable(formula) else {}),
             **self.params,
             **dict(zip(axis_names(len(points)), points, strict=False)),
             **fields,
@@ -87,14 +102,21 @@ class Formulas:
             return np.float64(value) if isinstance(value, float) else value
 
         try:
-            result = evaluate(formula, variable, functions)
+            return evaluate(formula, variable, functions)
         except InputError as error:
             raise FieldError(error.problem, key) from None
         except TypeError:
             if not callable(formula) or self.device.name == "cpu":
                 raise
             # A function built on NumPy alone, such as an interpolator, gets copies on the host.
-            result = evaluate(formula, lambda name: self._on_host(variable(name)), functions)
+            return evaluate(formula, lambda name: self._on_host(variable(name)), functions)
+
+    def unchecked(
+        self, formula: Formula, key: str, points: Sequence[Array], **fields: Any
+    ) -> Array:
+        result = self.result(formula, key, points, **fields)
+        if result is None:
+            raise FieldError("returns nothing. Return a number, or an array like its inputs.", key)
         values = self.device.empty(points[0].shape)
         try:
             values[...] = result if isinstance(result, float) else self.device.asarray(result)
@@ -103,7 +125,11 @@ class Formulas:
         return values
 
     def _on_host(self, value: Any) -> Any:
-        return value if isinstance(value, float) else self.device.to_host(value)
+        if callable(value):
+            return lambda values: value(self.device.asarray(values))
+        if value is self.device.xp:
+            return np
+        return value if isinstance(value, float | str | dict) else self.device.to_host(value)
 
     def first_failure(self, good: Array, points: Sequence[Array], values: Array = None) -> str:
         """A point at which `good` is false, after any value there; empty if no rank has one."""

@@ -1,5 +1,6 @@
 """Heat: C (dT/dt + u . grad T) = div(k grad T) + C heating + H, with streamline upwinding."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from gpugeo.config.checks import parts_of
@@ -67,10 +68,30 @@ class HeatEquation:
         unbalanced = self.device.total(space.halo.owned_part(inflow * in_void))
         return space.mean(given) * space.geometry.total_volume + unbalanced
 
-    def hold_walls(self, temperature: Array, time: float) -> None:
+    def first_core(self) -> list[float]:
+        """The core's temperature at the start, if there is a core."""
+        return [parts_of(self.config.walls, "bottom")[0].temperature] if self.config.core else []
+
+    def hold_walls(self, temperature: Array, time: float, core: float | None = None) -> None:
         for part in self.held:
             held = part.at_nodes(part.condition.temperature, "temperature", time)
-            self.space.halo.assign(temperature, part.nodes, held)
+            self.space.halo.assign(
+                temperature, part.nodes, part.filtered("temperature", held, t=time)
+            )
+        for part in self.held if core is not None else ():
+            if part.wall.name == "bottom":
+                self.space.halo.assign(temperature, part.nodes, core)
+
+    def remaining(self, time: float) -> float:
+        """The share of the sources that has not decayed."""
+        rates = (
+            (i.share, i.rate or math.log(2) / (i.half_life or math.inf)) for i in self.config.decay
+        )
+        return (
+            sum(share * math.exp(-rate * time) for share, rate in rates)
+            if self.config.decay
+            else 1.0
+        )
 
     def advection(self, velocity: Array, medium: Medium) -> Advection:
         """velocity: (nodes, dim)"""
@@ -87,7 +108,7 @@ class HeatEquation:
     def warming(self, medium: Medium, time: float) -> Array:
         """The rate that sources cause: (cells, points)."""
         heating = self.formulas.kept(self.config.heating, "heat.heating", self.space.points, t=time)
-        return heating + medium.production / medium.capacity
+        return self.remaining(time) * heating + medium.production / medium.capacity
 
     def fed_load(self, part: WallPart, time: float) -> Array:
         name = "flux" if part.condition.flux else "heat_flux"
@@ -110,7 +131,10 @@ class HeatEquation:
     ) -> list[float]:
         """The range that a step allows, given the walls as held in `temperature`."""
         device, xp = self.device, self.device.xp
-        cooling, warming = device.extremes(self.warming(medium, time))
+        rate = self.warming(medium, time)
+        if not isinstance(medium.cooling, float):
+            rate -= medium.cooling / medium.capacity * self.space.values(temperature)
+        cooling, warming = device.extremes(rate)
         low, high = bounds[0] + step * min(cooling, 0), bounds[1] + step * max(warming, 0)
         for part in self.fed:
             leaving, entering = device.extremes(self.fed_load(part, time))

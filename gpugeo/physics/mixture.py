@@ -114,9 +114,8 @@ class Rocks:
         """What the old stress adds to the strain rate."""
         return None if self.compliance is None else self.matter["stress"] * (self.compliance / 2)
 
-    def __call__(self, deformation: Deformation) -> Array:
+    def spread(self, viscosity: Array) -> Array:
         """As the equations take it: times each cell's share of rock."""
-        viscosity = self.viscosity(deformation)
         if "filled" not in self.matter:
             return viscosity
         # Fixed by the first call, so that it has no derivative.

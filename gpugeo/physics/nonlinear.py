@@ -37,13 +37,19 @@ class Iteration:
     def move_to(self, guess: Array) -> None:
         equations, loading = self.equations, self.loading
         self.viscosity = equations.viscosity(loading, guess)
-        equations.set_viscosity(loading, self.viscosity)
+        equations.set_viscosity(loading, self.viscosity, guess)
         self.load = equations.load(loading, self.viscosity)
         self.solution, self.reference = equations.start(loading, self.load, guess)
         if equations.model.materials and equations.walls.moving:
             self.reference = self._within_dissipation(self.reference)
         self.residual = self.solver.residual_norm(self.load, self.solution)
         self.residuals.append(self.residual / self.reference if self.reference else 0.0)
+        equations.formulas.hooks.call(
+            "after_iteration",
+            t=loading.time,
+            iteration=len(self.residuals),
+            residual=self.residuals[-1],
+        )
         tolerance = max(self.options.nonlinear_tolerance, self.options.tolerance)
         self.target = max(tolerance * self.reference, self.solver.rounding(self.solution))
 
@@ -121,7 +127,7 @@ def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional
             iteration.viscosity,
             (1 - damping) * direction,
             elliptic=True,
-            spring=loading.spring,
+            spring=solver.set_up and solver.set_up.spring,
         )
         wanted = max(reduction, 0.3 * iteration.target / iteration.residual)
         step = solver.correction(tangent, iteration.load, iteration.solution, wanted)
@@ -130,7 +136,7 @@ def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional
             iteration.move_to(iteration.solution + length * step)
         else:
             direction = 0 * direction
-            equations.set_viscosity(loading, iteration.viscosity)
+            equations.set_viscosity(loading, iteration.viscosity, iteration.solution)
             iteration.move_to(iteration.picard_image())
         gain = iteration.residuals[-1] / iteration.residuals[-2]
         reduction = min(LOOSEST, max(0.9 * gain**2, TIGHTEST))

@@ -7,7 +7,7 @@ from gpugeo.config.names import axis_names
 from gpugeo.device import Array
 from gpugeo.physics.flow import FlowEquations, Loading
 from gpugeo.physics.mixture import scalars_of
-from gpugeo.physics.tensors import invariant, lode_angle, symmetric_part
+from gpugeo.physics.tensors import contracted, invariant, lode_angle, symmetric_part
 
 
 class Response:
@@ -24,9 +24,7 @@ class Response:
     @cached_property
     def viscosity(self) -> Array:
         equations, loading = self.equations, self.loading
-        if "filled" not in loading.matter:
-            return equations.viscosity(loading, self.flow)
-        return equations.rocks(loading).viscosity(equations.deformation(loading, self.flow))
+        return equations.law(loading, in_rock=True)(equations.deformation(loading, self.flow))
 
     def in_rock(self, values: Array) -> Array:
         """Times each cell's share of rock."""
@@ -78,6 +76,21 @@ class Response:
     @cached_property
     def stress(self) -> Array:
         return invariant(self.stress_tensor, self.xp)
+
+    @property
+    def dissipation(self) -> Array:
+        """stress : strain rate"""
+        if self.equations.model.elastic:
+            return self.in_rock(contracted(self.stress_tensor, self.strain_rate_tensor))
+        squares = 4 * self.strain_rate**2
+        if self.equations.reference.slope is not None:
+            gradient = self.space.gradients(self.equations.operator.velocity(self.flow))
+            squares -= 2 / 3 * sum(gradient[a, a] for a in range(len(gradient))) ** 2
+        return self.in_rock(self.viscosity) * squares
+
+    @property
+    def rising(self) -> Array:
+        return sum(self.velocity[axis] * up for axis, up in self.equations.force.up.items())
 
     @cached_property
     def lode_angle(self) -> Array:

@@ -73,7 +73,8 @@ class Rheology:
         law, points, xp = self.law, self.points, self.formulas.device.xp
         fields = {**(carried or {}), "T": temperature, "strain_rate": strain_rate, "t": time}
         # Bounds may tame a value that is not finite.
-        value = self.formulas.unchecked if law.minimum or law.maximum else self.formulas.kept
+        bounded = law.minimum or law.maximum or law.max_contrast
+        value = self.formulas.unchecked if bounded else self.formulas.kept
         viscosity = value(law.value, self.key, points, **fields)
         heat = 0.0 if temperature is None else temperature
         if law.law == "arrhenius":
@@ -87,6 +88,9 @@ class Rheology:
             viscosity = xp.maximum(viscosity, law.minimum)
         if law.maximum:
             viscosity = xp.minimum(viscosity, law.maximum)
+        if law.max_contrast:
+            least = self.formulas.device.extremes(viscosity)[0]
+            viscosity = xp.minimum(viscosity, law.max_contrast * least)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
         self.formulas.require(good, viscosity, points, self.key, "positive and finite")
         return viscosity

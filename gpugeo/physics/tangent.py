@@ -27,7 +27,8 @@ class Tangent(StokesOperator):
 
     def __init__(self, null_space: NullSpace, levelled: bool) -> None:
         plain = null_space.operator
-        super().__init__(plain.space, tangent=True, spring=plain.viscous.form.spring)
+        super().__init__(plain.space, True, plain.viscous.form.spring, plain.viscous.form.drag)
+        self.terms = plain.terms
         self._null_space, self._levelled = null_space, levelled and null_space.closed
         self._response = self.device.zeros(self.size if self._levelled else 0)
         """To a unit pressure, through the viscosity alone"""

@@ -27,10 +27,21 @@ class WallPart:
         """(faces, k)"""
         return self.wall.nodes[self.faces]
 
+    @property
+    def _node_points(self) -> list[Array]:
+        return list(self.wall.node_points[self.faces].transpose(2, 0, 1))
+
     def at_nodes(self, formula: Formula, name: str, time: float) -> Array:
         """(faces, k)"""
-        points = list(self.wall.node_points[self.faces].transpose(2, 0, 1))
-        return self.formulas(formula, f"{self.key}.{name}", points, t=time)
+        return self.formulas(formula, f"{self.key}.{name}", self._node_points, t=time)
+
+    def filtered(self, name: str, values: Array, **fields: Any) -> Array:
+        """The velocity or temperature (faces, k) that is held, as the plug-ins would have it."""
+        if not self.formulas.hooks.defines(f"wall_{name}"):
+            return values
+        return self.formulas.filtered(
+            f"wall_{name}", name, values, self._node_points, wall=self.wall.name, **fields
+        )
 
     def load(self, formula: Formula, name: str, time: float, share: Any = 1.0) -> Array:
         """The integral of a formula over these faces, against each test function: (nodes,)."""

@@ -109,7 +109,8 @@ class YieldSurface:
 
     def __call__(self, pressure: Array, lode: Any) -> Array:
         floor = TENSILE_FLOOR * self._strength(self.xp.zeros(1), self.xp.zeros(1))
-        return self._factor * self.xp.maximum(self._strength(pressure, lode), floor)
+        strength = self._factor * self.xp.maximum(self._strength(pressure, lode), floor)
+        return self.xp.maximum(strength, self.law.minimum_strength)
 
 
 def plastic_viscosity(

@@ -8,10 +8,10 @@ from gpugeo.errors import SolveError
 from gpugeo.physics.advection import Medium
 from gpugeo.physics.reactions import wall_forces
 from gpugeo.physics.response import Response
-from gpugeo.physics.tensors import contracted
 from gpugeo.simulation.heat_flow import HeatFlow
 from gpugeo.simulation.material_diagnostics import material_row, path_row
 from gpugeo.simulation.measures import Measures
+from gpugeo.simulation.plugin_output import plugin_row
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.surface_tracker import SurfaceTracker
 
@@ -37,6 +37,9 @@ class Diagnostics:
         if temperature is not None:
             row |= self._heat_flow()(temperature, inflow, response.loading.time, medium)
             row["t_mean"] = response.mean(response.loading.temperature)
+            if model.heat and model.heat.core:
+                bottom = problem.walls["bottom"]
+                row["t_core"] = bottom.mean(bottom.values(temperature))
         row |= of_flow
         if model.materials:
             row |= material_row(response) | wall_forces(response, problem.walls)
@@ -51,6 +54,7 @@ class Diagnostics:
         row |= self._own(response)
         if problem.adaptive:
             row["cells"] = problem.mesh.total_cells
+        row |= plugin_row(response, row)
         for name in (name for name, value in row.items() if not math.isfinite(value)):
             raise SolveError(
                 f"The solve gave a field that is not finite: {name} is {row[name]}. Try shorter "
@@ -75,16 +79,11 @@ class Diagnostics:
             abs(equations.config.rayleigh) or 1.0,
         )
         values, viscosity = space.values(velocity), response.viscosity
-        forces = equations.forces(loading.temperature, loading.time, loading.matter)
+        forces = equations.force.components(loading.temperature, loading.time, loading.matter)
         work = sum(space.mean(force * values[axis]) for axis, force in forces.items())
         vrms = math.sqrt(sum(response.mean(component**2) for component in values))
         del values
-        if equations.model.elastic:
-            dissipation = space.mean(
-                response.in_rock(contracted(response.stress_tensor, response.strain_rate_tensor))
-            )
-        else:
-            dissipation = 4 * space.mean(response.in_rock(viscosity) * response.strain_rate**2)
+        dissipation = space.mean(response.dissipation)
         least, most = self.device.extremes(viscosity)
         row = {
             "vrms": vrms,
@@ -93,7 +92,8 @@ class Diagnostics:
             "viscosity_max": most,
         }
         row |= {"work": work / rayleigh, "dissipation": dissipation / rayleigh}
-        if not equations.walls.do_work:
+        accelerates = equations.config.inertia and equations.model.time.mode == "transient"
+        if not (equations.walls.do_work or accelerates):
             larger = max(abs(work), dissipation)
             row["energy_imbalance_percent"] = 100 * abs(work - dissipation) / (larger or 1)
         return row

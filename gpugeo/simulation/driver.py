@@ -76,6 +76,7 @@ def start(model: Model, observer: Observer) -> Result:
                 lambda: RunFolder(options.dir or "").check_vacant(options.overwrite)
             )
         problem = Problem(model, device)
+        problem.hooks.call("start")
         problem.check_fields()
         if model.particles and model.particles.paths:
             Tracker(problem).path_starts()
@@ -164,22 +165,30 @@ class Run:
 
     def _write_config(self) -> None:
         """Without its folder, so that the file can be run again as it is and the folder moved."""
-        model = replace(self.model, output=replace(self.model.output, dir=None, overwrite=False))
+        model = replace(
+            self.model, output=replace(self.model.output, dir=None, overwrite=False, resume=False)
+        )
         replace_text(self.folder.config, CONFIG_HEADER + dump_yaml(storable(model)))
 
     def _loop(self) -> State:
-        state, every = self.recorder.state, self.model.output.checkpoint_every
+        state = self.recorder.state
         while state is None or not self.scheme.finished(state):
             if state and self.steady:
                 self._check_patience(state)
             with self.signals.admitted():
-                state = self.scheme.advance(state) if state else self.scheme.start()
+                state = self._following(state) if state else self.scheme.start()
             last = self.scheme.finished(state)
             self.recorder.record(state, last)
-            if not last and (state.step == 0 or (every and state.step % every == 0)):
+            if not last and self.recorder.checkpoint_due(self._seconds()):
                 self.recorder.checkpoint(self._seconds())
                 self._write_summary("interrupted", running=True)
             self.observer.stepped(state, self.scheme.progress(state))
+        return state
+
+    def _following(self, state: State) -> State:
+        self.problem.hooks.call("before_step", **state.progress)
+        state = self.scheme.advance(state)
+        self.problem.hooks.call("after_step", **state.progress)
         return state
 
     def _check_patience(self, state: State) -> None:

@@ -1,12 +1,20 @@
-"""The last temperature of an earlier run, as the start of a new one."""
+"""The last temperature of an earlier run, or a table's, as the start of a new one."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 
+import numpy as np
+
+from gpugeo.config.tables import read_profile
 from gpugeo.device import Array
 from gpugeo.errors import FieldError, GpugeoError, InputError
+from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.roots import Roots
+from gpugeo.physics.patterns import heights
 from gpugeo.store.fields import FieldReader
 from gpugeo.store.folder import RunFolder
+from gpugeo.store.gaia_output import read_temperature
 from gpugeo.store.sampling import Sampler
 
 KEY = "heat.from_run"
@@ -14,6 +22,8 @@ KEY = "heat.from_run"
 
 def earlier_temperature(folder: str, roots: Roots) -> Callable[[Array], Array]:
     """A function of coordinates (n, dim) on the device."""
+    if os.path.isfile(folder):
+        return _gaia_temperature(Path(folder), roots)
     try:
         arrays = FieldReader(RunFolder.existing(folder).fields).snapshot(-1).arrays()
     except GpugeoError as error:
@@ -31,5 +41,46 @@ def earlier_temperature(folder: str, roots: Roots) -> Callable[[Array], Array]:
                 f"that run's domain does not reach ({place}). Use the same domain.", KEY
             )
         return roots.device.asarray(sampler("temperature"))
+
+    return temperature
+
+
+def _gaia_temperature(file: Path, roots: Roots) -> Callable[[Array], Array]:
+    """Linear between GAIA's nodes, of which those outside a wall hold the value on it."""
+    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+
+    nodes, values = read_temperature(file)
+    if 2 + bool(np.ptp(nodes[:, 2])) != roots.dim or len(nodes) < 3**roots.dim:
+        raise InputError(f"{file} holds no {roots.dim}-D temperature. Name another.", KEY)
+    nodes, (bottom, top) = nodes[:, : roots.dim], roots.layer_edges[[0, -1]]
+    if roots.radial:
+        levels = np.linalg.norm(nodes, axis=1, keepdims=True) + 1e-300
+        inside, spans = nodes * (np.clip(levels, bottom, top) / levels), [(levels, bottom, top)]
+    elif isinstance(roots, Box):
+        lower, upper = np.array([edges[[0, -1]] for edges in roots.edges]).T
+        inside = np.clip(nodes + lower, lower, upper)
+        spans = list(zip((nodes + lower).T, lower, upper, strict=True))
+    else:
+        raise InputError("GAIA's output starts only a box, annulus or shell. Use one.", KEY)
+    for places, low, high in spans:
+        below, above = low - places.min(), places.max() - high
+        if min(below, above) < -0.02 * (high - low) or abs(above - below) > 0.1 * (high - low):
+            raise InputError(f"{file} is of another domain. Use the same.", KEY)
+    linear, nearest = LinearNDInterpolator(inside, values), NearestNDInterpolator(inside, values)
+
+    def temperature(coordinates: Array) -> Array:
+        found = linear(points := roots.device.to_host(coordinates))
+        return roots.device.asarray(np.where(np.isnan(found), nearest(points), found))
+
+    return temperature
+
+
+def profile_temperature(table: str, roots: Roots) -> Callable[[Array], Array]:
+    """The same from a table of heights above the bottom."""
+    levels, values = read_profile(Path(table), ("height", "temperature"), roots.height)
+
+    def temperature(coordinates: Array) -> Array:
+        above = roots.device.to_host(heights(roots, list(coordinates.T))) - roots.layer_edges[0]
+        return roots.device.asarray(np.interp(above, levels, values))
 
     return temperature

@@ -10,7 +10,7 @@ _UNITS = {
     r"time|period|surfaced": "s",
     r"([xyz](_cell)?|r|origin_.|path_\w+_[xyz]|topography\w*|height_m.._\w+)": "m",
     r"velocity_.|vrms(_min|_max|_surface)?|vmax_surface": "m/s",
-    r"(path_\w+_)?temperature|t_mean(_min|_max)?": "K",
+    r"(path_\w+_)?temperature|t_mean(_min|_max)?|t_core": "K",
     r"(path_\w+_)?pressure|stress(_mean|_max|_..)?": "Pa",
     r"viscosity(_min|_max)?": "Pa s",
     r"strain_rate": "1/s",

@@ -24,12 +24,14 @@ class Measures:
         self._probes = {
             name: self._probe(name, measure)
             for name, measure in measures.items()
-            if measure.kind in ("point", "narrowest")
+            if measure.kind in ("point", "narrowest", "line_max", "line_min")
         }
 
     def _probe(self, name: str, measure: Any) -> tuple[Any, Any]:
         """Rank 0 asks about its points."""
         points = np.array([measure.at or np.mean([measure.lower, measure.upper], axis=0)])
+        if measure.kind.startswith("line"):
+            points = np.linspace(measure.lower, measure.upper, 4 * SAMPLES + 1)
         if measure.kind == "narrowest":
             points = np.tile(points, (LINES, SAMPLES, 1))
             (left, *_, bottom), (right, *_, top) = measure.lower, measure.upper
@@ -63,7 +65,7 @@ class Measures:
         if measure.kind in ("min", "max"):
             sign, in_rock = 1 if measure.kind == "max" else -1, response.in_rock(0 * values + 1) > 0
             return sign * device.largest(device.xp.where(in_rock, sign * values, -1e300))
-        values = values if measure.kind == "point" else response.in_rock(values)
+        values = values if measure.kind.startswith(("point", "line")) else response.in_rock(values)
         if measure.kind == "integral":
             return space.mean(values) * space.geometry.total_volume
         if measure.kind == "dip":
@@ -72,6 +74,8 @@ class Measures:
         samples = enquiry.answered(
             self.locator.interpolate(values, found.cells, found.places, narrowest)
         )
+        if measure.kind.startswith("line"):
+            return device.extremes(samples)[measure.kind == "line_max"]
         if not narrowest:
             return device.total(samples)
         assert measure.lower and measure.upper

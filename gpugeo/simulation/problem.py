@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -24,13 +25,15 @@ from gpugeo.physics.composition import CompositionFields
 from gpugeo.physics.flow import FlowEquations
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.heat import HeatEquation
+from gpugeo.physics.hooks import Hooks
 from gpugeo.physics.interfaces import Interfaces
 from gpugeo.physics.placement import Matter
 from gpugeo.physics.response import Response
 from gpugeo.physics.wall_parts import check_all_used
-from gpugeo.simulation.earlier_run import earlier_temperature
+from gpugeo.simulation.earlier_run import earlier_temperature, profile_temperature
 from gpugeo.simulation.measures import Measures
 from gpugeo.simulation.memory import check_lattice_fits, check_roots_fit
+from gpugeo.simulation.plugin_output import plugin_heating
 from gpugeo.simulation.state import State
 from gpugeo.solvers.mumps import require_mumps
 from gpugeo.tracking.landscape import require_fastscape
@@ -52,6 +55,7 @@ class Problem:
     ) -> None:
         self.model, self.device = model, device or open_device(model.device, model.threads)
         self.adaptive = bool(model.adapt and model.adapt.criteria)
+        self.hooks = Hooks(model.plugins)
         self.warnings: list[str] = []
         # Not a method: a solver that held one would keep the problem's fields alive in a cycle.
         self.warn = partial(_add_once, self.warnings)
@@ -92,7 +96,9 @@ class Problem:
         return self.device.to_host(formulas(formula, "mesh.grading", [s], s=s))
 
     def _formulas_on(self, mesh: Forest) -> Formulas:
-        return Formulas(self.device, numeric_params(self.model), mesh.roots, self._datum)
+        return Formulas(
+            self.device, numeric_params(self.model), mesh.roots, self._datum, self.hooks
+        )
 
     def use(self, mesh: Forest) -> None:
         totals = self.flow.solver.totals if hasattr(self, "flow") else None
@@ -118,16 +124,36 @@ class Problem:
     def medium(self, temperature: Array, time: float, matter: Matter | None = None) -> Medium:
         """temperature: (nodes,)"""
         medium = Medium.uniform(self.model.heat.diffusivity if self.model.heat else 1.0)
+        if self.flow.reference.slope is not None:
+            return replace(medium, capacity=self.flow.reference.density)
         if not self.heat or not (self.model.conductive or self.model.free_surface):
             return medium
         matter = matter or self.flow.placement.matter
         if self.model.conductive:
             medium = Medium.of(self.flow.mixture, matter, self.space.values(temperature), time)
+            medium = replace(medium, production=self.heat.remaining(time) * medium.production)
         if not self.model.free_surface:
             return medium
         return medium.under_surface(
             self.space, matter["filled"], self.heat.on_surface(self.space.points, time)
         )
+
+    @property
+    def heated_by_flow(self) -> bool:
+        return bool(self.heat) and (self.flow.reference.heats or self.hooks.defines("heating"))
+
+    def heated(self, medium: Medium, response: Response) -> Medium:
+        """With the sources that depend on the flow."""
+        if self.heat and self.flow.reference.heats:
+            medium = self.flow.reference.heated(medium, response.rising, response.dissipation)
+        if self.heat and self.hooks.defines("heating"):
+            source = medium.capacity * plugin_heating(response)
+            medium = replace(medium, production=medium.production + source)
+        return medium
+
+    def steady_medium(self, state: State) -> Medium:
+        medium = self.medium(state.temperature, state.time)
+        return self.heated(medium, self.response(state)) if self.heated_by_flow else medium
 
     def response(self, state: State) -> Response:
         return Response(
@@ -136,6 +162,8 @@ class Problem:
 
     @cached_property
     def _earlier(self) -> Callable[[Array], Array] | None:
+        if table := self.model.heat and self.model.heat.from_profile:
+            return profile_temperature(table, self.mesh.roots)
         folder = self.model.heat and self.model.heat.from_run
         return earlier_temperature(folder, self.mesh.roots) if folder else None
 

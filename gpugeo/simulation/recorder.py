@@ -38,9 +38,11 @@ class Recorder:
             problem.flow.solver.set_up = saved["set_up"] and SetUp(**saved["set_up"])
             problem.flow.solver.totals = Totals(**saved["totals"])
             problem.warnings.extend(saved["warnings"])
+            problem.hooks.restore(saved.get("plugins", {}))
             self._note_problem()
         saved = saved or {"table": (0, 0), "snapshots": 0, "snapshot_step": -1, "wall_seconds": 0.0}
         self.earlier_seconds = saved["wall_seconds"]
+        self._checkpointed = self.state.time if self.state else 0.0, self.earlier_seconds
         self._snapshot_step = saved["snapshot_step"]
         self._snapshots, self.writer = (
             saved["snapshots"],
@@ -89,6 +91,7 @@ class Recorder:
             "set_up": solver.set_up and vars(solver.set_up),
             "totals": asdict(solver.totals),
             "warnings": list(problem.warnings),
+            "plugins": problem.hooks.saved(),
         }
 
     def _snapshot_due(self, before: State | None, state: State) -> bool:
@@ -104,14 +107,28 @@ class Recorder:
     def snapshot(self) -> None:
         assert self.state is not None
         if self.state.step != self._snapshot_step:
+            self.problem.hooks.call("before_output", **self.state.progress)
+            self._alongside = self._alongside | {"plugins": self.problem.hooks.saved()}
             taken = [(store, kind(self.problem, self.state)) for store, kind in self._stores]
             self.writer.submit(partial(_append, taken, self.problem.device.fetcher()))
             self._snapshot_step, self._snapshots = self.state.step, self._snapshots + 1
+
+    def checkpoint_due(self, wall_seconds: float) -> bool:
+        options, state, (time, seconds) = self.options, self.state, self._checkpointed
+        assert state is not None
+        every, interval = options.checkpoint_every, options.checkpoint_interval
+        if state.step == 0 or (every and state.step % every == 0):
+            return True
+        if interval and _multiples(state.time, interval) > _multiples(time, interval):
+            return True
+        patience = options.checkpoint_seconds
+        return bool(patience and any(self._comm.gather(wall_seconds - seconds >= patience)))
 
     def checkpoint(self, wall_seconds: float) -> None:
         """Of the last recorded state."""
         if self.state is None:
             return
+        self._checkpointed = self.state.time, wall_seconds
         tree = {
             "binding": binding(self.problem.model),
             "state": vars(self.state),

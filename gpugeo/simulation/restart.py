@@ -49,7 +49,9 @@ def restored(
     """The problem, and this rank's share of the checkpoint if the folder has one."""
     comm = device.communicator
     if not comm.on_root(folder.checkpoint.exists):
-        return Problem(model, device), None
+        problem = Problem(model, device)
+        problem.hooks.call("start")
+        return problem, None
     paths = checkpoint_parts(folder.checkpoint)
     parts = [read_checkpoint(path, device.asarray) for path in paths[comm.rank :: comm.size]]
     saved = parts[0] if parts else read_checkpoint(paths[0], device.asarray)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from gpugeo.config.controls import Solver
 from gpugeo.config.physics import FlowWall
 from gpugeo.config.surfaces import Surface
 from gpugeo.device import Array, Device, Precision
+from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import PressureMass, StokesOperator
@@ -37,6 +37,8 @@ from gpugeo.tracking.swarm import Projection, Swarm
 
 SHAPES = {2: (15, 12), 3: (7, 4, 5)}
 """Odd and uneven, to leave batches part full; large enough to have every kind of level."""
+GEOMETRIES = [(2, False), (2, True), (3, False), (3, True)]
+"""The dimension, and whether cells are curved"""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ class Sample:
         space, results = self.space, [self.space.mesh.curve.astype(np.float64)]
         for tangent in (True, False):
             stokes = StokesOperator(space, tangent, spring=tangent and not space.mesh.roots.curved)
+            if tangent:
+                stokes.terms, pair = MomentumTerms(space, 1.0, (1.0, 2.0, 3.0)), space.points
+                stokes.terms.update(50.0, self.viscosity, pair, pair[::-1])
             stokes.viscous.set_coefficients([self.viscosity] * stokes.viscous.form.coefficients)
             vector, image = scrambled(self.device, stokes.size), self.device.zeros(stokes.size)
             stokes.add(vector, image)
@@ -193,7 +198,7 @@ PROBES: dict[str, tuple[Callable[[Sample], list[Array]], float]] = {
 
 
 def self_check(device: Device, reference: Device) -> Iterator[Verdict]:
-    for dim, curved in product(SHAPES, (False, True)):
+    for dim, curved in GEOMETRIES:
         before = device.launch_counts()
         samples = Sample(device, dim, curved), Sample(reference, dim, curved)
         for name, (probe, tolerance) in PROBES.items():

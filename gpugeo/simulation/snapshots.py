@@ -18,6 +18,7 @@ from gpugeo.physics.mixture import scalars_of
 from gpugeo.physics.response import Response
 from gpugeo.physics.tensors import pairs
 from gpugeo.simulation.labels import units_of
+from gpugeo.simulation.plugin_output import plugin_fields
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.simulation.surface_tracker import SurfaceTracker
@@ -162,6 +163,12 @@ def _on_mesh(problem: Problem, state: State) -> Snapshot:
         "strain_rate": space.cell_means(response.strain_rate),
     }
     in_cells |= {name: space.cell_means(v) for name, v in _of_materials(response, state).items()}
+    taken = {
+        **at_nodes,
+        **in_cells,
+        **dict.fromkeys([*axes, "level", "cell_nodes", "cell", "node"]),
+    }
+    in_cells |= {name: space.cell_means(v) for name, v in plugin_fields(response, taken).items()}
     on_nodes, on_cells, node_numbers = _layouts(shown)
     if is_grid:
         assert isinstance(mesh.roots, Box)

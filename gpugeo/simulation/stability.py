@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpugeo.device import Array
+from gpugeo.physics.flow import Loading
+from gpugeo.physics.response import Response
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
 from gpugeo.solvers.vectors import dot, norm
@@ -44,7 +46,9 @@ class LinearFlow:
         self._scale = self.device.largest(self.device.xp.abs(state.temperature)) or 1.0
         gradient = self.space.gradients(flow.operator.velocity(state.flow))
         self._strain = (gradient + gradient.transpose(1, 0, 2, 3)) / 2
-        flow.set_viscosity(self._loading, self._viscosity)
+        for axis in range(len(gradient)) if flow.reference.slope is not None else ():
+            self._strain[axis, axis] -= sum(gradient[a, a] for a in range(len(gradient))) / 3
+        flow.set_viscosity(self._loading, self._viscosity, state.flow)
         self._tangent = None
         if flow.nonlinear:
             deformation = flow.deformation(self._loading, state.flow, tensor=True)
@@ -53,8 +57,8 @@ class LinearFlow:
                 flow.law(self._loading), deformation, self._viscosity, spring=self._loading.spring
             )
 
-    def __call__(self, disturbance: Array) -> Array:
-        """(nodes,) gives (nodes, dim)."""
+    def __call__(self, disturbance: Array) -> tuple[Array, float, Loading]:
+        """For (nodes,): velocities and pressures, and a small multiple of it with its loading."""
         flow, space, device = self.flow, self.space, self.device
         step = NUDGE * self._scale / device.largest(device.xp.abs(disturbance))
         warmer = self._loading.temperature + step * space.values(disturbance)
@@ -64,7 +68,7 @@ class LinearFlow:
         force = flow.force(warmer, loading.time, loading.matter) - self._force
         flow.operator.velocity(load)[...] = space.integrate(force, -stress) / step
         flow.solver.null_space.balance(load, strict=False)
-        return flow.operator.velocity(flow.solver.respond(load, 1e-4, self._tangent))
+        return flow.solver.respond(load, 1e-4, self._tangent), step, loading
 
 
 class LinearHeat:
@@ -75,7 +79,8 @@ class LinearHeat:
         self.heat, self.space = problem.heat, problem.space
         self._counted = self.space.halo.owned_part(self.heat.free * 1.0)
         self._flow = LinearFlow(problem, state)
-        medium = problem.medium(state.temperature, state.time)
+        self._problem, self._state = problem, state
+        medium = problem.steady_medium(state)
         self._advection = self.heat.advection(problem.flow.operator.velocity(state.flow), medium)
         self._gradient = self.space.gradients(state.temperature)
         height = problem.mesh.roots.height
@@ -86,7 +91,16 @@ class LinearHeat:
         return self.heat.tested(self._advection, self.space.values(vector)) * self._counted
 
     def jacobian(self, vector: Array) -> Array:
-        carried = (self.space.values(self._flow(vector)) * self._gradient).sum(axis=0)
+        problem, state, (change, step, loading) = self._problem, self._state, self._flow(vector)
+        velocity = self.space.values(problem.flow.operator.velocity(change))
+        carried = (velocity * self._gradient).sum(axis=0)
+        if problem.heated_by_flow:
+            response = Response(problem.flow, loading, state.flow + step * change)
+            before = self._advection.medium
+            after = problem.heated(problem.medium(state.temperature, state.time), response)
+            gain = after.production - before.production
+            gain -= (after.cooling - before.cooling) * loading.temperature
+            carried -= gain / (step * before.capacity)
         image = self.heat.tested(self._advection, self.shift * self.space.values(vector) - carried)
         self.heat.solver.operator.add(vector, image, -1.0)
         return image * self._counted
@@ -145,6 +159,12 @@ class Subspace:
 
 def _combine(vectors: list[Array], weights: np.ndarray) -> Array:
     return sum(weight * vector for weight, vector in zip(weights.tolist(), vectors, strict=True))
+
+
+def checks_stability(problem: Problem) -> bool:
+    """With inertia the velocity has disturbances of its own, which this search cannot see."""
+    model = problem.model
+    return bool(model.heat and model.time.check_stability and not model.flow.inertia)
 
 
 def growing_disturbance(problem: Problem, state: State) -> Disturbance | None:

@@ -24,6 +24,11 @@ class State:
     carried: dict[str, Any] = field(default_factory=dict)
     """Particles and composition fields"""
 
+    @property
+    def progress(self) -> dict[str, Any]:
+        """As a plug-in's callbacks see it."""
+        return {"step": self.step, "t": self.time, "diagnostics": dict(self.diagnostics)}
+
 
 class Scheme(Protocol):
     """A way from the first state to the last."""

@@ -14,7 +14,7 @@ from gpugeo.physics.response import Response
 from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics
 from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.stability import growing_disturbance
+from gpugeo.simulation.stability import checks_stability, growing_disturbance
 from gpugeo.simulation.state import State
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.vectors import norm
@@ -104,11 +104,10 @@ class Steady:
                 for _ in range(2 if search.transits < TRANSITS else 0):
                     flow = self.problem.flow.improve(loading, flow, reduction=0.1)
                 search = replace(search, lag=velocity(flow) - velocity(guess))
-        heat, medium = self.problem.heat, self.problem.medium(temperature, 0.0)
+        heat, response = self.problem.heat, Response(self.problem.flow, loading, flow)
+        medium = self.problem.heated(self.problem.medium(temperature, 0.0), response)
         inflow = heat and heat.steady_inflow(velocity(flow), temperature, 0.0, medium)
-        row = self.diagnostics(
-            Response(self.problem.flow, loading, flow), temperature, inflow, medium, {}
-        )
+        row = self.diagnostics(response, temperature, inflow, medium, {})
         return State(step, 0.0, temperature, flow, row, dict(vars(search)))
 
     def advance(self, state: State) -> State:
@@ -161,8 +160,7 @@ class Steady:
         heat = self.problem.heat
         assert heat is not None and state.temperature is not None
         advection = heat.advection(
-            self.problem.flow.operator.velocity(state.flow),
-            self.problem.medium(state.temperature, 0.0),
+            self.problem.flow.operator.velocity(state.flow), self.problem.steady_medium(state)
         )
         storage = state.diagnostics["vrms"] / self.problem.mesh.roots.height / transits
         heat.prepare(advection, storage)
@@ -172,7 +170,7 @@ class Steady:
 
     def _checked(self, state: State, span: float) -> State:
         """A state that would drift away is pushed that way; one that would oscillate is marked."""
-        disturbance = self.options.check_stability and growing_disturbance(self.problem, state)
+        disturbance = checks_stability(self.problem) and growing_disturbance(self.problem, state)
         if not disturbance:
             return state
         search, rate = Search(**state.memory), disturbance.rate
@@ -206,7 +204,7 @@ def _steered(search: Search, change: float) -> Search:
 def steady_findings(problem: Problem, state: State) -> dict[str, Any]:
     """What the summary says of a converged state's stability; the problem gets any warning."""
     search = Search(**state.memory)
-    if not (problem.heat and problem.model.time.check_stability):
+    if not checks_stability(problem):
         return {}
     notes = ["The search met a steady state that a disturbance would upset, and followed that."]
     findings = {"stable": search.growth_rate is None, "notes": notes if search.kicks else []}

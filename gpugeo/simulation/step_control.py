@@ -42,11 +42,20 @@ class StepControl:
             if problem.heat
             else 0.0
         )
+        if problem.model.flow.inertia and not problem.heat:
+            diffusion = state.diagnostics["viscosity_min"] / problem.model.flow.inertia / widest**2
         return problem.device.largest(geometry.crossing_rate(values)), diffusion
 
     def _wanted(self, state: State) -> float:
+        if state.step < self.options.first_steps:
+            return self.options.first_step or math.inf
         if self.mode == "fixed":
-            return self.options.step or math.inf
+            ramp = (
+                self.options.first_step
+                and not self.options.first_steps
+                and state.memory["next_step"]
+            )
+            return min(self.options.step or math.inf, ramp or math.inf)
         crossing, diffusion = self._rates(state)
         # A slow flow says nothing of how fast it grows, so diffusion across a cell counts too.
         fastest = max(crossing, diffusion)
@@ -56,6 +65,8 @@ class StepControl:
         else:
             # The first steps are first order and have no error estimate, so they are short.
             step = min(self.courant / crossing if crossing else math.inf, planned or 1e-2 / fastest)
+        if self.mode == "error" and not state.step:
+            step = min(step, 1e-2 / fastest)
         if self.paced and crossing:
             relaxing = self._relaxation_rate(state) if self.problem.model.free_surface else 0.0
             # A relief of under 1e-8 cells is the solver's noise.
@@ -84,7 +95,9 @@ class StepControl:
         flow, space = self.problem.flow, self.problem.space
         temperature = None if state.temperature is None else space.values(state.temperature)
         rising = space.values(flow.operator.velocity(state.flow)[:, -1].copy())
-        stored = space.mean(flow.buoyancy_rate(temperature, state.time, state.matter) * rising**2)
+        stored = space.mean(
+            flow.force.buoyancy_rate(temperature, state.time, state.matter) * rising**2
+        )
         return stored / (
             abs(state.diagnostics["dissipation"] * (flow.config.rayleigh or 1)) or math.inf
         )
@@ -148,3 +161,25 @@ def step_error(
     diffusion_rate = advection.medium.diffusivity / problem.mesh.roots.height**2
     noise = nodal(temperature) * (1e-9 / step + 1e-6 * diffusion_rate)
     return error / (size + noise) if error else 0.0
+
+
+def rate_of_change(problem: Problem, before: State, after: State, diffusivity: float) -> float:
+    """The largest of the temperature's and the velocity's, each relative to its size.
+
+    A flow slower than diffusion counts as that fast, unless it is growing.
+    """
+
+    def size(field: Array) -> float:
+        return math.sqrt(problem.device.total(field.T**2 * problem.space.node_shares))
+
+    speed, earlier = after.diagnostics["vrms"], before.diagnostics["vrms"]
+    floor = diffusivity / problem.mesh.roots.height if problem.heat else 0.0
+    moved = size(problem.flow.operator.velocity(after.flow - before.flow))
+    changes = [
+        moved / (max(speed, floor) or 1),
+        (speed - earlier) / (max(speed, 1e-6 * floor) or 1),
+    ]
+    if after.temperature is not None:
+        coldest, hottest = problem.device.extremes(after.temperature)
+        changes.append(size(after.temperature - before.temperature) / (hottest - coldest or 1))
+    return max(changes) / (after.time - before.time)

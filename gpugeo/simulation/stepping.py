@@ -41,5 +41,7 @@ class Stage:
     def history(self, fields: Sequence[Array]) -> Array:
         history = self.storage * fields[0]
         if self.ratio:
-            history += self.ratio**2 / (1 + self.ratio) / self.step * (fields[0] - fields[1])
+            history = history + self.ratio**2 / (1 + self.ratio) / self.step * (
+                fields[0] - fields[1]
+            )
         return history

@@ -31,7 +31,9 @@ LEAD = 0.75
 def softness(response: Response) -> float:
     """density g h / viscosity at the surface: about the rate at which a cell's own waves relax."""
     space, loading = response.space, response.loading
-    weights = response.equations.buoyancy_rate(loading.temperature, loading.time, loading.matter)
+    weights = response.equations.force.buoyancy_rate(
+        loading.temperature, loading.time, loading.matter
+    )
     rates = weights * space.geometry.widths.max(axis=1)[:, None] / response.viscosity
     return space.mean(rates) / (space.mean(response.in_rock(loading.matter["skin"])) or math.inf)
 

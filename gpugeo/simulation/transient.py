@@ -9,19 +9,18 @@ from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
-from gpugeo.physics.advection import Advection
+from gpugeo.physics.flow import Loading
 from gpugeo.physics.response import Response
 from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics
+from gpugeo.simulation.heat_step import step_heat
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State
-from gpugeo.simulation.step_control import StepControl, step_error
+from gpugeo.simulation.step_control import StepControl, rate_of_change, step_error
 from gpugeo.simulation.stepping import Stage, extrapolate
 from gpugeo.simulation.surface_tracker import implicitness, softness
-from gpugeo.simulation.tracker import Carried, Tracker
+from gpugeo.simulation.tracker import Tracker
 
-HEAT_REDUCTION = 1e-7
-"""Of the residual that leaving the temperature unchanged would have."""
 MOST_RETRIES, MOST_FAILURES = 25, 4
 
 
@@ -48,7 +47,11 @@ class Transient:
             problem.flow.loading(temperature, 0.0, matter),
             problem.medium(temperature, 0.0, matter),
         )
+        if problem.model.flow.inertia:
+            loading, guess = self._from_rest(loading), None
         flow, heat = problem.flow.solve(loading, guess), problem.heat
+        response = Response(problem.flow, loading, flow)
+        medium = problem.heated(medium, response)
         inflow = heat and heat.steady_inflow(
             problem.flow.operator.velocity(flow), temperature, 0.0, medium
         )
@@ -56,15 +59,22 @@ class Transient:
             "times": [],
             "temperatures": [],
             "flows": [],
-            "next_step": None,
+            "next_step": self.options.first_step,
             "settling": 0,
         }
-        row = self.diagnostics(
-            Response(problem.flow, loading, flow), temperature, inflow, medium, carried
-        )
+        row = self.diagnostics(response, temperature, inflow, medium, carried)
         return State(0, 0.0, temperature, flow, row, memory, matter, carried)
 
+    def _from_rest(self, loading: Loading) -> Loading:
+        """The first instant, in which only the walls move the fluid."""
+        problem = self.problem
+        narrowest = problem.device.extremes(problem.space.geometry.widths)[0]
+        viscosity = problem.device.largest(problem.flow.viscosity(loading, None))
+        return replace(loading, storage=1e3 * viscosity / problem.model.flow.inertia / narrowest**2)
+
     def finished(self, state: State) -> bool:
+        if state.memory.get("changing", math.inf) < (self.options.settled or 0):
+            return True
         return self.progress(state) >= 1
 
     def progress(self, state: State) -> float:
@@ -162,13 +172,20 @@ class Transient:
         if problem.heat:
             if problem.model.conductive or lead:
                 medium = problem.medium(extrapolate(times[:2], temperatures, time), time, matter)
+            if problem.heated_by_flow:
+                expected = extrapolate(times[:2], temperatures, time)
+                loading = problem.flow.loading(expected, time, matter)
+                medium = problem.heated(medium, Response(problem.flow, loading, ahead))
             advection = problem.heat.advection(velocity(ahead), medium)
-            raw, inflow, memory["bounds"] = self._step_heat(
-                advection, stage, temperatures, state.memory["bounds"], carried
-            )
+            heated = step_heat(problem, advection, stage, temperatures, state.memory, carried)
+            raw, inflow = heated.temperature, heated.inflow
+            memory |= {"bounds": heated.bounds, "cores": heated.cores}
             temperature = problem.heat.limited(raw, memory["bounds"])
             memory["limited"] = [temperature is not raw, *state.memory.get("limited", [])][:3]
         loading = problem.flow.loading(temperature, time, matter)
+        if problem.model.flow.inertia:
+            history = velocity(stage.history(flows))
+            loading = problem.flow.in_step(loading, stage.storage, history, velocity(ahead))
         # Particles make a flow too rough in time for a parabola.
         flow = problem.flow.solve(loading, ahead if carried else extrapolate(times, flows, time))
 
@@ -202,40 +219,6 @@ class Transient:
             carried["particles"] = problem.carriers.aged(carried["particles"], response, stage.step)
         row = self.diagnostics(response, temperature, inflow, medium, carried)
         following = State(state.step + 1, time, temperature, flow, row, memory, matter, carried)
+        if self.options.settled:
+            memory["changing"] = rate_of_change(problem, state, following, medium.diffusivity)
         return following, error / self.options.tolerance
-
-    def _step_heat(
-        self,
-        advection: Advection,
-        stage: Stage,
-        temperatures: list[Array],
-        bounds: list[float],
-        carried: Carried,
-    ) -> tuple[Array, Array, list[float]]:
-        """The new temperature, the heat entering at held nodes, and the new bounds.
-
-        Where particles carry the temperature, the mesh takes an Euler step of diffusion alone, and
-        the particles in `carried` are brought up to date.
-        """
-        heat, carriers, medium = self.problem.heat, self.problem.carriers, advection.medium
-        assert heat is not None
-        if on_particles := carriers.options.temperature:
-            advection = replace(
-                advection, velocity=0 * advection.velocity, upwinding=0 * advection.upwinding
-            )
-            brought = carriers.carried_temperature(carried["particles"], temperatures[0])
-            storage, history = 1 / stage.step, brought / stage.step
-        else:
-            storage, history = stage.storage, stage.history(temperatures)
-        heat.prepare(advection, storage)
-        load = heat.load(advection, history, stage.time)
-        temperature = temperatures[0].copy()
-        heat.hold_walls(temperature, stage.time)
-        bounds = heat.widened(bounds, temperature, medium, stage.time, stage.step)
-        heat.solve(load, temperature, HEAT_REDUCTION)
-        if on_particles:
-            diffused = stage.step * medium.conductivity / medium.capacity
-            carried["particles"] = carriers.warmed(
-                carried["particles"], brought, temperature, diffused, bounds
-            )
-        return temperature, heat.inflow(load, temperature), bounds

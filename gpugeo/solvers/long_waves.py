@@ -3,7 +3,8 @@
 Under a stiff lid, or between stiff bodies, a pressure wave much longer than the soft channel is
 thick drives little flow. The Schur complement then acts like -div(m grad p), as in a porous
 medium, where the mobility m is the velocity that a unit force drives. That operator is inverted
-on a coarse mesh, and its answer joins the mass matrix's.
+on a coarse mesh, and its answer joins the mass matrix's. Inertia makes waves of every length act
+so (Cahouet and Chabard 1988), and a V-cycle then takes the coarse mesh's place.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ LEAK = 1e-5
 
 
 class LongWaves:
-    def __init__(self, space: Space, multigrid: Multigrid, leaky: Array) -> None:
+    def __init__(self, space: Space, multigrid: Multigrid, leaky: Array, drag: bool) -> None:
         """leaky: (nodes,), where fluid may cross the wall; a long wave has no pressure there"""
         device, dim = space.device, space.mesh.dim
         precision = multigrid.solution.dtype.type
@@ -33,6 +34,11 @@ class LongWaves:
         self._levels = first, *_ = levels_below(space, multigrid.recipe.coarsest)
         self._cells = first.space.cell_arguments(precision)[:3]
         constraints = Constraints(device, ~leaky[:, None])
+        self._darcy: Multigrid | None = None
+        if drag:
+            unused = device.zeros(space.nodes, precision)
+            self._darcy = Multigrid(space, seepage_form(dim), constraints, unused, multigrid.recipe)
+            return
         for level in self._levels:
             constraints = constraints.coarser(level)
         self.coarsest = CoarsestSolver(self._levels[-1].pattern, constraints, precision)
@@ -51,6 +57,11 @@ class LongWaves:
             multigrid.cycle()
             speed = multigrid.solution[axis::dim].astype(np.float64)
             mobilities.append(xp.abs(space.values(speed)))
+        if self._darcy:
+            # Nothing moves on a wall, which must not cut its pressures off.
+            least = [0.5 * space.cell_means(mobility)[:, None] for mobility in mobilities]
+            self._darcy.update([*map(xp.maximum, mobilities, least), LEAK / viscosity])
+            return
         matrices = self._matrices([*mobilities, LEAK / viscosity])
         for level in self._levels[1:-1]:
             matrices = coarsen_matrices(level.space.mesh, matrices)
@@ -58,17 +69,24 @@ class LongWaves:
 
     def subtract(self, residual: Array, pressure: Array) -> None:
         """pressure -= Z L^-1 Z^T residual, Z being interpolation from the coarse mesh."""
+        if self._darcy:
+            load, answer = self._darcy.linear.residual, self._darcy.linear.solution
+        else:
+            down, up = (
+                [*self._vectors, self.coarsest.residual],
+                [*self._vectors, self.coarsest.solution],
+            )
+            load, answer = down[0], up[0]
+        self._kernels.clear(load.size, load)
+        self._kernels.add_to_corners(*self._cells, residual, load)
+        self._levels[0].space.halo.combine(load)
+        self._darcy.cycle(first=1) if self._darcy else self._invert(down, up)
+        self._kernels.add_to_modes(*self._cells, -1.0 if self._darcy else -WEIGHT, answer, pressure)
+
+    def _invert(self, down: list[Array], up: list[Array]) -> None:
         transfers = self._levels[1:]
-        down, up = (
-            [*self._vectors, self.coarsest.residual],
-            [*self._vectors, self.coarsest.solution],
-        )
-        self._kernels.clear(down[0].size, down[0])
-        self._kernels.add_to_corners(*self._cells, residual, down[0])
-        self._levels[0].space.halo.combine(down[0])
         for depth, transfer in enumerate(transfers):
             transfer.restrict(down[depth], down[depth + 1])
         self.coarsest.solve()
         for depth, transfer in reversed(list(enumerate(transfers))):
             transfer.prolongation.multiply(up[depth + 1], up[depth])
-        self._kernels.add_to_modes(*self._cells, -WEIGHT, up[0], pressure)

@@ -92,9 +92,15 @@ class Multigrid:
             smoother.update(self.recipe.largest)
         self.coarsest.update(matrices, self.recipe.upwinding)
 
-    def cycle(self) -> None:
+    @property
+    def linear(self) -> Smoother | Passage | CoarsestSolver:
+        """The Q1 level on the finest mesh."""
+        return self.smoothers[1] if len(self.smoothers) > 1 else self.coarsest
+
+    def cycle(self, first: int = 0) -> None:
+        """From the finest level, or with `first` = 1 from the `linear` one."""
         below: list[Smoother | Passage | CoarsestSolver] = [*self.smoothers[1:], self.coarsest]
-        stages = list(zip(self.smoothers, self.levels, below, strict=True))
+        stages = list(zip(self.smoothers, self.levels, below, strict=True))[first:]
         for smoother, level, coarser in stages:
             if isinstance(smoother, Smoother):
                 smoother.presmooth()

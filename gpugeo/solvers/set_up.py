@@ -14,7 +14,7 @@ class SetUp:
     fallback: int = 0
     """How often `auto` has had to turn to a surer method"""
     spring: Array | None = None
-    """Under a free surface, that of `kernels/viscous_form.cuh`: (cells, points)"""
+    """With a free surface or inertia, that of `kernels/viscous_form.cuh`: (cells, points)"""
     filled: Array | None = None
     """Under a free surface, each cell's share of rock: (cells,)"""
 

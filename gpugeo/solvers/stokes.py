@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from gpugeo.device import Array, Precision
 from gpugeo.device.host import usable_memory
 from gpugeo.errors import SolveError
 from gpugeo.fem.constraints import Constraints
+from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
+from gpugeo.solvers.deflated import DeflatedStokes, open_modes
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
 from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
@@ -43,10 +46,15 @@ class StokesSolver:
     """
 
     def __init__(
-        self, space: Space, constraints: Constraints, options: Solver, free_surface: bool = False
+        self,
+        space: Space,
+        constraints: Constraints,
+        options: Solver,
+        free_surface: bool = False,
+        drag: bool = False,
     ) -> None:
         self.space, self.device, self.options = space, space.device, options
-        self.operator = StokesOperator(space, spring=free_surface)
+        self.operator = StokesOperator(space, spring=free_surface, drag=drag)
         self.null_space = NullSpace(self.operator, constraints)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
@@ -58,6 +66,19 @@ class StokesSolver:
         self._method: tuple[str, Precision] | None = None
         self._krylov: Fgmres | None = None
         self._walled: dict[StokesOperator, Operator] = {}
+
+    def extend(self, terms: MomentumTerms) -> None:
+        """Before the first solve. The preconditioners leave these terms to GMRES."""
+        self.operator.terms, self._modes = terms, open_modes(self.null_space)
+
+    def set_terms(self, *coefficients: Any) -> None:
+        """Those of `MomentumTerms.update`, after `set_viscosity`."""
+        assert self.operator.terms is not None
+        with self.timed():
+            self.operator.terms.update(*coefficients)
+            for mode in self._modes:
+                mode.response.fill(0)
+                self.operator.add(mode.shape, mode.response)
 
     @contextmanager
     def timed(self) -> Iterator[None]:
@@ -137,10 +158,14 @@ class StokesSolver:
         return self._method[0] if self._method else self.options.method
 
     def _within_walls(self, operator: StokesOperator) -> Operator:
-        if self.constraints.oblique is None:
+        if self.constraints.oblique is None and not operator.terms:
             return operator
         if operator not in self._walled:
-            self._walled[operator] = WalledStokes(operator, self.null_space)
+            self._walled[operator] = (
+                DeflatedStokes(operator, self.null_space, self._modes)
+                if operator.terms
+                else WalledStokes(operator, self.null_space)
+            )
         return self._walled[operator]
 
     def _new_krylov(self) -> Fgmres:

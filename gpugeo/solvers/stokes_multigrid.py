@@ -42,8 +42,8 @@ class StokesMultigrid:
             space, form, null_space.constraints, velocity, recipe, null_space.pin
         )
         self.mass = PressureMass(space)
-        self.long_waves = LongWaves(space, self.multigrid, null_space.leaky)
-        self._filled = space.device.zeros(space.mesh.cells * form.spring)
+        self.long_waves = LongWaves(space, self.multigrid, null_space.leaky, form.drag)
+        self._filled = space.device.zeros(space.mesh.cells * (form.spring and not form.drag))
         self.recordable = self.multigrid.coarsest.recordable
 
     def update(self, set_up: SetUp) -> None:

@@ -7,7 +7,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,21 @@ class RunFolder:
         return folder
 
     @classmethod
+    def _numbered(cls, name: str) -> Iterator["RunFolder"]:
+        stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:100] or "model"
+        return (cls(Path("runs", stem if n == 1 else f"{stem}-{n}")) for n in count(1))
+
+    @classmethod
+    def latest(cls, name: str, path: str | None) -> "RunFolder | None":
+        """The run in `path`, or else the last that `unused` gave; if it has a checkpoint."""
+        taken = takewhile(lambda folder: os.path.lexists(folder.path), cls._numbered(name))
+        folders = [cls(path)] if path else list(taken)[-1:]
+        return next((folder for folder in folders if os.path.isfile(folder.checkpoint)), None)
+
+    @classmethod
     def unused(cls, name: str) -> "RunFolder":
         """runs/NAME, or the first of runs/NAME-2, runs/NAME-3, ... that nobody has taken."""
-        stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:100] or "model"
-        for number in count(1):
-            folder = cls(Path("runs", stem if number == 1 else f"{stem}-{number}"))
+        for folder in cls._numbered(name):
             if not os.path.lexists(folder.path) and folder.create(exclusive=True):
                 break
         return folder

@@ -1,0 +1,1 @@
+"""The input files of GAIA and DOUAR, translated into models."""
