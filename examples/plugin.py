@@ -23,6 +23,6 @@ class Thinning(gpugeo.Plugin):
 
 
 if __name__ == "__main__":
-    case = gpugeo.load("blankenbach_1a", ["mesh.cells=[16,16]", "time.mode=transient"])
-    model = replace(case, plugins=[Thinning()], time=replace(case.time, end=0.02))
+    case = gpugeo.load("blankenbach_1a", ["mesh.cells=[12,12]", "time.mode=transient"])
+    model = replace(case, plugins=[Thinning()], time=replace(case.time, max_steps=30))
     print(gpugeo.run(model).diagnostics)

@@ -40,7 +40,10 @@ def parsers():
         fields = {"v": np.ones((12, 2)), "T": np.ones(12)}
         write_output(Path(name), grid, 0.0, fields, {"GridFile": "good.grid"}, name == "text")
     return {
-        "formula": (formula, b"where(x < 2 km, sin(pi * z)^2, 1.d-3) if not t else -max(y, 3)"),
+        "formula": (
+            formula,
+            b"where(x < 2 km, sin(pi * z / 1 m)^2, 1.d-3) if not t else -max(4, 3)",
+        ),
         "table": (read_table, b"height;T\n0;1,5\n1;2e3\n"),
         "ini": (translate_gaia, legacy_files.BLANKENBACH.encode()),
         "douar": (translate_douar, legacy_files.LAYERS.encode()),

@@ -87,7 +87,7 @@ def test_refinement_and_erosion():
             "dt = 5 km",
             "ux1 = 0,5",
         ),
-        *("copyof1 = 3", "activationenergy1 = 1d5", "fixed_surf1 = T", "viscosity2 = quite stiff"),
+        *("copyof1 = 3", "fixed_surf1 = T", "viscosity2 = quite stiff"),
         "material2 = 7",
     ],
 )
@@ -99,3 +99,8 @@ def test_what_cannot_be_honoured_is_named(line):
 def test_a_key_given_twice_is_ambiguous():
     with pytest.raises(gpugeo.InputError, match="line 9 gives another value"):
         gpugeo.load(written(LAYERS, "nstep = 3", name="input.txt"))
+
+
+def test_creep_needs_a_temperature():
+    with pytest.raises(gpugeo.InputError, match="activationenergy1: needs a temperature"):
+        from_douar("activationenergy1 = 1d5", "calculate_temp = F")

@@ -42,7 +42,7 @@ def test_a_table_gives_the_formulas_state():
         run_case("king_ala", COARSE).diagnostics["vrms"], rel=1e-4
     )
     np.savetxt("state.csv", table[:200])
-    with pytest.raises(gpugeo.InputError, match="depth runs from 0 to 0.49"):
+    with pytest.raises(gpugeo.InputError, match=r"depth runs from 0 to 0\.49"):
         run_case("king_ala", "flow.approximation.table=state.csv")
 
 
@@ -169,7 +169,10 @@ def test_bounds_on_contrast_and_strength():
     [
         (["flow.rotation=3"], "flow.rotation"),
         (["flow.gravity_power=-2"], "flow.gravity_power"),
-        (["flow.approximation.kind=boussinesq"], "flow.approximation.dissipation"),
+        (
+            ["flow.approximation={kind: boussinesq, dissipation: 1}"],
+            "flow.approximation.dissipation",
+        ),
         (["flow.approximation.density=1-2*depth"], "flow.approximation.density"),
         (["solver={element: q1p0, method: direct}"], "flow.approximation"),
         (["materials={rock: {viscosity: 1}}"], "flow.approximation.kind"),

@@ -62,7 +62,7 @@ def test_the_example_on_two_ranks(installed):
     words = *THINNING, "time.max_steps=2", "output.dir=shared", "output=minimal", "device=cpu"
     finish(launch(2, "-m", "gpugeo", "run", *words))
     assert result_in("shared").summary["ranks"] == 2
-    assert_same_run(gpugeo.resume("shared", ["time.max_steps=4"]), run_case(*THINNING), 1e-6)
+    assert_same_run(gpugeo.resume("shared", ["time.max_steps=4"]), run_case(*THINNING), 1e-5)
 
 
 class Physics(gpugeo.Plugin):

@@ -108,7 +108,15 @@ def _check_extent(text: str) -> None:
             raise InputError(f"{where}: more than the limit of {MOST_VALUES} values. Shorten it.")
 
 
+def _untabbed(line: str) -> str:
+    """PyYAML takes no tab as a blank. One that indents stays, since its depth is ambiguous."""
+    indent = len(line) - len(line.lstrip(" \t"))
+    is_idle = line[indent:][:1] in ("", "#")
+    return (" " * indent if is_idle else line[:indent]) + line[indent:].replace("\t", " ")
+
+
 def parse_yaml(text: str) -> Any:
+    text = "\n".join(map(_untabbed, text.split("\n")))
     try:
         _check_extent(text)
         return yaml.load(text, _Loader)

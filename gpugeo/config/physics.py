@@ -115,6 +115,11 @@ class Viscosity:
         "An upper bound, over the least viscosity.",
         check=Check(lambda c: c >= 1, "1 or more"),
     )
+    max_cell_contrast: float | None = key(
+        None,
+        "The most that it varies within a cell, about its geometric mean there.",
+        check=Check(lambda c: c >= 1, "1 or more"),
+    )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:

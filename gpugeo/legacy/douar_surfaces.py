@@ -18,7 +18,8 @@ def material_name(keys: DouarKeys, key: str) -> str:
 
 def add_surfaces(keys: DouarKeys, tree: dict[str, Any], base: int) -> list[dict[str, Any]]:
     """Returns their criteria of refinement. `base` is the level of the uniform octree."""
-    surfaces, criteria = tree.setdefault("surfaces", {}), []
+    surfaces = tree.setdefault("surfaces", {})
+    criteria: list[dict[str, Any]] = []
     for number in range(1, keys.whole("ns", 0, most=MOST_BLOCKS) + 1):
 
         def own(name: str, default: float, number: int = number) -> float:

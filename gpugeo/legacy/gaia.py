@@ -15,6 +15,9 @@ from gpugeo.store.gaia_grid import read_grid
 
 NEVER = 10**9
 """A count of steps that no run reaches"""
+CELL_CONTRAST = 50.0
+"""GAIA has one viscosity a cell. Its usual start, hot up to a cold wall, would otherwise put a
+jump of 1e10 within our top cells, which multigrid cannot solve."""
 
 
 def translate_gaia(path: Path) -> Translation:
@@ -102,6 +105,7 @@ def _viscosity(keys: Keys, chains: Chains) -> dict[str, Any]:
     if laws and not chains.has("Boussinesq", "MCEnergy"):
         raise keys.error("MCEnergy", f"{laws[0]} needs a temperature. Add Boussinesq.")
     if laws:
+        section["max_cell_contrast"] = CELL_CONTRAST
         warmth, depth = keys.number("Tref", 1.0), keys.number("Dref", 1.0)
     if laws == ["FKViscosity"]:
         thermal, deep = (keys.number(f"FKViscosity/Visc{x}", check=POSITIVE) for x in "TP")

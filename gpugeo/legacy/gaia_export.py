@@ -59,7 +59,7 @@ def _fields(
     def velocity() -> np.ndarray:
         return np.column_stack([at(name) for name in names])
 
-    def divergence() -> np.ndarray:
+    def divergence() -> Any:
         nudge = 1e-4 * np.ptp(points, axis=0).min() / len(points) ** (1 / dim)
         inward = np.where(points > points.mean(axis=0), -nudge, nudge)
         steps = (inward * unit for unit in np.eye(dim))

@@ -41,7 +41,8 @@ def _initial(keys: Keys, chains: Chains, mesh: dict[str, Any], top: Any) -> dict
     """The modules of MCInit, in their order."""
     thickness = mesh["size"][-1] if "size" in mesh else mesh["radii"][1] - mesh["radii"][0]
     depth = "depth" if abs(thickness - 1) < 1e-12 else f"(depth / {thickness})"
-    terms, section, disturbed = [str(keys.number("InitialTemp", 1.0))], {}, False
+    terms, disturbed = [str(keys.number("InitialTemp", 1.0))], False
+    section: dict[str, Any] = {}
     for module in chains.modules("MCInit"):
         if module == "InitSphHarmonics":
             terms += (added := _disturbances(keys, mesh, depth))

@@ -93,4 +93,10 @@ class Rheology:
             viscosity = xp.minimum(viscosity, law.max_contrast * least)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
         self.formulas.require(good, viscosity, points, self.key, "positive and finite")
+        if law.max_cell_contrast:
+            mean, reach = (
+                xp.exp(xp.log(viscosity).mean(axis=1, keepdims=True)),
+                law.max_cell_contrast**0.5,
+            )
+            viscosity = xp.minimum(xp.maximum(viscosity, mean / reach), mean * reach)
         return viscosity

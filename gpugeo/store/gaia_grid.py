@@ -100,14 +100,18 @@ def read_grid(path: Path) -> Grid:
     return Grid(header[1], int(header[2]), inner, outer, resolution, shells)
 
 
+def _whole(values: Any) -> np.ndarray:
+    return np.array(values, np.int32)
+
+
 def _sections(grid: Grid) -> Iterator[np.ndarray]:
     def counted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.int32([len(values)]), values
+        return _whole([len(values)]), values
 
     nodes = grid.nodes[:, : grid.dim]
     is_inside = np.abs(grid.within_walls() - nodes).max(axis=1) < 1e-6 * grid.resolution
     cells = voronoi_cells(nodes, is_inside, hollow=grid.kind == "SPH")
-    yield from (np.float64([grid.inner, grid.outer, grid.resolution]), np.int32([len(grid.shells)]))
+    yield from (np.array([grid.inner, grid.outer, grid.resolution]), _whole([len(grid.shells)]))
     for shell in grid.shells:
         yield from counted(shell)
     yield from counted(np.pad(cells.vertices, ((0, 0), (0, 3 - grid.dim))))
@@ -115,9 +119,9 @@ def _sections(grid: Grid) -> Iterator[np.ndarray]:
     yield from counted(
         np.pad(cells.simplices, ((0, 0), (0, 3 - grid.dim)), constant_values=-1).astype(np.int32)
     )
-    yield np.int32([len(cells.pairs)])
+    yield _whole([len(cells.pairs)])
     for pair, area, corners in zip(cells.pairs, cells.areas, cells.corners, strict=True):
-        yield from (np.int32(pair), np.float64([area]), np.int32([len(corners), *corners]))
+        yield from (_whole(pair), np.array([area]), _whole([len(corners), *corners]))
 
 
 def write_grid(path: Path, grid: Grid) -> None:
