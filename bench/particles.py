@@ -6,6 +6,7 @@ Usage: python bench/particles.py
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from timing import report
@@ -31,8 +32,12 @@ def timed(method: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
+@numerics()
 def overturn(cells: list[int], per_cell: int) -> tuple[float, float, int]:
     """Seconds a step in all, and on particles; and their number. Each step crosses a cell."""
+    # Moving, sorting, splitting and merging; projecting; and ageing.
+    Tracker.moved, Tracker.matter = timed(Tracker.moved), timed(Tracker.matter)
+    Carriers.aged = timed(Carriers.aged)
     dim = len(cells)
     overrides = [
         f"mesh.cells={cells}",
@@ -53,18 +58,20 @@ def overturn(cells: list[int], per_cell: int) -> tuple[float, float, int]:
     return whole / STEPS, seconds["particles"] / STEPS, int(state.diagnostics["particles"])
 
 
+def apart(cells: list[int], per_cell: int) -> tuple[float, float, int]:
+    """In a process of its own: a run that reuses an earlier one's heap pays for no pages."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(overturn, cells, per_cell).result()
+
+
 def main() -> None:
-    # Moving, sorting, splitting and merging; projecting; and ageing.
-    Tracker.moved, Tracker.matter = timed(Tracker.moved), timed(Tracker.matter)
-    Carriers.aged = timed(Carriers.aged)
-    with numerics():
-        whole, own, _ = overturn([24] * 3, 40)
-        report("particles' share of a step, 3-D, 40 a cell", own / whole, most=0.3)
-        whole, own, count = overturn([224] * 2, 20)
-        report("particles' share of a step, 2-D, 20 a cell", own / whole, most=0.3)
-        _, more, many = overturn([708] * 2, 20)
-        print(f"{count:,} particles take {1e9 * own / count:.0f} ns each a step")
-        report(f"time a particle, {many:,} over {count:,}", more / many / (own / count), most=1.2)
+    whole, own, _ = apart([24] * 3, 40)
+    report("particles' share of a step, 3-D, 40 a cell", own / whole, most=0.3)
+    whole, own, count = apart([224] * 2, 20)
+    report("particles' share of a step, 2-D, 20 a cell", own / whole, most=0.3)
+    _, more, many = apart([708] * 2, 20)
+    print(f"{count:,} particles take {1e9 * own / count:.0f} ns each a step")
+    report(f"time a particle, {many:,} over {count:,}", more / many / (own / count), most=1.2)
 
 
 if __name__ == "__main__":

@@ -243,10 +243,12 @@ cavity:
       values: {u_min: -0.38857, w_max: 0.37694, w_min: -0.52708}
 
 heated_cavity:
-  source: de Vahl Davis (1983), taken second-hand
+  source: de Vahl Davis (1983), taken second-hand, and at 1e6 recalled
   percent: 0.5
   values: {nu_left: 2.243}
-  variants: [{overrides: [params.rayleigh=1e3], values: {nu_left: 1.118}}]
+  variants:
+    - {overrides: [params.rayleigh=1e3], values: {nu_left: 1.118}}
+    - {overrides: [params.rayleigh=1e6], values: {nu_left: 8.800}}
 
 geoflow:
   source: none; our own aims, that it convects, and that heat and energy balance

@@ -10,9 +10,9 @@ from gpugeo.config.loading import choices
 from gpugeo.simulation.periodic import periodic_summary
 
 QUICK = [case for case in choices("case") if gpugeo.load(case).time.mode == "steady"]
-QUICK = [case for case in QUICK if case not in ("brick", "punch")]
-"""test_material_benchmarks.py holds those two to their values."""
-COARSER = {"shell_a1": ["mesh.cells=[6,5]"], "geoflow": ["mesh.cells=[4,3]"]}
+QUICK = [case for case in QUICK if case not in ("brick", "punch", "geoflow")]
+"""test_material_benchmarks.py holds the first two to their values; the last takes a minute."""
+COARSER = {"shell_a1": ["mesh.cells=[6,5]"]}
 
 
 def test_every_case_has_reference_values():

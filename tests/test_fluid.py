@@ -187,3 +187,8 @@ def test_bad_input_is_named(words, key):
         run_case("king_ala", *words)
     assert caught.value.key == key
     assert not Path("runs").exists()
+
+
+def test_a_steady_search_does_not_excite_gravity_waves():
+    result = run_case("heated_cavity", "params.rayleigh=1e6", "mesh.cells=[16,16]")
+    assert result.diagnostics["nu_left"] == pytest.approx(8.80, rel=0.01)

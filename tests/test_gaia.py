@@ -215,3 +215,15 @@ def test_the_binary_output_is_laid_out_as_the_manual_says():
     assert warmth[1:-1, 1:-1] == pytest.approx(result.fields["temperature"][1::2, 1::2])
     assert velocity[1:-1, 1:-1, 1] == pytest.approx(result.fields["velocity_z"][1::2, 1::2])
     assert main(["export", str(result.folder), "--format", "gaia", "--codes", "Q"]) == 2
+
+
+def test_a_disturbance_that_is_overwritten_leaves_a_seed():
+    with pytest.warns(UserWarning, match="Put InitSphHarmonics last"):
+        result = run_case(written(BLANKENBACH, *SHORT, "MCInit = InitSphHarmonics, InitTempLinear"))
+    assert 1e-7 < result.diagnostics["vrms"] < 1e-3
+
+
+def test_a_slow_flow_steps_at_maxdt():
+    lines = "BOX/Layers = 8", "Ra = 1", "InitialDT = 0.05", "MaxDT = 0.1", "MaxSteps = 4"
+    history = run_case(written(BLANKENBACH, *lines, "TSFactor = 1", "MCPostTS =")).history
+    assert np.diff(history["time"]) == pytest.approx([0.05, 0.09, 0.1, 0.1])

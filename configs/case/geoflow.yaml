@@ -8,7 +8,7 @@ params:
 mesh:
   shape: shell
   radii: [1, 2]
-  cells: [6, 4]
+  cells: [10, 7]
 
 flow:
   rayleigh: ${params.rayleigh}

@@ -55,9 +55,11 @@ def _initial(keys: Keys, chains: Chains, mesh: dict[str, Any], top: Any) -> dict
                 raise keys.error("ReadASCII/Field/T", f"{name[:200]} is missing. Give its path.")
             terms, section = ["T"], {"from_profile": str(table.absolute())}
     if disturbed and len(terms) == 1:
+        # GAIA's own rounding would start the flow, but our solver ignores forces as small as that.
+        terms.append(f"1e-6 * noise(1) * sin(pi * {depth})")
         keys.warn(
-            "MCInit sets the temperature after InitSphHarmonics has disturbed it, so the "
-            "disturbance is lost. Put InitSphHarmonics last to keep it."
+            "MCInit sets the temperature after InitSphHarmonics has disturbed it, so only a noise "
+            "of 1e-6 starts the flow. Put InitSphHarmonics last to keep its disturbance."
         )
     return {"initial": " + ".join(terms)} | section
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpugeo.device import Array
+from gpugeo.physics.flow import Loading
 from gpugeo.physics.response import Response
 from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics
@@ -30,6 +31,8 @@ FLOW_WEIGHT = 0.1
 PATIENCE = 12
 """Iterations with no new least change, before the pseudo-time step is halved"""
 MOST_KICKS = 2
+SWING = 1.5
+"""With inertia, how much shorter than the waves' own time a pseudo-time step is kept"""
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,12 @@ class Steady:
             self.problem.flow.loading(temperature, 0.0),
             self.problem.flow.operator.velocity,
         )
+        if self.problem.model.flow.inertia and not search.converged:
+            guess = self.device.zeros(self.problem.flow.operator.size) if guess is None else guess
+            storage = self._swinging(loading) / search.transits
+            loading = self.problem.flow.in_step(
+                loading, storage, storage * velocity(guess), velocity(guess)
+            )
         if guess is None or search.converged:
             flow = self.problem.flow.solve(loading, guess)
         else:
@@ -150,6 +159,22 @@ class Steady:
         )
         return self._state(step, move.temperature(temperature), move.flow(flow), search)
 
+    def _swinging(self, loading: Loading) -> float:
+        """About the frequency of gravity waves, unless viscosity damps them.
+
+        Flow and temperature take turns, so with inertia a longer step would excite them.
+        """
+        flow, height = self.problem.flow, self.problem.mesh.roots.height
+        force = flow.force(loading.temperature, 0.0, loading.matter)
+        least, most = self.device.extremes(sum(force[a] * up for a, up in flow.force.up.items()))
+        squared = (most - least) / (flow.config.inertia * height)
+        viscous = (
+            20
+            * self.device.extremes(flow.viscosity(loading, None))[0]
+            / (flow.config.inertia * height**2)
+        )
+        return SWING * squared**1.5 / (squared + viscous**2)
+
     def _diffusion_speed(self, state: State) -> float:
         return (
             self.problem.medium(state.temperature, 0.0).diffusivity / self.problem.mesh.roots.height
@@ -163,6 +188,8 @@ class Steady:
             self.problem.flow.operator.velocity(state.flow), self.problem.steady_medium(state)
         )
         storage = state.diagnostics["vrms"] / self.problem.mesh.roots.height / transits
+        if self.problem.model.flow.inertia:
+            storage += self._swinging(self.problem.flow.loading(state.temperature, 0.0)) / transits
         heat.prepare(advection, storage)
         temperature = state.temperature.copy()
         heat.solve(heat.load(advection, storage * temperature, 0.0), temperature, 1e-3)

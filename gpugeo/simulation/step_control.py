@@ -61,6 +61,7 @@ class StepControl:
         fastest = max(crossing, diffusion)
         planned = state.memory["next_step"]
         if self.mode == "courant":
+            fastest = crossing if self.options.first_step and self.options.max_step else fastest
             step = min(self.courant / fastest if fastest else math.inf, planned or math.inf)
         else:
             # The first steps are first order and have no error estimate, so they are short.

@@ -265,4 +265,4 @@ class StokesSolver:
             f"iterations its relative residual is {outcome.residual / reference:.2g}, against a "
             f"tolerance of {self.options.tolerance:g}. Try a larger solver.max_iterations or "
             f"solver.tolerance, solver.method={other}, or flow.viscosity.minimum and maximum."
-        )
+        ) + " With inertia, try short time steps." * self.operator.viscous.form.drag
