@@ -3,7 +3,7 @@
 import pytest
 from helpers import run_case
 
-from gpugeo.cli.verify import readings, references
+from gpugeo.simulation.published import readings, references
 
 
 @pytest.mark.parametrize("method", ["particles", "field"])

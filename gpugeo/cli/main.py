@@ -68,6 +68,7 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     )
     verify.add_argument("words", nargs="*", metavar="NAME | key=value", help="all cases if none")
     verify.add_argument("--keep", action="store_true", help="keep each run's folder, under runs/")
+    verify.add_argument("--page", metavar="FILE", help="also write the results, in Markdown")
     export = command(
         "export",
         "export",

@@ -169,11 +169,11 @@ class Steady:
         least, most = self.device.extremes(sum(force[a] * up for a, up in flow.force.up.items()))
         squared = (most - least) / (flow.config.inertia * height)
         viscous = (
-            20
+            40
             * self.device.extremes(flow.viscosity(loading, None))[0]
             / (flow.config.inertia * height**2)
         )
-        return SWING * squared**1.5 / (squared + viscous**2)
+        return SWING * math.sqrt(squared) * (squared / (squared + viscous**2)) ** 2
 
     def _diffusion_speed(self, state: State) -> float:
         return (
