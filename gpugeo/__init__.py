@@ -16,8 +16,11 @@ from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
 
 if TYPE_CHECKING:
     from gpugeo.api import resume, run
+    from gpugeo.inverse.bridge import Differentiable
     from gpugeo.legacy.loading import load
     from gpugeo.simulation.result import Result
+    from gpugeo.store.stored_run import StoredRun
+    from gpugeo.store.stored_run import open as open  # not in __all__, lest * hide the built-in
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +31,7 @@ __all__ = [
     "Creep",
     "Criterion",
     "Decay",
+    "Differentiable",
     "Flow",
     "FlowWall",
     "GpugeoError",
@@ -50,6 +54,7 @@ __all__ = [
     "SolveError",
     "Solver",
     "StoreError",
+    "StoredRun",
     "Surface",
     "Time",
     "Viscosity",
@@ -59,7 +64,15 @@ __all__ = [
 ]  # fmt: skip
 
 # These bring in NumPy, which `gpugeo --help` should not wait for.
-_LAZY = {"run": "api", "resume": "api", "load": "legacy.loading", "Result": "simulation.result"}
+_LAZY = {
+    "run": "api",
+    "open": "store.stored_run",
+    "StoredRun": "store.stored_run",
+    "Differentiable": "inverse.bridge",
+    "resume": "api",
+    "load": "legacy.loading",
+    "Result": "simulation.result",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -69,4 +82,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "open"]

@@ -25,6 +25,7 @@ EXTRAS = {
     "mumps": ("PyMUMPS",),
     "sweeps": ("hydra-joblib-launcher", "hydra-submitit-launcher"),
     "compiler": ("ziglang",),
+    "jax": ("jax",),
     "analysis": ("xarray", "pyvista"),
 }
 

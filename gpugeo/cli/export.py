@@ -2,11 +2,9 @@
 
 from argparse import Namespace
 
-from gpugeo.config.files import parse_yaml, read_text
-from gpugeo.config.model import Model
-from gpugeo.config.tree import build
 from gpugeo.errors import InputError
 from gpugeo.store.folder import RunFolder
+from gpugeo.store.stored_run import StoredRun
 from gpugeo.store.vtk import export_series
 
 
@@ -30,7 +28,6 @@ def export(options: Namespace) -> None:
 def _for_gaia(folder: RunFolder, options: Namespace) -> None:
     from gpugeo.legacy.gaia_export import export_gaia
 
-    # Unchecked, since Python functions and plug-ins are not needed to read fields.
-    model = build(Model, parse_yaml(read_text(folder.config)), draft=True)
+    model = StoredRun(folder.path).model
     grid, *outputs = export_gaia(folder, model, options.codes, options.format == "gaia-ascii")
     print(f"Wrote {grid}, and beside it {len(outputs)} output file(s), up to {outputs[-1].name}.")

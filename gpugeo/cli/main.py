@@ -69,6 +69,34 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     verify.add_argument("words", nargs="*", metavar="NAME | key=value", help="all cases if none")
     verify.add_argument("--keep", action="store_true", help="keep each run's folder, under runs/")
     verify.add_argument("--page", metavar="FILE", help="also write the results, in Markdown")
+    plot = command(
+        "plot",
+        "plotting",
+        "draw a field, profiles or diagnostics",
+        "gpugeo plot runs/tosi_2 --field viscosity --overlay mesh,arrows",
+    )
+    plot.add_argument("folder", metavar="DIR")
+    plot.add_argument("--field", help="the most telling if left out")
+    plot.add_argument("--time", help="the nearest saved time is drawn; the last if left out")
+    plot.add_argument("--slice", metavar="AXIS=PLACE", help="the plane through a 3-D run")
+    plot.add_argument(
+        "--overlay", help="any of mesh,arrows,streamlines,surfaces,particles, or none"
+    )
+    plot.add_argument(
+        "--limits", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of the colours"
+    )
+    plot.add_argument(
+        "-o", "--output", metavar="FILE", help="PNG, PDF or SVG; in DIR/plots if left out"
+    )
+    kind = plot.add_mutually_exclusive_group()
+    kind.add_argument("--profile", metavar="FIELDS", help="horizontal means against depth")
+    kind.add_argument("--series", metavar="NAMES", help="diagnostics against time")
+    kind.add_argument("--3d", dest="volume", action="store_true", help="a 3-D view, by pyvista")
+    kind.add_argument("--animate", action="store_true", help="every saved time, as a GIF")
+    page = command(
+        "report", "plotting", "write one web page on a run or sweep", "gpugeo report runs/tosi_2"
+    )
+    page.add_argument("folder", metavar="DIR")
     export = command(
         "export",
         "export",

@@ -246,6 +246,7 @@ class Heat:
     )
     decay: Sequence[Decay] = key((), "Isotopes, by which the sources of heat fade.")
     core: Core | None = key(None, "Leave out for a bottom that stays as `walls` has it.")
+    upwinding: bool = key(True, "Streamline upwinding, where a cell's Peclet number is over 1.")
     bounded: bool = key(
         True, "Keep time steps within the range that the start, walls and sources allow."
     )

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+from gpugeo.config.checks import numeric_params
 from gpugeo.config.model import Model
 from gpugeo.config.physics import FlowWall, Viscosity
 from gpugeo.device import Array
@@ -63,13 +65,9 @@ class FlowEquations:
         formulas: Formulas,
         interfaces: Interfaces | None = None,
     ) -> None:
-        self.model, self.config, self.options = model, model.flow, model.solver
-        self.space, self.device, self.formulas = space, space.device, formulas
-        assert isinstance(model.flow.viscosity, Viscosity)
-        self.rheology = Rheology(model.flow.viscosity, space.points, formulas)
-        self.mixture = Mixture(model, space, formulas)
-        self.reference = ReferenceState(model, space, formulas)
-        self.force = BodyForce(model, self.mixture, self.reference)
+        self.options, self.space, self.device = model.solver, space, space.device
+        self.formulas, self.reference = formulas, ReferenceState(model, space, formulas)
+        self.retune(model)
         self._advects_itself = bool(model.flow.inertia) and model.time.mode == "steady"
         self.nonlinear = (
             (self.mixture if model.materials else self.rheology).nonlinear
@@ -105,14 +103,23 @@ class FlowEquations:
                 "a compressible fluid cannot be driven through a closed domain. Open a wall.",
                 "flow.walls",
             )
-        self._layers = Columns(space) if model.free_surface else Layers(space)
+        self.layers: Any = Columns(space) if model.free_surface else Layers(space)
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
-        self._rocks: tuple[Loading, Rocks] | None = None
         self.residuals: list[float] = []
         """Of the last nonlinear solve, iteration by iteration"""
         if model.materials and self.solver.null_space.closed:
             self.solver.null_space.gauge = surface_gauge(self.locator, walls.get("top"))
+
+    def retune(self, model: Model) -> None:
+        """Take the laws and forces of a model that differs from the last only in their numbers."""
+        assert isinstance(model.flow.viscosity, Viscosity)
+        self.model, self.config = model, model.flow
+        self.formulas.retune(numeric_params(model))
+        self.rheology = Rheology(model.flow.viscosity, self.space.points, self.formulas)
+        self.mixture = Mixture(model, self.space, self.formulas)
+        self.force = BodyForce(model, self.mixture, self.reference)
+        self._rocks: tuple[Loading, Rocks] | None = None
 
     def loading(
         self, temperature: Array | None, time: float, matter: Matter | None = None
@@ -124,14 +131,14 @@ class FlowEquations:
         null_space, load = self.solver.null_space, self.device.zeros(self.operator.size)
         on_nodes, spring = self.operator.velocity(load), None
         hydrostatic: Hydrostatic | Overburden
-        if isinstance(self._layers, Columns):
-            hydrostatic = self._layers.overburden(force[-1], matter["filled"])
+        if isinstance(self.layers, Columns):
+            hydrostatic = self.layers.overburden(force[-1], matter["filled"])
             pressure = hydrostatic.pressure_modes()
             spring = matter.get("lead", 0.0) * self.force.buoyancy_rate(at_points, time, matter)
             force[-1] += spring * matter.get("anchor", 0.0)
             on_nodes[...] = self.space.integrate(force)
         else:
-            hydrostatic = self._layers.hydrostatic(
+            hydrostatic = self.layers.hydrostatic(
                 sum(force[a] * up for a, up in self.force.up.items())
             )
             weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()

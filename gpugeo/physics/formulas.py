@@ -55,6 +55,9 @@ class Formulas:
         self._functions = _library(device)
         self._kept: dict[str, tuple[Sequence[Array], Array]] = {}
 
+    def retune(self, params: Mapping[str, float]) -> None:
+        self.params, self._kept = params, {}
+
     def __call__(self, formula: Formula, key: str, points: Sequence[Array], **fields: Any) -> Array:
         """Finite values in the shape of the coordinate arrays `points`; `key` names the formula."""
         values = self.unchecked(formula, key, points, **fields)

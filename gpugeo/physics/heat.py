@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from gpugeo.config.checks import parts_of
 from gpugeo.config.formula import variables_of
@@ -95,7 +96,12 @@ class HeatEquation:
 
     def advection(self, velocity: Array, medium: Medium) -> Advection:
         """velocity: (nodes, dim)"""
-        return advection_of(self.space, self.space.values(velocity), medium)
+        advection = advection_of(self.space, self.space.values(velocity), medium)
+        return (
+            advection
+            if self.config.upwinding
+            else replace(advection, upwinding=0 * advection.upwinding)
+        )
 
     def prepare(self, advection: Advection, storage: float) -> None:
         """Make `solver.operator` that of a stage with s = `storage`."""

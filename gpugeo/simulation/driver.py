@@ -17,6 +17,7 @@ from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.launch import launched_as
+from gpugeo.simulation.accounts import VERSIONS
 from gpugeo.simulation.labels import units_of
 from gpugeo.simulation.memory import out_of_memory
 from gpugeo.simulation.periodic import periodic_summary
@@ -178,7 +179,8 @@ class Run:
             with self.signals.admitted():
                 state = self._following(state) if state else self.scheme.start()
             last = self.scheme.finished(state)
-            self.recorder.record(state, last)
+            with self.problem.accounts.charged("output"):
+                self.recorder.record(state, last)
             if not last and self.recorder.checkpoint_due(self._seconds()):
                 self.recorder.checkpoint(self._seconds())
                 self._write_summary("interrupted", running=True)
@@ -266,6 +268,9 @@ class Run:
             "peak_memory_mb": max(self._peak_memory, peak_memory()) / 1e6,
             "ranks": launched_as()[1],
             "warnings": problem.warnings,
+            "seconds": problem.accounts.seconds,
+            "hardware": problem.device.describe(),
+            "versions": VERSIONS,
         } | extra
         if problem.flow.residuals:
             summary["nonlinear_residuals"] = problem.flow.residuals

@@ -30,6 +30,7 @@ from gpugeo.physics.interfaces import Interfaces
 from gpugeo.physics.placement import Matter
 from gpugeo.physics.response import Response
 from gpugeo.physics.wall_parts import check_all_used
+from gpugeo.simulation.accounts import Accounts
 from gpugeo.simulation.earlier_run import earlier_temperature, profile_temperature
 from gpugeo.simulation.measures import Measures
 from gpugeo.simulation.memory import check_lattice_fits, check_roots_fit
@@ -55,7 +56,7 @@ class Problem:
     ) -> None:
         self.model, self.device = model, device or open_device(model.device, model.threads)
         self.adaptive = bool(model.adapt and model.adapt.criteria)
-        self.hooks = Hooks(model.plugins)
+        self.hooks, self.accounts = Hooks(model.plugins), Accounts()
         self.warnings: list[str] = []
         # Not a method: a solver that held one would keep the problem's fields alive in a cycle.
         self.warn = partial(_add_once, self.warnings)

@@ -39,6 +39,7 @@ class Recorder:
             problem.flow.solver.totals = Totals(**saved["totals"])
             problem.warnings.extend(saved["warnings"])
             problem.hooks.restore(saved.get("plugins", {}))
+            problem.accounts.seconds.update(saved.get("seconds", {}))
             self._note_problem()
         saved = saved or {"table": (0, 0), "snapshots": 0, "snapshot_step": -1, "wall_seconds": 0.0}
         self.earlier_seconds = saved["wall_seconds"]
@@ -137,6 +138,7 @@ class Recorder:
             "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,
             "wall_seconds": wall_seconds,
+            "seconds": dict(self.problem.accounts.seconds),
         }
         fetch = self.problem.device.fetcher()
         self.writer.submit(lambda: write_in_parts(self.folder.checkpoint, tree, fetch, self._comm))

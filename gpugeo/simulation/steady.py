@@ -82,6 +82,9 @@ class Steady:
             0, temperature, guess, Search(converged=flow_alone, adaptations=adaptations)
         )
 
+    def starting_from(self, temperature: Array) -> State:
+        return self._state(0, temperature, None, Search())
+
     def finished(self, state: State) -> bool:
         return Search(**state.memory).converged
 
@@ -121,7 +124,8 @@ class Steady:
 
     def advance(self, state: State) -> State:
         search, step = Search(**state.memory), state.step + 1
-        temperature = self._pseudo_step(state, search.transits)
+        with self.problem.accounts.charged("heat"):
+            temperature = self._pseudo_step(state, search.transits)
         coldest, hottest = self.device.extremes(temperature)
         span = max(hottest - coldest, 1e-6 * abs(hottest)) or 1.0
         weights = self.device.xp.sqrt(self.problem.space.node_shares)
@@ -151,7 +155,9 @@ class Steady:
 
     def _adapted(self, step: int, temperature: Array, flow: Array, search: Search) -> State:
         assert self.adapter is not None
-        if not (move := self.adapter.adapt(temperature, flow, 0.0)):
+        with self.problem.accounts.charged("adaptation"):
+            move = self.adapter.adapt(temperature, flow, 0.0)
+        if not move:
             return self._state(step, temperature, flow, replace(search, adaptations=0))
         left = 0 if move.settled else search.adaptations - 1
         search = search.afresh(

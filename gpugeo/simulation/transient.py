@@ -4,6 +4,7 @@ One Stokes solve a step then keeps the coupled system second order.
 """
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -113,7 +114,8 @@ class Transient:
                 state,
                 memory=state.memory | {"bounds": self.problem.device.extremes(state.temperature)},
             )
-        state, longest, failures = self._adapted(state), math.inf, 0
+        with self.problem.accounts.charged("adaptation") if self.adapter else nullcontext():
+            state, longest, failures = self._adapted(state), math.inf, 0
         settling = state.memory["settling"]
         for _ in range(MOST_RETRIES):
             time = self.control.next_time(state, longest)
@@ -158,8 +160,9 @@ class Transient:
         }
         ahead = extrapolate(times[:2], flows, time - (1 - trust) * stage.step)
         medium = problem.medium(state.temperature, state.time, state.matter)
-        carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
-        matter = self.tracker.matter(carried, stage.step)
+        with problem.accounts.charged("moving materials") if state.carried else nullcontext():
+            carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
+            matter = self.tracker.matter(carried, stage.step)
         if lead:
             # With no trust the spring errs on the stiff side, which is the stable one.
             excess = 3 - 2 * trust if state.step else 1.0
@@ -177,7 +180,8 @@ class Transient:
                 loading = problem.flow.loading(expected, time, matter)
                 medium = problem.heated(medium, Response(problem.flow, loading, ahead))
             advection = problem.heat.advection(velocity(ahead), medium)
-            heated = step_heat(problem, advection, stage, temperatures, state.memory, carried)
+            with problem.accounts.charged("heat"):
+                heated = step_heat(problem, advection, stage, temperatures, state.memory, carried)
             raw, inflow = heated.temperature, heated.inflow
             memory |= {"bounds": heated.bounds, "cores": heated.cores}
             temperature = problem.heat.limited(raw, memory["bounds"])

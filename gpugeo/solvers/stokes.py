@@ -212,9 +212,13 @@ class StokesSolver:
             self.null_space.remove(solution)
 
     def respond(
-        self, load: Array, reduction: float, tangent: StokesOperator | None = None
+        self,
+        load: Array,
+        reduction: float,
+        tangent: StokesOperator | None = None,
+        strict: bool = False,
     ) -> Array:
-        """A rough solution with the walls at rest, for a `tangent` or this solver's operator."""
+        """With the walls at rest, for a `tangent` or this operator; rough unless `strict`."""
         with self.timed():
             krylov, solution = self._krylov, self.device.zeros(self.operator.size)
             assert krylov is not None, "set_viscosity comes first"
@@ -222,7 +226,16 @@ class StokesSolver:
             own, krylov.operator = krylov.operator, self._within_walls(tangent or self.operator)
             try:
                 limit = min(LONGEST_RESTART, self.options.max_iterations)
-                self._count(krylov.solve(load, solution, 0.0, limit, reduction), solves=1)
+                limit = self.options.max_iterations if strict else limit
+                self._count(
+                    outcome := krylov.solve(load, solution, 0.0, limit, reduction), solves=1
+                )
+                if (
+                    strict
+                    and not outcome.converged
+                    and not outcome.residual < self.rounding(solution)
+                ):
+                    raise SolveError(self._failure(outcome, outcome.initial))
             finally:
                 krylov.operator = own
             self.null_space.remove(solution)
@@ -232,9 +245,14 @@ class StokesSolver:
         self, tangent: StokesOperator, load: Array, solution: Array, reduction: float
     ) -> Array:
         """Newton's step from `solution`."""
+        return self.respond(self.residual(load, solution), reduction, tangent)
+
+    def residual(
+        self, load: Array, solution: Array, tangent: StokesOperator | None = None
+    ) -> Array:
         image = self.device.zeros(self.operator.size)
-        self._within_walls(self.operator).add(solution, image)
-        return self.respond(load - image, reduction, tangent)
+        self._within_walls(tangent or self.operator).add(solution, image)
+        return load - image
 
     def _count(self, outcome: Outcome, solves: int) -> None:
         self.totals = replace(

@@ -117,7 +117,11 @@ class PenaltySolver(StokesSolver):
         pressure[...] = self._mass.projected(smooth)
 
     def respond(
-        self, load: Array, reduction: float, tangent: StokesOperator | None = None
+        self,
+        load: Array,
+        reduction: float,
+        tangent: StokesOperator | None = None,
+        strict: bool = False,
     ) -> Array:
         """The stability check makes do with the viscosity held fixed."""
         self.solve(load, solution := self.device.zeros(self.operator.size), 1.0)

@@ -7,6 +7,7 @@ commit point: readers see a snapshot only once that file, replaced atomically, c
 """
 
 import importlib
+import json
 import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -180,6 +181,19 @@ class FieldReader:
         for dimension, name in _COUNTS.items():
             if name in self._arrays:
                 self._starts[dimension] = np.cumsum([0, *self._read(name, 0, self.count)])
+
+    @staticmethod
+    def is_committed(path: Path) -> bool:
+        """Whether a first snapshot is whole. A damaged store counts, so that reading it says so."""
+        try:
+            return bool(json.loads((path / "zarr.json").read_bytes()).get("consolidated_metadata"))
+        except FileNotFoundError:
+            return False
+        except (OSError, ValueError, AttributeError):
+            return True
+
+    def times(self) -> np.ndarray:
+        return self._read("time", 0, self.count)
 
     @contextmanager
     def _reading(self, what: str) -> Iterator[None]:

@@ -29,6 +29,7 @@ class RunFolder:
         self.topography = self.path / "topography.zarr"
         self.profiles = self.path / "profiles.csv"
         self.picture = self.path / "final.png"
+        self.report = self.path / "report.html"
         self.export = self.path / "export"
         self.config = self.path / "config.yaml"
 
@@ -85,7 +86,11 @@ class RunFolder:
             self.topography,
             self.profiles,
         )
-        return [p for p in (*own, self.picture, self.export, self.config) if os.path.lexists(p)]
+        return [
+            p
+            for p in (*own, self.picture, self.report, self.export, self.config)
+            if os.path.lexists(p)
+        ]
 
     def check_vacant(self, overwrite: bool) -> None:
         if not (contents := self._contents()):

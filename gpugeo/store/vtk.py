@@ -31,14 +31,20 @@ def export_series(fields: Path, target: Path) -> Path:
     entries = []
     for index in range(reader.count):
         snapshot = reader.snapshot(index)
-        write, suffix = _writer_for(fields.stem, snapshot)
-        write(target / (name := f"{fields.stem}_{index:05d}.{suffix}"), snapshot)
+        name = write_snapshot(target / f"{fields.stem}_{index:05d}", fields.stem, snapshot).name
         entries.append(f'<DataSet timestep="{snapshot.time!r}" file="{name}"/>')
     lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>", *entries]
     replace_text(
         target / f"{fields.stem}.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""])
     )
     return target / f"{fields.stem}.pvd"
+
+
+def write_snapshot(stem: Path, store: str, snapshot: Snapshot) -> Path:
+    """Returns the file, whose suffix depends on the kind of mesh."""
+    write, suffix = _writer_for(store, snapshot)
+    write(path := stem.with_suffix(f".{suffix}"), snapshot)
+    return path
 
 
 def _writer_for(store: str, snapshot: Snapshot) -> tuple[Callable[[Path, Snapshot], None], str]:

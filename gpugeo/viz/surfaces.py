@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from gpugeo.tracking.shapes import on_raster
 
-def traces(surfaces: dict[str, np.ndarray], y: float | None) -> np.ndarray:
-    """Segments (n, 2, 2) in x and z: a 2-D run's own, or where triangles cross the plane at `y`."""
-    corners = np.stack([surfaces["x"], surfaces["z"]], axis=1)[surfaces["facets"]]
-    if y is None:
+
+def traces(
+    surfaces: dict[str, np.ndarray], axes: list[str], plane: tuple[str, float] | None
+) -> np.ndarray:
+    """Segments (n, 2, 2) along `axes`: a 2-D run's own, or where triangles cross the plane."""
+    corners = np.stack([surfaces[axis] for axis in axes], axis=1)[surfaces["facets"]]
+    if plane is None:
         return corners
-    start = surfaces["y"][surfaces["facets"]] - y
+    start = surfaces[plane[0]][surfaces["facets"]] - plane[1]
     end = np.roll(start, -1, axis=1)
     crosses = (start > 0) != (end > 0)
     share = start[crosses] / (start - end)[crosses]
@@ -18,11 +22,10 @@ def traces(surfaces: dict[str, np.ndarray], y: float | None) -> np.ndarray:
     return (corners[crosses] + share[:, None] * sides).reshape(-1, 2, 2)
 
 
-def height_along(topography: dict[str, np.ndarray], x: np.ndarray, y: float | None) -> np.ndarray:
-    heights = topography["topography"]
-    if y is not None:
-        heights = np.array([np.interp(y, topography["y"], column) for column in heights.T])
-    return np.interp(x, topography["x"], heights)
+def height_at(topography: dict[str, np.ndarray], points: np.ndarray) -> np.ndarray:
+    """points: (n, dim - 1)"""
+    lines = [topography[axis] for axis in "xy" if axis in topography]
+    return on_raster(lines, topography["topography"], points)
 
 
 def draw_map(axes: Any, topography: dict[str, np.ndarray], length: float) -> Any:

@@ -1,0 +1,1 @@
+"""Runs as JAX functions, with derivatives by the adjoint method."""
