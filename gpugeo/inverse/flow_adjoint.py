@@ -88,7 +88,8 @@ class FlowAdjoint:
 
     def to_temperature(self, adjoint: Array) -> Array:
         """dJ/dT: (nodes,)"""
-        warmth, (to_force, to_viscosity) = self._loading.temperature, self._sensitivities(adjoint)
+        warmth: Array = self._loading.temperature
+        to_force, to_viscosity = self._sensitivities(adjoint)
         if self._by_temperature is None:
             size = self.space.device.largest(self.xp.abs(warmth)) or 1.0
             self._by_temperature = self._slopes(lambda change: warmth + change, NUDGE * size)

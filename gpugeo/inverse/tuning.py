@@ -91,7 +91,9 @@ def refuse_undifferentiable(model: Model, dim: int) -> None:
 
 def tunable(model: Model) -> dict[str, float]:
     """The keys by which a run can be differentiated, and their values."""
-    found, read, read_elsewhere = {}, set(), set()
+    found: dict[str, float] = {}
+    read: set[str] = set()
+    read_elsewhere: set[str] = set()
     for path, value, declaration in leaves(model):
         is_physical = path.startswith((*_TUNABLE, "flow.force")) and ".region" not in path
         if declaration.variables:

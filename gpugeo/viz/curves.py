@@ -13,7 +13,7 @@ from gpugeo.viz.section import field_named
 from gpugeo.viz.style import LOGARITHMIC, shown, when
 
 COLOUR = "#11456b"
-Curve = tuple[np.ndarray, str, np.ndarray, str, bool]
+Curve = tuple[Any, ...]
 """x and its label, y and its label, and whether y is logarithmic"""
 
 

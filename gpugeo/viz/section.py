@@ -113,7 +113,7 @@ class Section:
         return [self(f"velocity_{axis}") for axis in self.axes]
 
     def arrows(self, panel: Any) -> None:
-        stride = max(self.shape) // 28
+        stride = max(self.shape) // 28 or 1
         some, (u, w) = slice(stride // 2, None, stride), self._flow()
         if (fastest := np.hypot(u, w).filled(0).max()) > 0:
             places = (line[some] for line in self.lines)

@@ -72,7 +72,7 @@ def _draw(folder: str, name: str, time: str, target: str) -> None:
 
 
 def _within(points: np.ndarray, box: list[float]) -> np.ndarray:
-    return ((points > box[::2]) & (points < box[1::2])).all(axis=1)
+    return np.asarray(((points > box[::2]) & (points < box[1::2])).all(axis=1))
 
 
 if __name__ == "__main__":
