@@ -1,4 +1,4 @@
-description: A dense plate, lubricated by a weak crust, sinks and rolls back
+description: A dense plate, lubricated by a weak crust, sinks through the upper mantle
 
 mesh:
   size: [2400 km, 660 km]
@@ -29,5 +29,5 @@ measures:
   tip_depth: {kind: max, of: depth * (plate > 0.5), unit: m}
 
 solver: {nonlinear_tolerance: 1e-3}
-time: {mode: transient, end: 6 Myr}
+time: {mode: transient, end: 3 Myr}
 output: {interval: 0.5 Myr}

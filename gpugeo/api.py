@@ -67,5 +67,5 @@ def _presented(model: Model, result: Result, warn: bool) -> Result:
     rank, ranks = launched_as()
     # The picture reads whole fields, which a run that needs several ranks may not fit on one.
     if model.output.picture and rank == 0 and (ranks == 1 or result.summary["dofs"] < 2e6):
-        draw_state(result.folder)
+        draw_state(result.folder, model)
     return result

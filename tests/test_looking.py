@@ -16,7 +16,7 @@ import gpugeo
 from gpugeo.cli.main import main
 from gpugeo.simulation.driver import Observer
 from gpugeo.viz.curves import profiles_figure
-from gpugeo.viz.section import View, section_figure
+from gpugeo.viz.field import View, section_figure
 
 SHEAR = {
     "mesh": {"size": ["200 km", "100 km"], "cells": [6, 4]},

@@ -12,9 +12,9 @@ from gpugeo.store.stored_run import StoredRun
 from gpugeo.store.sweep import SweepFolder
 from gpugeo.viz.animation import animation
 from gpugeo.viz.curves import curves_figure, profiles_figure, series
+from gpugeo.viz.field import View, section_figure
 from gpugeo.viz.final import rendered
 from gpugeo.viz.report import run_report, sweep_report
-from gpugeo.viz.section import View, section_figure
 from gpugeo.viz.volume import volume_picture
 
 

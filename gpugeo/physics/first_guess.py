@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from gpugeo.physics.rock import Deformation
 
 if TYPE_CHECKING:
-    from gpugeo.physics.flow import FlowEquations, Loading
+    from gpugeo.physics.flow import FlowEquations
+    from gpugeo.physics.loading import Loading
 
 
 def typical_strain_rate(equations: "FlowEquations", loading: "Loading") -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from gpugeo.physics.forces import BodyForce
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.hydrostatic import Hydrostatic, Layers, surface_gauge
 from gpugeo.physics.interfaces import Interfaces
+from gpugeo.physics.loading import Loading
 from gpugeo.physics.mixture import Mixture, Rocks
 from gpugeo.physics.momentum import Momentum, has_momentum_terms
 from gpugeo.physics.nonlinear import Iteration, newton, picard
@@ -32,28 +33,6 @@ from gpugeo.physics.tensors import in_full, invariant, lode_angle, symmetric_par
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_penalty import PenaltySolver
 from gpugeo.tracking.locator import Locator
-
-
-@dataclass(frozen=True)
-class Loading:
-    """What drives the flow at one time. Vectors are velocities, then pressures."""
-
-    time: float
-    temperature: Array | None
-    """(cells, points)"""
-    load: Array
-    wall_velocities: Array
-    """(nodes, dim)"""
-    hydrostatic: Array
-    """The pressure of the fluid at rest: (cells, dim + 1)"""
-    matter: Matter = field(default_factory=dict)
-    lithostatic: Array | None = None
-    """With materials, that pressure again, zero on top: (cells, points)"""
-    spring: Array | None = None
-    """Under a free surface, the force that a unit vertical velocity meets: (cells, points)"""
-    storage: float = 0.0
-    wind: Array | None = None
-    """With inertia in a time step, du/dt + u . grad u = storage u + wind . grad u - history."""
 
 
 class FlowEquations:

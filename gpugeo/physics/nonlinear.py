@@ -9,7 +9,8 @@ from gpugeo.physics.tangent import Tangent
 from gpugeo.solvers.anderson import Anderson
 
 if TYPE_CHECKING:
-    from gpugeo.physics.flow import FlowEquations, Loading
+    from gpugeo.physics.flow import FlowEquations
+    from gpugeo.physics.loading import Loading
 
 PICARD_REDUCTION = 0.1
 """A Picard iteration gains less than this, so its linear solve need gain no more."""

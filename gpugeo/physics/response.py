@@ -5,7 +5,8 @@ from typing import Any
 
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
-from gpugeo.physics.flow import FlowEquations, Loading
+from gpugeo.physics.flow import FlowEquations
+from gpugeo.physics.loading import Loading
 from gpugeo.physics.mixture import scalars_of
 from gpugeo.physics.tensors import contracted, invariant, lode_angle, symmetric_part
 

@@ -14,8 +14,8 @@ from gpugeo.config.formula import variables_of
 from gpugeo.device import Array
 from gpugeo.fem.reference import GAUSS_POINTS
 from gpugeo.mesh.roots import node_positions
-from gpugeo.physics.flow import Loading
 from gpugeo.physics.interfaces import Sheets
+from gpugeo.physics.loading import Loading
 from gpugeo.physics.placement import Matter
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.surface_criteria import surface_strength

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.physics.flow import Loading
+from gpugeo.physics.loading import Loading
 from gpugeo.physics.response import Response
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.state import State

@@ -10,7 +10,7 @@ from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
-from gpugeo.physics.flow import Loading
+from gpugeo.physics.loading import Loading
 from gpugeo.physics.response import Response
 from gpugeo.simulation.adaptation import Adapter
 from gpugeo.simulation.diagnostics import Diagnostics

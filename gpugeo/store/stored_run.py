@@ -38,14 +38,15 @@ def needing(module: str) -> Any:
 
 
 class StoredRun:
-    def __init__(self, folder: str | Path) -> None:
-        self.paths = RunFolder.existing(folder)
+    def __init__(self, folder: str | Path, model: Model | None = None) -> None:
+        """`model` spares reading the folder's own."""
+        self.paths, self._model = RunFolder.existing(folder), model
         self.folder = self.paths.path
 
     @property
     def model(self) -> Model:
         """Unchecked, since reading results needs no Python function or plug-in."""
-        return build(Model, parse_yaml(read_text(self.paths.config)), draft=True)
+        return self._model or build(Model, parse_yaml(read_text(self.paths.config)), draft=True)
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpugeo.store.stored_run import StoredRun
+from gpugeo.viz.field import View, field_named, section_figure
 from gpugeo.viz.final import rendered
-from gpugeo.viz.section import Section, View, field_named, section_figure
+from gpugeo.viz.section import Section
 
 MOST_FRAMES, MILLISECONDS = 200, 120
 

@@ -9,7 +9,7 @@ from gpugeo.errors import InputError, suggestion
 from gpugeo.store.derived import with_derived
 from gpugeo.store.sampling import Sampler, as_cells
 from gpugeo.store.stored_run import StoredRun, When
-from gpugeo.viz.section import field_named
+from gpugeo.viz.field import field_named
 from gpugeo.viz.style import LOGARITHMIC, shown, when
 
 COLOUR = "#11456b"

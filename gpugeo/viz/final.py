@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from gpugeo.config.model import Model
 from gpugeo.store.atomic import replacing
 from gpugeo.store.stored_run import StoredRun
-from gpugeo.viz.section import View, section_figure
+from gpugeo.viz.field import View, section_figure
 
 
 def rendered(figure: Any, kind: str = "png", dpi: int = 130) -> bytes:
@@ -17,7 +18,7 @@ def rendered(figure: Any, kind: str = "png", dpi: int = 130) -> bytes:
     return buffer.getvalue()
 
 
-def draw_state(folder: Path) -> None:
-    run = StoredRun(folder)
+def draw_state(folder: Path, model: Model) -> None:
+    run = StoredRun(folder, model)
     with replacing(run.paths.picture) as file:
         file.write(rendered(section_figure(run, View(), with_map=True)))

@@ -16,8 +16,8 @@ from gpugeo.store.sampling import as_cells
 from gpugeo.store.stored_run import StoredRun
 from gpugeo.store.sweep import SweepFolder
 from gpugeo.viz.curves import Curve, curves_figure, profiles_figure, series, stress_figure
+from gpugeo.viz.field import View, field_named, section_figure
 from gpugeo.viz.page import element, folded, page, picture, table
-from gpugeo.viz.section import View, field_named, section_figure
 from gpugeo.viz.style import label, shown
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpugeo.errors import GpugeoError, InputError
 from gpugeo.store.stored_run import StoredRun, needing
-from gpugeo.viz.section import field_named
+from gpugeo.viz.field import field_named
 from gpugeo.viz.style import LOGARITHMIC, colouring, shown
 
 
@@ -62,7 +62,7 @@ def _draw(folder: str, name: str, time: str, target: str) -> None:
         clim=(style["norm"].vmin, style["norm"].vmax),
         log_scale=name in LOGARITHMIC,
         ambient=0.35,
-        scalar_bar_args={"position_x": 0.2, "fmt": "%.3g"},
+        scalar_bar_args={"title": f"{title}\n", "position_x": 0.2, "fmt": "%.3g"},
     )
     if model.surfaces:
         plotter.add_mesh(run.mesh(time, "surfaces"), color="white", opacity=0.45)
