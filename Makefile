@@ -6,12 +6,13 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$python && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 HAS_COMPILER := $(shell command -v c++ || command -v g++ || command -v clang++)
 DEMO_READY := .venv/.demo$(if $(HAS_COMPILER),,-with-compiler)
 # The MUMPS binding is built against the system's library; without that, its tests skip.
 WITH_MUMPS := $(if $(wildcard /usr/include/dmumps_c.h),mumps)
 
-.PHONY: demo test lint bench
+.PHONY: demo test thorough lint bench
 
 demo: $(DEMO_READY)
 	$(BIN)/gpugeo verify tosi_2 --keep
@@ -19,7 +20,10 @@ demo: $(DEMO_READY)
 	@echo "Next: edit my_model.yaml, then run $(BIN)/gpugeo run my_model.yaml"
 
 test: .venv/.test$(WITH_MUMPS)
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(PYTEST) -m "not thorough"
+
+thorough: .venv/.test$(WITH_MUMPS)
+	$(PYTEST)
 
 lint: .venv/.test$(WITH_MUMPS)
 	$(BIN)/ruff check .

@@ -12,7 +12,6 @@ from gpugeo.simulation.published import compare, readings, references
 QUICK = [case for case in choices("case") if gpugeo.load(case).time.mode == "steady"]
 QUICK = [case for case in QUICK if case not in ("brick", "punch", "geoflow")]
 """test_material_benchmarks.py holds the first two to their values; the last takes a minute."""
-COARSER = {"shell_a1": ["mesh.cells=[6,5]"]}
 
 
 def test_every_case_has_reference_values():
@@ -21,7 +20,7 @@ def test_every_case_has_reference_values():
 
 @pytest.mark.parametrize("case", QUICK)
 def test_published_values(case):
-    result = run_case(case, *COARSER.get(case, ()))
+    result = run_case(case)
     assert [
         c.row() for c in compare(case, readings(result, references()[case])) if not c.passed
     ] == []

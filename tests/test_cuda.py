@@ -15,7 +15,7 @@ from gpugeo.config.loading import choices
 from gpugeo.device import open_device
 from gpugeo.simulation.driver import Observer
 from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.self_check import self_check
+from gpugeo.simulation.self_check import GEOMETRIES, self_check
 from gpugeo.store.fields import FieldWriter
 
 
@@ -97,9 +97,9 @@ def test_results_do_not_depend_on_the_order_of_threads_or_on_a_restart(emulated)
     assert_same_run(resumed, alone, 0)
 
 
-@pytest.mark.parametrize("geometry", [(2, True), (3, False)])
-def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu, monkeypatch, geometry):
-    monkeypatch.setattr("gpugeo.simulation.self_check.GEOMETRIES", [geometry])
+@pytest.mark.parametrize(("dim", "curved"), GEOMETRIES)
+def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu, monkeypatch, dim, curved):
+    monkeypatch.setattr("gpugeo.simulation.self_check.GEOMETRIES", [(dim, curved)])
     emulated.reset(sanitise=True)
     assert [v for v in self_check(open_device("cuda"), cpu) if not v.passed] == []
 

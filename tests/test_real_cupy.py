@@ -139,12 +139,11 @@ def test_the_self_check_runs_every_kernel(exercised):
     assert exercised[1] == declared >= HOT
 
 
-def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised):
-    """They take the architectures in turn. The 3-D operators, nearest to spilling, take all."""
+@pytest.mark.parametrize("share", ["in turn", "all"])
+def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share):
     seen, turns = set(), cycle(ARCHITECTURES)
     for file, precision, constants in exercised[0].specialisations():
-        is_tight = file in ("stokes", "operator") and constants["DIM"] == 3
-        for architecture in ARCHITECTURES if is_tight else [next(turns)]:
+        for architecture in ARCHITECTURES if share == "all" else [next(turns)]:
             for name, usage in cubins.compile_for(architecture, file, precision, constants).items():
                 seen.add(name)
                 spills = usage.spilled_bytes or usage.stack_bytes

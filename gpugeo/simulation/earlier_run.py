@@ -69,7 +69,13 @@ def _gaia_temperature(file: Path, roots: Roots) -> Callable[[Array], Array]:
     linear, nearest = LinearNDInterpolator(inside, values), NearestNDInterpolator(inside, values)
 
     def temperature(coordinates: Array) -> Array:
-        found = linear(points := roots.device.to_host(coordinates))
+        points = roots.device.to_host(coordinates)
+        if roots.radial:
+            # A facet between the nodes of one shell dips under it: follow it there.
+            radius = np.linalg.norm(points, axis=1)
+            level = LinearNDInterpolator(linear.tri, np.linalg.norm(inside, axis=1))(points)
+            points = points * np.nan_to_num(radius / level, nan=1.0)[:, None]
+        found = linear(points)
         return roots.device.asarray(np.where(np.isnan(found), nearest(points), found))
 
     return temperature
