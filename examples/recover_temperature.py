@@ -27,7 +27,7 @@ def misfit(start: jax.Array) -> jax.Array:
     return 1e4 * jnp.sum(run.weights * (run(temperature=start)["temperature"] - observed) ** 2)
 
 
-found = minimize(misfit, run.temperature, jac=True, method="L-BFGS-B", options={"maxfun": 12})
+found = minimize(misfit, run.temperature, jac=True, method="L-BFGS-B", options={"maxfun": 100})
 reduction = float(misfit(run.temperature)[0] / found.fun)
 error = np.abs(found.x - truth).max()
 print(f"The misfit fell {reduction:.2g}-fold. The start is right to {error:.2g} in 0.4.")

@@ -149,3 +149,10 @@ def test_bad_inputs_are_named():
 @pytest.mark.parametrize("example", ["recover_viscosity", "recover_temperature"])
 def test_the_examples_cut_their_misfit(example):
     assert runpy.run_path(str(ROOT / "examples" / f"{example}.py"))["reduction"] > 100
+
+
+def test_a_vigorous_steady_state_needs_no_upwinding():
+    words = ["mesh.cells=[24,24]", "time.check_stability=false", "device=cpu"]
+    run = gpugeo.Differentiable(gpugeo.load("blankenbach_1b", words))
+    squares = run.weights @ (run()["velocity"] ** 2).sum(axis=1)
+    assert float(squares) ** 0.5 == pytest.approx(193.21, rel=2e-3)

@@ -73,6 +73,8 @@ class Advection:
     upwinding: Array
     """tau: (cells, points)"""
     medium: Medium
+    unused_upwinding: Array | None = None
+    """Where the equation has none: the tau that its V-cycle still needs"""
 
     def coefficients(self, storage: float) -> list[Array]:
         """Those of `kernels/transport_form.cuh`, for a stage with s = `storage`."""

@@ -100,12 +100,16 @@ class HeatEquation:
         return (
             advection
             if self.config.upwinding
-            else replace(advection, upwinding=0 * advection.upwinding)
+            else replace(
+                advection, upwinding=0 * advection.upwinding, unused_upwinding=advection.upwinding
+            )
         )
 
     def prepare(self, advection: Advection, storage: float) -> None:
         """Make `solver.operator` that of a stage with s = `storage`."""
-        self.solver.set_coefficients(advection.coefficients(storage))
+        tau = advection.unused_upwinding
+        steadied = None if tau is None else replace(advection, upwinding=tau).coefficients(storage)
+        self.solver.set_coefficients(advection.coefficients(storage), steadied)
 
     def tested(self, advection: Advection, rate: Array) -> Array:
         """The weak form (nodes,) of a `rate` of warming (cells, points)."""

@@ -53,10 +53,10 @@ class TransportSolver:
     def _krylov(self) -> Fgmres:
         return Fgmres(self.device, self.operator, self._cycle, self.scale, longest=80, share=0.3)
 
-    def set_coefficients(self, fields: list[Array]) -> None:
-        """Each (cells, points). The preconditioner follows when it is first needed."""
+    def set_coefficients(self, fields: list[Array], for_cycle: list[Array] | None = None) -> None:
+        """Each (cells, points). The preconditioner follows, or takes `for_cycle`, when needed."""
         self.operator.set_coefficients(fields)
-        self._pending: list[Array] | None = fields
+        self._pending: list[Array] | None = for_cycle or fields
 
     def solve(self, load: Array, solution: Array, reduction: float) -> Outcome:
         """Cut the residual of `solution` by `reduction`, or down to rounding."""
