@@ -23,7 +23,7 @@ test: .venv/.test$(WITH_MUMPS)
 	$(PYTEST) -m "not thorough"
 
 thorough: .venv/.test$(WITH_MUMPS)
-	$(PYTEST)
+	$(PYTEST) -m thorough
 
 lint: .venv/.test$(WITH_MUMPS)
 	$(BIN)/ruff check .

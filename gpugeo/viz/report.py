@@ -61,6 +61,10 @@ def _published(run: StoredRun) -> list[str]:
     return []
 
 
+def _varies(values: np.ndarray) -> bool:
+    return bool(np.ptp(values) > 1e-6 * np.abs(values).max())
+
+
 def _diagnostics(run: StoredRun) -> list[str]:
     if not (history := run.history):
         return []
@@ -77,7 +81,7 @@ def _diagnostics(run: StoredRun) -> list[str]:
         "topography_max",
         "stress_max",
     )
-    names = [name for name in usual if name in history and np.ptp(history[name]) > 0][:9]
+    names = [name for name in usual if name in history and _varies(history[name])][:9]
     rows = [(name, value, units.get(name, "")) for name, value in last.items()]
     curves = [picture(curves_figure(series(run, names)), "diagnostics")] if names else []
     return [*curves, table(rows) if len(rows) < 20 else folded("The last values", table(rows))]
