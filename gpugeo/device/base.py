@@ -149,7 +149,11 @@ class Device(ABC):
 
     def extremes(self, values: Array) -> tuple[float, float]:
         """The smallest and the largest entry on any rank; NaN if there is one."""
-        both = self.xp.stack([-values.min(keepdims=True), values.max(keepdims=True)]).ravel()
+        both = (
+            self.xp.stack([-values.min(keepdims=True), values.max(keepdims=True)]).ravel()
+            if values.size
+            else self.xp.full(2, -np.inf)
+        )
         negated, largest = self.to_host(self.communicator.max(both)).tolist()
         return -negated, largest
 

@@ -89,7 +89,7 @@ class Rheology:
         if law.maximum:
             viscosity = xp.minimum(viscosity, law.maximum)
         if law.max_contrast:
-            least = -self.formulas.device.largest(-viscosity)
+            least = self.formulas.device.extremes(viscosity)[0]
             viscosity = xp.minimum(viscosity, law.max_contrast * least)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
         self.formulas.require(good, viscosity, points, self.key, "positive and finite")

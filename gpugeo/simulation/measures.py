@@ -75,8 +75,7 @@ class Measures:
             self.locator.interpolate(values, found.cells, found.places, narrowest)
         )
         if measure.kind.startswith("line"):
-            sign = 1 if measure.kind == "line_max" else -1
-            return sign * device.largest(sign * samples)
+            return device.extremes(samples)[measure.kind == "line_max"]
         if not narrowest:
             return device.total(samples)
         assert measure.lower and measure.upper
