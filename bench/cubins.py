@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from cuda.bindings import nvrtc
 
 from gpugeo.device.cuda import OPTIONS, cuda_constants
-from gpugeo.device.source import Constants, expand
+from gpugeo.device.ensemble import member_source
+from gpugeo.device.source import Constants, expand, signatures
 
 ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 _KERNEL = re.compile(
@@ -25,10 +26,12 @@ class Usage:
 
 
 def compile_for(
-    architecture: str, file: str, precision: type, constants: Constants
+    architecture: str, file: str, precision: type, constants: Constants, members: bool = False
 ) -> dict[str, Usage]:
-    """What each kernel of a specialisation uses, by name."""
+    """What each kernel of a specialisation uses, by name; with `members`, in an ensemble."""
     source = expand(file, precision, constants | cuda_constants(constants))
+    if members:
+        source = member_source(source, signatures(source), int(constants.get("DIM", 3)))
     options = [
         *OPTIONS,
         *ADDED_BY_CUPY,
@@ -44,7 +47,9 @@ def compile_for(
     if status != nvrtc.nvrtcResult.NVRTC_SUCCESS:
         raise RuntimeError(f"{file} {constants} for {architecture}:\n{log.decode()}")
     return {
-        name: Usage(int(registers), int(spilled), int(stack), _shared_bytes(rest))
+        name.removeprefix("members_"): Usage(
+            int(registers), int(spilled), int(stack), _shared_bytes(rest)
+        )
         for name, stack, spilled, registers, rest in _KERNEL.findall(log.decode())
     }
 

@@ -15,7 +15,7 @@ from gpugeo.config.tracking import Composition, Measure, ParticleField, Particle
 from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from gpugeo.api import resume, run
+    from gpugeo.api import resume, run, run_ensemble
     from gpugeo.inverse.bridge import Differentiable
     from gpugeo.legacy.loading import load
     from gpugeo.simulation.result import Result
@@ -61,11 +61,13 @@ __all__ = [
     "load",
     "resume",
     "run",
+    "run_ensemble",
 ]  # fmt: skip
 
 # These bring in NumPy, which `gpugeo --help` should not wait for.
 _LAZY = {
     "run": "api",
+    "run_ensemble": "api",
     "open": "store.stored_run",
     "StoredRun": "store.stored_run",
     "Differentiable": "inverse.bridge",

@@ -1,14 +1,16 @@
 """Running and resuming, from Python and for the commands."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from gpugeo.config.checks import checked
 from gpugeo.config.loading import load, with_whole_paths
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
-from gpugeo.errors import InputError
+from gpugeo.device import Device
+from gpugeo.errors import GpugeoError, InputError, Interrupted
 from gpugeo.launch import launched_as
 from gpugeo.simulation.driver import Observer, carry_on, start
 from gpugeo.simulation.restart import binding, check_binding
@@ -17,12 +19,42 @@ from gpugeo.store.folder import RunFolder
 from gpugeo.viz.final import draw_state
 
 
-def run(model: Model | Mapping[str, Any], *, observer: Observer | None = None) -> Result:
-    """Run a model to its end. Raises InputError before any work, or SolveError on the way."""
+def run(
+    model: Model | Mapping[str, Any],
+    *,
+    observer: Observer | None = None,
+    shared: Device | None = None,
+) -> Result:
+    """Run a model to its end. Raises InputError before any work, or SolveError on the way.
+
+    `shared` is the device of an ensemble, for its members.
+    """
     model = with_whole_paths(checked(model))
     if model.output.resume and (folder := RunFolder.latest(model.name, model.output.dir)):
-        return resume(folder.path, model=model, observer=observer)
-    return _presented(model, start(model, observer or Observer()), warn=observer is None)
+        return resume(folder.path, model=model, observer=observer, shared=shared)
+    return _presented(model, start(model, observer or Observer(), shared), warn=observer is None)
+
+
+def run_ensemble(models: Iterable[Model | Mapping[str, Any]]) -> list[Result | GpugeoError]:
+    """Run models that share a mesh through the same launches; each gives its result or its error.
+
+    A model with a wrong key raises InputError before any of them runs.
+    """
+    from gpugeo.simulation.ensemble import run_together
+
+    members = [checked(model) for model in models]
+    outcomes: dict[int, Result | GpugeoError] = {}
+
+    def member(number: int, device: Device) -> None:
+        # An interrupted member has written its checkpoint, and the ensemble raises for all.
+        with suppress(Interrupted):
+            try:
+                outcomes[number] = run(members[number], shared=device)
+            except GpugeoError as error:
+                outcomes[number] = error
+
+    run_together(members, member)
+    return [outcomes[number] for number in range(len(members))]
 
 
 def resume(
@@ -31,6 +63,7 @@ def resume(
     *,
     model: Model | None = None,
     observer: Observer | None = None,
+    shared: Device | None = None,
 ) -> Result:
     """Continue a run from its last checkpoint, with overrides such as `time.end=2`.
 
@@ -40,7 +73,7 @@ def resume(
     if model is not None and overrides:
         raise InputError("give either overrides or a model. Change the model itself.", "overrides")
     model = with_whole_paths(checked(model)) if model else _stored_model(run_folder, overrides)
-    result = carry_on(model, run_folder, observer or Observer())
+    result = carry_on(model, run_folder, observer or Observer(), shared)
     return _presented(model, result, warn=observer is None)
 
 

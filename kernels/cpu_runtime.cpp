@@ -128,9 +128,7 @@ static void share_out(const Launch& launch, int threads) {
   for (Index spins = 0; LOAD(busy); ++spins) relax(spins);
 }
 
-extern "C" void run_launches(const char* launches, Index bytes, int threads) {
-  if (threads > MOST_THREADS) threads = MOST_THREADS;
-  pthread_mutex_lock(&caller);
+static void run_in_turn(const char* launches, Index bytes, int threads) {
   for (const char* next = launches; next < launches + bytes;) {
     const Launch& launch = *reinterpret_cast<const Launch*>(next);
     if (threads > 1 && launch.tasks > 1) {
@@ -140,7 +138,19 @@ extern "C" void run_launches(const char* launches, Index bytes, int threads) {
     }
     next += sizeof(Launch) + launch.arguments * sizeof(Index);
   }
+}
+
+extern "C" void run_launches(const char* launches, Index bytes, int threads) {
+  pthread_mutex_lock(&caller);
+  run_in_turn(launches, bytes, threads < MOST_THREADS ? threads : MOST_THREADS);
   pthread_mutex_unlock(&caller);
+}
+
+// An entry whose items are the members of an ensemble. table: where each one's launches lie, and
+// their bytes
+extern "C" void run_members(const Index* table, Index first, Index last) {
+  for (Index k = first; k < last; ++k)
+    run_in_turn(reinterpret_cast<const char*>(table[2 * k]), table[2 * k + 1], 1);
 }
 
 extern "C" int vector_bytes() {

@@ -17,10 +17,18 @@ typedef long long Index;
 #define TABLE __device__ const
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")
-#define POINT_KERNEL(grain) extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
-#define CHUNK_KERNEL(grain) extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
+#define BLOCK_BOUNDS __launch_bounds__(BLOCK_THREADS)
 // Shared memory allows only a few blocks anyway: saying so keeps ptxas from spilling for more.
-#define CELL_KERNEL extern "C" __global__ void __launch_bounds__(TEAM * BLOCK_CELLS, 3)
+#define CELL_BOUNDS __launch_bounds__(TEAM * BLOCK_CELLS, 3)
+// For an ensemble, the host puts an entry of its own in front of each kernel.
+#ifdef MEMBERS
+#define ENTRY(bounds) INLINE void
+#else
+#define ENTRY(bounds) extern "C" __global__ void bounds
+#endif
+#define POINT_KERNEL(grain) ENTRY(BLOCK_BOUNDS)
+#define CHUNK_KERNEL(grain) ENTRY(BLOCK_BOUNDS)
+#define CELL_KERNEL ENTRY(CELL_BOUNDS)
 
 // A loop that runs at most once: the grid does the looping.
 #define ONCE(type, name, value, condition) \

@@ -1,6 +1,6 @@
 """One job of a sweep. Usage: python -m gpugeo.cli.job FOLDER NUMBER
 
-Each has a process of its own, so that whatever ends it leaves the launcher and the others alone.
+Outside an ensemble each has a process of its own, so that whatever ends it leaves the others alone.
 """
 
 import fcntl
@@ -16,6 +16,7 @@ from typing import Any
 
 from gpugeo.cli.main import printable, report
 from gpugeo.config.model import Model
+from gpugeo.device import Device
 from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError
@@ -71,14 +72,24 @@ def _is_done(sweep: SweepFolder, job: Job) -> bool:
     return False
 
 
+def needs_running(sweep: SweepFolder, job: Job) -> bool:
+    """Also makes the job's folder ready."""
+    (sweep.path / job.name).mkdir(exist_ok=True)
+    (sweep.path / job.name / "refused.txt").unlink(missing_ok=True)
+    if done := _is_done(sweep, job):
+        print(printable(f"{job.name}: finished earlier"), flush=True)
+    return not done
+
+
+def announce(sweep: SweepFolder, job: Job) -> None:
+    print(printable(f"{job.name}: {sweep.summary_of(job)['status']}"), flush=True)
+
+
 def launch_job(config: Any) -> None:
     """What Hydra's launcher calls."""
     sweep = SweepFolder(config.folder)
     job = sweep.jobs()[config.job]
-    (sweep.path / job.name).mkdir(exist_ok=True)
-    (sweep.path / job.name / "refused.txt").unlink(missing_ok=True)
-    if _is_done(sweep, job):
-        print(printable(f"{job.name}: finished earlier"), flush=True)
+    if not needs_running(sweep, job):
         return
     command = [sys.executable, "-m", "gpugeo.cli.job", str(sweep.path), str(config.job)]
     with (
@@ -91,24 +102,23 @@ def launch_job(config: Any) -> None:
         finally:
             process.terminate()
             process.wait()
-    print(printable(f"{job.name}: {sweep.summary_of(job)['status']}"), flush=True)
+    announce(sweep, job)
 
 
-def main(path: str, number: str) -> int:
+def run_job(sweep: SweepFolder, job: Job, shared: Device | None = None) -> int:
+    """Returns an exit status."""
     from gpugeo import api
     from gpugeo.cli.display import LogLines, print_result
 
-    sweep = SweepFolder(path)
-    job = sweep.jobs()[int(number)]
     folder = RunFolder(sweep.path / job.name)
     try:
         model = _model_of(job, folder)
         if folder.config.exists() and not model.output.overwrite:
-            print_result(api.resume(folder.path, model=model, observer=LogLines()))
+            print_result(api.resume(folder.path, model=model, observer=LogLines(), shared=shared))
         else:
             if not folder.config.exists():
                 folder.summary.unlink(missing_ok=True)
-            print_result(api.run(model, observer=LogLines()))
+            print_result(api.run(model, observer=LogLines(), shared=shared))
     except KeyboardInterrupt:
         return 130
     except Exception as error:
@@ -116,6 +126,11 @@ def main(path: str, number: str) -> int:
             write_refusal(folder.path, error)
         return report(error)
     return 0
+
+
+def main(path: str, number: str) -> int:
+    sweep = SweepFolder(path)
+    return run_job(sweep, sweep.jobs()[int(number)])
 
 
 if __name__ == "__main__":

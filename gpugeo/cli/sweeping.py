@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gpugeo.cli.collect import draw_default
+from gpugeo.cli.ensemble import ENSEMBLE, ensemble_size, launch_ensembles
 from gpugeo.cli.job import launch_job, write_refusal
 from gpugeo.cli.main import printable
 from gpugeo.cli.running import split_words
@@ -26,6 +27,7 @@ from gpugeo.store.sweep import Job, SweepFolder, job_name
 
 LAUNCHERS = {
     "basic": "hydra",
+    "ensemble": "greenlet",
     "joblib": "joblib",
     "submitit_local": "submitit",
     "submitit_slurm": "submitit",
@@ -83,6 +85,8 @@ def _launcher_words(words: Sequence[str]) -> tuple[list[str], int]:
             raise InputError(
                 "of Hydra's settings only the launcher's are used. The folder is output.dir.", key
             )
+    if name == "ensemble":
+        return [ENSEMBLE], ensemble_size(given)
     if name != "joblib":
         return list(words), usable_cores() if name == "submitit_local" else 1
     count = given.get("hydra.launcher.n_jobs", "")
@@ -158,7 +162,11 @@ def sweep(words: Sequence[str]) -> int:
         print(f"{len(jobs)} jobs in {printable(folder.path)}", flush=True)
         for name, refusal in refusals.items():
             write_refusal(folder.path / name, refusal)
-        _launch(folder, [job for job in jobs if job.name in models], launcher, together)
+        usable = [job for job in jobs if job.name in models]
+        if launcher == [ENSEMBLE]:
+            launch_ensembles(folder, [(job, models[job.name]) for job in usable], together)
+        else:
+            _launch(folder, usable, launcher, together)
         return _conclude(folder, jobs)
 
 

@@ -190,6 +190,9 @@ class Device(ABC):
     def synchronise(self) -> None:  # noqa: B027
         """Wait until the work asked for is done."""
 
+    def rejoin(self) -> None:  # noqa: B027
+        """In an ensemble, wait until every member has come this far."""
+
     def batch_multiple(self, dim: int) -> int:
         """A colour's batches are padded to a multiple of this."""
         return 1

@@ -12,7 +12,7 @@ import numpy as np
 from gpugeo.device.base import Array, Device, Kernel, Precision, Schedule
 from gpugeo.device.compiler import find_compiler, processor
 from gpugeo.device.host import usable_cores, usable_memory
-from gpugeo.device.source import Constants, Signature, read_kernel_file
+from gpugeo.device.source import Constants, Signature, read_kernel_file, unpacked_arguments
 
 _CACHE_LINE = 64
 
@@ -76,9 +76,12 @@ class CpuDevice(Device):
     def submit(self, launches: bytes, arrays: object) -> None:
         """Run encoded launches, or record them with the `arrays` that they point into."""
         if self._recording is None:
-            self._runtime.run_launches(launches, len(launches), self.threads)
+            self.run_launches(launches)
         else:
             self._recording.append((launches, arrays))
+
+    def run_launches(self, launches: bytes) -> None:
+        self._runtime.run_launches(launches, len(launches), self.threads)
 
     def replay_of(self, launches: list[Any]) -> Callable[[], None]:
         encoded = b"".join(launch for launch, _ in launches)
@@ -117,11 +120,7 @@ class CpuDevice(Device):
 
 def _entry_point(signature: Signature) -> str:
     """A function of one fixed type that unpacks the arguments and calls the kernel."""
-    arguments = ", ".join(
-        f"*({p.type}{'*' if p.is_array else ''} const*)(words + {k})"
-        for k, p in enumerate(signature.parameters)
-    )
     return (
         f'\nextern "C" void run_{signature.name}(const Index* words, RANGE) '
-        f"{{ {signature.name}(first, last, {arguments}); }}\n"
+        f"{{ {signature.name}(first, last, {unpacked_arguments(signature)}); }}\n"
     )

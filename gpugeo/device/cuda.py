@@ -15,7 +15,7 @@ BLOCK_THREADS = 128
 BLOCK_CELLS = {2: 64, 3: 14}
 """By dimension. In 3-D, 14 teams of 9 fill four warps and stay within 48 KB of shared memory."""
 
-Launch = tuple[Any, tuple[int], tuple[int, ...], tuple[Any, ...]]
+Launch = tuple[Any, tuple[int, ...], tuple[int, ...], tuple[Any, ...]]
 
 
 def cuda_constants(constants: Constants) -> Constants:
@@ -26,6 +26,10 @@ def cuda_constants(constants: Constants) -> Constants:
 
 def block_shape(signature: Signature, dim: int) -> tuple[int, ...]:
     return (3 ** (dim - 1), BLOCK_CELLS[dim]) if signature.kind == "CELL" else (BLOCK_THREADS,)
+
+
+def items_a_block(signature: Signature, dim: int) -> int:
+    return 1 if signature.kind == "CHUNK" else block_shape(signature, dim)[-1]
 
 
 class CudaKernel(Kernel):
@@ -40,7 +44,7 @@ class CudaKernel(Kernel):
         super().__init__(signature, precision)
         self.array_type, self._submit, self._function = device.xp.ndarray, device.submit, function
         self._block = block_shape(signature, dim)
-        self._per_block = 1 if signature.kind == "CHUNK" else self._block[-1]
+        self._per_block = items_a_block(signature, dim)
 
     def launch(self, extent: int | Schedule, arguments: Sequence[Any]) -> None:
         """One launch, or one for each colour."""
@@ -89,8 +93,11 @@ class CudaDevice(Device):
     def build(
         self, file: str, source: str, declared: list[Signature], precision: Precision, dim: int
     ) -> list[Kernel]:
-        module = self.xp.RawModule(code=source, options=OPTIONS)
+        module = self.module(source)
         return [CudaKernel(self, s, precision, module.get_function(s.name), dim) for s in declared]
+
+    def module(self, source: str) -> Any:
+        return self.xp.RawModule(code=source, options=OPTIONS)
 
     def submit(self, launch: Launch) -> None:
         if self._recording is None:
@@ -103,8 +110,8 @@ class CudaDevice(Device):
         with self._capture_stream:
             self._capture_stream.begin_capture()
             try:
-                for launch in launches:
-                    self.submit(launch)
+                for function, *call in launches:
+                    function(*call)
             finally:
                 graph = self._capture_stream.end_capture()
 

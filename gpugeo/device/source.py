@@ -59,6 +59,14 @@ def signatures(source: str) -> list[Signature]:
     ]
 
 
+def unpacked_arguments(signature: Signature) -> str:
+    """C++ that takes a kernel's arguments from `words`, an array of eight bytes for each."""
+    return ", ".join(
+        f"*({p.type}{'*' if p.is_array else ''} const*)(words + {k})"
+        for k, p in enumerate(signature.parameters)
+    )
+
+
 def _parameter(declaration: str) -> Parameter:
     words = [word for word in re.findall(r"\w+", declaration) if word != "const"]
     return Parameter(name=words[-1], type=words[0], is_array="*" in declaration)

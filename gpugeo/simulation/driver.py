@@ -56,7 +56,7 @@ def numerics() -> Iterator[None]:
         yield
 
 
-def _guarded(model: Model, job: Callable[[Device], Result]) -> Result:
+def _guarded(model: Model, job: Callable[[Device], Result], shared: Device | None) -> Result:
     def on_device(device: Device) -> Result:
         try:
             with numerics():
@@ -64,11 +64,14 @@ def _guarded(model: Model, job: Callable[[Device], Result]) -> Result:
         except MemoryError as error:
             raise out_of_memory(model, device) from error
 
-    return on_all_ranks(model, on_device)
+    return on_device(shared) if shared else on_all_ranks(model, on_device)
 
 
-def start(model: Model, observer: Observer) -> Result:
-    """`model` must be checked. Nothing is written until it has proved usable."""
+def start(model: Model, observer: Observer, shared: Device | None = None) -> Result:
+    """`model` must be checked. Nothing is written until it has proved usable.
+
+    `shared` is the device of the ensemble that this run belongs to.
+    """
     began, options = time.perf_counter(), model.output
 
     def job(device: Device) -> Result:
@@ -95,10 +98,12 @@ def start(model: Model, observer: Observer) -> Result:
                 problem, RunFolder(device.communicator.on_root(claim)), observer, began
             ).execute()
 
-    return _guarded(model, job)
+    return _guarded(model, job, shared)
 
 
-def carry_on(model: Model, folder: RunFolder, observer: Observer) -> Result:
+def carry_on(
+    model: Model, folder: RunFolder, observer: Observer, shared: Device | None = None
+) -> Result:
     began = time.perf_counter()
 
     def job(device: Device) -> Result:
@@ -107,7 +112,7 @@ def carry_on(model: Model, folder: RunFolder, observer: Observer) -> Result:
             problem, saved = restored(model, device, folder)
             return Run(problem, folder, observer, began, saved).execute()
 
-    return _guarded(model, job)
+    return _guarded(model, job, shared)
 
 
 class Run:
@@ -176,6 +181,7 @@ class Run:
         while state is None or not self.scheme.finished(state):
             if state and self.steady:
                 self._check_patience(state)
+            self.problem.device.rejoin()
             with self.signals.admitted():
                 state = self._following(state) if state else self.scheme.start()
             last = self.scheme.finished(state)

@@ -11,10 +11,15 @@ from gpugeo.errors import Interrupted
 
 
 class Signals:
+    """Runs within an ensemble heed its signals, and like ranks look only between steps."""
+
+    _holder: "Signals | None" = None
+
     def __init__(self, comm: Communicator) -> None:
         self._comm = comm
         self._received: int | None = None
         self._open = False
+        self._heeded = self
 
     def _handle(self, number: int, _: FrameType | None) -> None:
         self._received = number
@@ -25,21 +30,29 @@ class Signals:
     @contextmanager
     def held(self) -> Iterator[None]:
         is_main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-        before = [signal.signal(number, self._handle) for number in numbers]
+        if Signals._holder or not is_main:
+            self._heeded = Signals._holder if is_main and Signals._holder else self
+            yield
+            return
+        numbers = signal.SIGINT, signal.SIGTERM
+        Signals._holder, before = self, [signal.signal(n, self._handle) for n in numbers]
         try:
             yield
         finally:
+            Signals._holder = None
             for number, handler in zip(numbers, before, strict=True):
                 signal.signal(number, handler or signal.SIG_DFL)
+
+    def check(self) -> None:
+        if received := max(self._comm.gather(self._heeded._received or 0)):
+            raise Interrupted(received)
 
     @contextmanager
     def admitted(self) -> Iterator[None]:
         """Several ranks must stop together, so they look only between steps."""
         self._open = self._comm.size == 1
         try:
-            if received := max(self._comm.gather(self._received or 0)):
-                raise Interrupted(received)
+            self.check()
             yield
         finally:
             self._open = False

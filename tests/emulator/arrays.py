@@ -2,6 +2,7 @@
 
 import operator
 import weakref
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -70,6 +71,7 @@ class ndarray:
     dtype = property(lambda self: self.host.dtype)
     nbytes = property(lambda self: self.host.nbytes)
     flags = property(lambda self: self.host.flags)
+    data = property(lambda self: SimpleNamespace(ptr=self.host.ctypes.data))
     T = property(lambda self: self._view(self.host.T))
 
     def __array__(self, *_, **__):

@@ -157,18 +157,18 @@ void emulated_shared(void* memory, unsigned long bytes) {
 
 // `ranges` holds the start and end of each array. Returns what went wrong, or null.
 const char* run_grid(void (*entry)(const long long*), const long long* values, const Range* ranges,
-                     int arrays, int blocks, int block_x, int block_y, unsigned seed) {
+                     int arrays, int grid_x, int grid_y, int block_x, int block_y, unsigned seed) {
   kernel = entry, words = values, fault = nullptr, threads = block_x * block_y;
   arguments.assign(ranges, ranges + arrays);
   if (!global_history.empty()) global_history = {};
   std::minstd_rand random(seed);
-  std::vector<int> block_order(blocks), order(threads);
+  std::vector<int> block_order(grid_x * grid_y), order(threads);
   std::iota(block_order.begin(), block_order.end(), 0);
   std::iota(order.begin(), order.end(), 0);
   std::shuffle(block_order.begin(), block_order.end(), random);
   std::shuffle(order.begin(), order.end(), random);
   for (int block : block_order) {
-    blockIdx = {unsigned(block), 0};
+    blockIdx = {unsigned(block % grid_x), unsigned(block / grid_x)};
     shared.clear();
     if (!shared_history.empty()) shared_history.clear();
     for (int t = 0; t < threads; ++t) {

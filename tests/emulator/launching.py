@@ -98,8 +98,8 @@ class RawKernel:
         self._codes = list(itertools.takewhile(bool, codes()))
 
     def __call__(self, grid, block, args):
-        block = (*block, 1)[:2]
-        if not (len(grid) == 1 and 0 < grid[0] < 2**31 and 0 < block[0] * block[1] <= 1024):
+        grid, block = (*grid, 1)[:2], (*block, 1)[:2]
+        if not (0 < grid[0] < 2**31 and 0 < grid[1] < 2**16 and 0 < block[0] * block[1] <= 1024):
             raise EmulationError(f"{self._name}: invalid launch of {grid} blocks of {block}")
         words = b"".join(map(self._word, self._codes, args)).ljust(256, b"\0")
         if len(args) != len(self._codes):
@@ -121,6 +121,7 @@ class RawKernel:
             captured.append(launch)
         else:
             machine.launch()
+            machine.counts["kernels"] += 1
             launch()
 
     def _word(self, code, value):

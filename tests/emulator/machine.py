@@ -20,7 +20,7 @@ class Machine:
 
     def reset(self, seed=0, memory=2 * 10**9, sanitise=False):
         self.counts = Counter()
-        """launches (a graph is one), graphs, synchronisations, bytes_down and bytes_up"""
+        """launches (of kernels, graphs or array operations), synchronisations and bytes moved"""
         self.downloads = []
         """Each one's bytes, and whether it ran beside the main stream"""
         self.random = np.random.default_rng(seed)
