@@ -64,37 +64,36 @@ POINT_KERNEL(1024) upwind(RANGE, const double* matrices, double strength, double
   }
 }
 
-INLINE double parent_shape(const double* span, int fine, int coarse) {
-  double value = 1;
-  UNROLL for (int a = 0; a < DIM; ++a) {
-    const double position = span[(fine >> a & 1) * DIM + a];
-    value *= coarse >> a & 1 ? position : 1 - position;
-  }
-  return value;
-}
-
 // The Galerkin product: coarse = sum of P^T fine P over children. One item is one
-// (parent, corner, corner). children: (parents, CORNERS), -1 if missing; spans: (cells, 2, DIM)
+// (parent, row, component of the column). children: (parents, CORNERS), -1 if missing;
+// spans: (cells, 2, DIM), a child's lower and upper corner within its parent
 POINT_KERNEL(128) coarsen(RANGE, const int* children, const double* spans, const double* fine,
                           double* coarse) {
   FOR_EACH(item) {
-    const Index parent = item / (CORNERS * CORNERS);
-    const int i = int(item / CORNERS % CORNERS), j = int(item % CORNERS);
-    double sum[BLOCK] = {};
-    for (int k = 0; k < CORNERS; ++k) {
+    const Index parent = item / (SIZE * WIDTH);
+    const int row = int(item / WIDTH % SIZE), component = int(item % WIDTH);
+    double sum[CORNERS] = {};
+    NO_UNROLL for (int k = 0; k < CORNERS; ++k) {
       const Index child = children[parent * CORNERS + k];
       if (child < 0) continue;
-      double right[CORNERS];
-      UNROLL for (int n = 0; n < CORNERS; ++n) right[n] = parent_shape(spans + child * 2 * DIM, n, j);
-      NO_UNROLL for (int m = 0; m < CORNERS; ++m) {
-        const double left = parent_shape(spans + child * 2 * DIM, m, i);
-        if (left == 0) continue;
-        const double* row = fine + (child * SIZE + m * WIDTH) * SIZE;
-        UNROLL for (int n = 0; n < CORNERS; ++n) UNROLL for (int e = 0; e < BLOCK; ++e)
-          sum[e] += left * right[n] * row[e / WIDTH * SIZE + n * WIDTH + e % WIDTH];
+      const double* span = spans + child * 2 * DIM;
+      double line[CORNERS] = {};
+      UNROLL for (int m = 0; m < CORNERS; ++m) {
+        double shape = 1;
+        UNROLL for (int a = 0; a < DIM; ++a)
+          shape *= row / WIDTH >> a & 1 ? span[(m >> a & 1) * DIM + a] : 1 - span[(m >> a & 1) * DIM + a];
+        const double* entries = fine + (child * SIZE + m * WIDTH + row % WIDTH) * SIZE + component;
+        UNROLL for (int n = 0; n < CORNERS; ++n) line[n] += shape * entries[n * WIDTH];
       }
+      // P is a product of one factor for each axis.
+      UNROLL for (int a = 0; a < DIM; ++a) UNROLL for (int n = 0; n < CORNERS; ++n) if (!(n >> a & 1)) {
+        const double low = line[n], high = line[n | 1 << a];
+        line[n] = (1 - span[a]) * low + (1 - span[DIM + a]) * high;
+        line[n | 1 << a] = span[a] * low + span[DIM + a] * high;
+      }
+      UNROLL for (int n = 0; n < CORNERS; ++n) sum[n] += line[n];
     }
-    UNROLL for (int e = 0; e < BLOCK; ++e)
-      coarse[(parent * SIZE + i * WIDTH + e / WIDTH) * SIZE + j * WIDTH + e % WIDTH] = sum[e];
+    UNROLL for (int n = 0; n < CORNERS; ++n)
+      coarse[(parent * SIZE + row) * SIZE + n * WIDTH + component] = sum[n];
   }
 }

@@ -5,6 +5,7 @@
 // each value holds LANES cells. The including file first sets COMPONENTS and USES_VALUES.
 #include "geometry.cuh"
 #include "hanging.cuh"
+#include "runs.cuh"
 
 #ifdef __CUDACC__
 
@@ -93,25 +94,44 @@ INLINE void constrain(Work& work, const int* masks) {
   }
 }
 
+INLINE bool is_run(const int* nodes, Index batch) {
+  return LANES > 1 && COMPONENTS <= 3 && node_row(nodes, batch, NODES)[0] < 0;
+}
+
+// Where node n of a lane's cell lies in a vector.
+INLINE Index entry_of(const int* nodes, Index batch, int n, int lane = 0) {
+  return Index(node_row(nodes, batch, n)[lane]) * COMPONENTS;
+}
+
+#define FOR_ROWS(n) NO_UNROLL for (int n = 0; n < NODES; n += DEGREE + 1)
+
 // vector: (nodes, COMPONENTS)
 INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch) {
+#if LANES > 1
+  if (is_run(nodes, batch)) {
+    FOR_ROWS(n) load_run<COMPONENTS>(vector + entry_of(nodes, batch, n), &VALUES(work)[0][tables.slot[n]]);
+    return;
+  }
+#endif
   FOR_TEAM(n, NODES)
     load_nodes<COMPONENTS>(vector, node_row(nodes, batch, n), &VALUES(work)[0][tables.slot[n]], POINTS);
   SYNC;
   constrain<false>(work, node_row(nodes, batch, NODES));
 }
 
-// A CPU's own prefetcher loses track of the many rows of nodes that a batch touches. Called for
-// each node in the course of the arithmetic, this fetches the start, middle or end of its row.
-INLINE void prefetch(const real* vector, const int* nodes, Index batch, int n) {
-#ifndef __CUDACC__
-  const int lane = tables.digit[n][0] * (LANES - 1) / 2;
-  __builtin_prefetch(vector + Index(node_row(nodes, batch, n)[lane]) * COMPONENTS);
-#endif
+// A CPU's own prefetcher loses track of the many rows of nodes that a batch touches.
+INLINE void prefetch_nodes(const real* vector, const int* nodes, Index batch) {
+  if (!IS_GPU) FOR_ROWS(n) prefetch<(DEGREE * LANES + 1) * COMPONENTS>(vector + entry_of(nodes, batch, n));
 }
 
 // Cells that run at the same time share no node, so sums repeat bit for bit.
 INLINE void scatter(Work& work, real* vector, const int* nodes, const int* cells, Index batch) {
+#if LANES > 1
+  if (is_run(nodes, batch)) {
+    FOR_ROWS(n) add_to_run<COMPONENTS>(vector + entry_of(nodes, batch, n), &VALUES(work)[0][tables.slot[n]]);
+    return;
+  }
+#endif
   constrain<true>(work, node_row(nodes, batch, NODES));
   FOR_TEAM(n, NODES)
     add_to_nodes<COMPONENTS>(vector, node_row(nodes, batch, n), cells + batch * LANES,

@@ -25,6 +25,7 @@ INLINE Geometry load_geometry(const real* shapes, Index batch) {
 }
 
 INLINE Point point_at(const Geometry& geometry, int q) {
+  prefetch_packed<GEOMETRY_ROWS / POINTS>(geometry.rows, q);
   Point point;
   FOR_AXES(a) FOR_AXES(b)
     point.stretch[a][b] = real(0.5 / GAUSS) * load_packed(geometry.rows, (a * DIM + b) * POINTS + q);
@@ -70,9 +71,11 @@ INLINE Geometry load_geometry(const real* shapes, Index batch) {
   return cell;
 }
 
-INLINE Point point_at(Geometry geometry, int q) {
-  geometry.weight *= tables.weight[q];
-  return geometry;
+INLINE Point point_at(const Geometry& geometry, int q) {
+  Point point;
+  point.weight = geometry.weight * tables.weight[q];
+  FOR_AXES(a) point.stretch[a] = geometry.stretch[a];
+  return point;
 }
 
 INLINE real pressure_shape(const Geometry&, int q, int axis) { return tables.centred[q][axis]; }

@@ -1,18 +1,18 @@
 // One iteration of flexible GMRES on a system scaled by `scale`.
 //
 // The iteration's number k lives in step[0], on the device, so that one recorded graph serves
-// every iteration. basis: (restart + 1, pitch); directions: (restart, pitch), in the
-// preconditioner's precision; column: (restart + 2,), the squared norm and then k + 1 projections.
+// every iteration. basis, directions: (restart, pitch), each in a precision of its own, which is
+// `real` in the kernels that use it; column: (restart + 2,), the squared norm and then k + 1 projections.
 #include "reduce.cuh"
 
 // basis[k] = image / |image|, and residual = the same unscaled, for the preconditioner
 POINT_KERNEL(8192) normalise(RANGE, const int* step, Index pitch, const double* column,
                              const double* __restrict__ image, const double* __restrict__ scale,
-                             double* __restrict__ basis, double* __restrict__ residual) {
+                             real* __restrict__ basis, double* __restrict__ residual) {
   const double inverse = 1 / square_root(column[0]);
-  double* __restrict__ newest = basis + step[0] * pitch;
+  real* __restrict__ newest = basis + step[0] * pitch;
   FOR_EACH(i) {
-    newest[i] = image[i] * inverse;
+    newest[i] = real(image[i] * inverse);
     // A prescribed value has scale 0 and image 0.
     residual[i] = newest[i] / (scale[i] + double(scale[i] == 0));
   }
@@ -32,7 +32,7 @@ POINT_KERNEL(8192) keep_direction(RANGE, const int* step, Index pitch,
 // image *= scale; then for j <= k, partial[j, 0] = basis[j] . image and
 // partial[j, 1] = basis[j] . basis[k]. partial: (restart + 1, 2, chunks)
 CHUNK_KERNEL(1) project(RANGE, const int* step, Index size, Index pitch, Index chunks,
-                        const double* scale, const double* basis, double* image, double* partial) {
+                        const double* scale, const real* basis, double* image, double* partial) {
   const int k = step[0];
   FOR_CHUNKS(chunk) {
     const Index begin = chunk * CHUNK, end = chunk_end(chunk, size);
@@ -45,6 +45,7 @@ CHUNK_KERNEL(1) project(RANGE, const int* step, Index size, Index pitch, Index c
         const Strip own = load_strip(image, i, end), newest = load_strip(basis + k * pitch, i, end);
         UNROLL for (int m = 0; m < 4; ++m) {
           const Strip older = load_strip(basis + (j + m < k ? j + m : k) * pitch, i, end);
+          prefetch_strip(basis + (j + m + 4 < k ? j + m + 4 : k) * pitch + i);
           shares[m][0] += older * own;
           shares[m][1] += older * newest;
         }
@@ -91,8 +92,10 @@ INLINE void add_combination(Index begin, Index end, Index count, Index pitch, do
     UNROLL for (int m = 0; m < 4; ++m) weight[m] = j + m < count ? sign * weights[j + m] : 0;
     FOR_STRIPS(i, begin, end) {
       Strip sum = load_strip(target, i, end);
-      UNROLL for (int m = 0; m < 4; ++m)
+      UNROLL for (int m = 0; m < 4; ++m) {
         sum += weight[m] * load_strip(vectors + (j + m < count ? j + m : j) * pitch, i, end);
+        prefetch_strip(vectors + (j + m + 4 < count ? (j + m + 4) * pitch : m * pitch + CHUNK) + i);
+      }
       store_strip(target, i, end, sum);
     }
   }
@@ -100,7 +103,7 @@ INLINE void add_combination(Index begin, Index end, Index count, Index pitch, do
 
 // image -= sum of projections * basis; partial[chunk] = its squared norm
 CHUNK_KERNEL(1) orthogonalise(RANGE, const int* step, Index size, Index pitch, const double* column,
-                              const double* basis, double* image, double* partial) {
+                              const real* basis, double* image, double* partial) {
   FOR_CHUNKS(chunk) {
     const Index begin = chunk * CHUNK, end = chunk_end(chunk, size);
     add_combination(begin, end, step[0] + 1, pitch, -1, column + 1, basis, image);

@@ -2,6 +2,20 @@
 // An index of -1 marks a padding lane: it reads as zero and is never written.
 #include "portable.cuh"
 
+// Asks a CPU for COUNT values that it will soon need. They may lie beyond the array's end.
+template <int COUNT>
+INLINE void prefetch(const real* values) {
+#ifndef __CUDACC__
+  UNROLL for (int k = 0; k < COUNT; k += 64 / sizeof(real)) __builtin_prefetch(values + k);
+#endif
+}
+
+// Of a packed array with ROWS values at each point: the next batch's share that goes with point q.
+template <int ROWS>
+INLINE void prefetch_packed(const real* packed, int q) {
+  prefetch<ROWS * LANES>(packed + ((DIM == 3 ? 27 : 9) + q) * ROWS * LANES);
+}
+
 #ifdef __CUDACC__
 
 INLINE lanes load_packed(const real* packed, Index row) { return packed[row]; }
@@ -36,16 +50,11 @@ INLINE void add_to_nodes(real* vector, const int* nodes, const int* cells, const
 #else
 
 INLINE lanes load_packed(const real* packed, Index row) {
-  lanes value;
-  __builtin_memcpy(&value, packed + row * LANES, sizeof value);
-  return value;
+  return VECTOR_AT(real, LANES, packed + row * LANES);
 }
 
 INLINE lanes load_bit(const int* masks, int bit) {
-  typedef int Masks __attribute__((vector_size(LANES * sizeof(int))));
-  Masks loaded;
-  __builtin_memcpy(&loaded, masks, sizeof loaded);
-  return __builtin_convertvector(loaded >> bit & 1, lanes);
+  return __builtin_convertvector(VECTOR_AT(int, LANES, masks) >> bit & 1, lanes);
 }
 
 // Whether work that is multiplied by `factor` can be left out.

@@ -10,7 +10,9 @@ CELL_KERNEL add_action(RANGE, const int* cells, const int* nodes, const real* sh
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
     gather(work, vector, nodes, batch);
+    prefetch_nodes(result, nodes, batch);
     evaluate(work);
+    prefetch_nodes(vector, nodes, batch + (batch + 1 < last));
     apply_form(work, load_geometry(shapes, batch),
                coefficients + batch * COEFFICIENTS * POINTS * LANES, real(factor));
     integrate(work);

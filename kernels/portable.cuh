@@ -61,6 +61,13 @@ typedef real lanes __attribute__((vector_size(LANES * sizeof(real))));
 
 constexpr int SLICE = 1;
 
+// A vector at any address. GCC may split a memcpy in halves, and stall on joining them again.
+template <class Number, int COUNT>
+struct Unaligned {
+  typedef Number Vector __attribute__((vector_size(COUNT * sizeof(Number)), aligned(sizeof(Number))));
+};
+#define VECTOR_AT(Number, count, address) (*(typename Unaligned<Number, count>::Vector*)(address))
+
 #endif
 
 INLINE double square_root(double value) {

@@ -15,6 +15,7 @@ typedef double Strip;
 template <class Number>
 INLINE Strip load_strip(const Number* data, Index i, Index) { return data[i]; }
 INLINE void store_strip(double* data, Index i, Index, Strip value) { data[i] = value; }
+INLINE void prefetch_strip(const void*) {}
 
 // Only the block's leader gets the sum.
 INLINE double total(Strip share) {
@@ -36,12 +37,8 @@ typedef double Strip __attribute__((vector_size(STRIP * sizeof(double))));
 
 template <class Number>
 INLINE Strip load_strip(const Number* data, Index i, Index end) {
-  typedef Number Stored __attribute__((vector_size(STRIP * sizeof(Number))));
-  if (__builtin_expect(i + STRIP <= end, 1)) {
-    Stored stored;
-    __builtin_memcpy(&stored, data + i, sizeof stored);
-    return __builtin_convertvector(stored, Strip);
-  }
+  if (__builtin_expect(i + STRIP <= end, 1))
+    return __builtin_convertvector(VECTOR_AT(Number, STRIP, data + i), Strip);
   Strip tail = {};
   UNROLL for (int lane = 0; lane < STRIP; ++lane) tail[lane] = i + lane < end ? data[i + lane] : 0;
   return tail;
@@ -49,11 +46,14 @@ INLINE Strip load_strip(const Number* data, Index i, Index end) {
 
 INLINE void store_strip(double* data, Index i, Index end, Strip value) {
   if (__builtin_expect(i + STRIP <= end, 1)) {
-    __builtin_memcpy(data + i, &value, sizeof value);
+    VECTOR_AT(double, STRIP, data + i) = value;
     return;
   }
   UNROLL for (int lane = 0; lane < STRIP; ++lane) if (i + lane < end) data[i + lane] = value[lane];
 }
+
+// A chunk is too short for a CPU's own prefetcher to get up to speed.
+INLINE void prefetch_strip(const void* place) { __builtin_prefetch(place); }
 
 INLINE double total(Strip share) {
   double sum = 0;

@@ -32,3 +32,19 @@ CHUNK_KERNEL(128) dense_product(RANGE, Index size, const double* matrix, const r
     BLOCK_LEADER result[row] = real(sum);
   }
 }
+
+// partial[chunk] = sum over the chunk of (vector / scale)^2, where scale is not 0
+CHUNK_KERNEL(8) unscaled_squares(RANGE, Index size, const double* scale, const double* vector,
+                                 double* partial) {
+  FOR_CHUNKS(chunk) {
+    const Index end = chunk_end(chunk, size);
+    Strip share = {};
+    FOR_STRIPS(i, chunk * CHUNK, end) {
+      const Strip divisor = load_strip(scale, i, end);
+      const Strip quotient = divisor == 0 ? Strip{} : load_strip(vector, i, end) / divisor;
+      share += quotient * quotient;
+    }
+    const double sum = total(share);
+    BLOCK_LEADER partial[chunk] = sum;
+  }
+}

@@ -14,10 +14,10 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
     lanes modes[MODES], moments[MODES] = {};
     load_modes(pressure, cells + batch * LANES, modes);
     gather(work, velocity, nodes, batch);
+    prefetch_nodes(force, nodes, batch);
     evaluate(work);
+    prefetch_nodes(velocity, nodes, batch + (batch + 1 < last));
     FOR_POINTS(q) {
-      prefetch(velocity, nodes, batch + 2 < last ? batch + 2 : batch, q);
-      prefetch(force, nodes, batch + 1 < last ? batch + 1 : batch, q);
       const Point point = point_at(geometry, q);
       const lanes weight = point.weight;
       lanes gradient[DIM][DIM], stress[DIM][DIM];

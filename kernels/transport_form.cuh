@@ -47,6 +47,7 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
   TEAM_SHARED(AtPoints, laplacian);
   find_laplacian(work, geometry, laplacian);
   FOR_POINTS(q) {
+    prefetch_packed<COEFFICIENTS>(coefficients, q);
     const Point point = point_at(geometry, q);
     const lanes weight = factor * point.weight;
     const lanes diffusivity = coefficient(coefficients, DIFFUSIVITY, q);

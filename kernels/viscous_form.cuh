@@ -21,9 +21,13 @@ INLINE lanes tangent_tensor(const real* coefficients, int which, int q, int a, i
 // stress = weight * 2 eta e(u). coefficients: (COEFFICIENTS, POINTS, LANES)
 INLINE void viscous_stress(const real* coefficients, int q, lanes weight, lanes pressure,
                            const lanes (&gradient)[DIM][DIM], lanes (&stress)[DIM][DIM]) {
+  prefetch_packed<COEFFICIENTS>(coefficients, q);
   // In SI units viscosity times weight overflows float32, so the strain rate comes between.
   const lanes viscosity = load_packed(coefficients, q);
-  FOR_AXES(a) FOR_AXES(b) stress[a][b] = viscosity * (weight * (gradient[a][b] + gradient[b][a]));
+  FOR_AXES(a) FOR_AXES(b) {
+    const lanes rate = gradient[a][b] + gradient[b][a];
+    stress[a][b] = sizeof(real) == 8 ? viscosity * weight * rate : viscosity * (weight * rate);
+  }
   if (TANGENT) {
     lanes along = {};
     FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, 0, q, a, b) * gradient[a][b];

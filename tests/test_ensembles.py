@@ -104,7 +104,9 @@ def test_a_signal_leaves_every_member_a_checkpoint(monkeypatch):
 
 
 def test_only_models_on_one_fixed_mesh_share_a_batch():
-    words = [f"mesh.cells=[{n},{n}]" for n in (8, 9, 8, 8, 9)] + ["adapt={criteria:[jump],max_cells:99}"] * 2
+    words = [f"mesh.cells=[{n},{n}]" for n in (8, 9, 8, 8, 9)] + [
+        "adapt={criteria:[jump],max_cells:99}"
+    ] * 2
     models = [gpugeo.load("tosi_1", [word, "device=cpu"]) for word in words]
     assert list(batches(models)) == [[0, 2, 3], [1, 4], [5], [6]]
     assert list(batches(models[:5], most=2)) == [[0, 2], [1, 4], [3]]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from gpugeo import __version__
+from gpugeo.cli.process import prepare_process
 from gpugeo.errors import GpugeoError
 from gpugeo.launch import launched_as
 
@@ -135,6 +136,8 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        prepare_process()
     parser, commands = _parser()
     if not words or words[0] not in commands:
         parser.parse_args(words)

@@ -77,7 +77,8 @@ class Solver:
     )
     max_nonlinear_iterations: int = key(300, "Of one solve.", check=POSITIVE)
     nonlinear: Literal["auto", "newton", "picard"] = key(
-        "auto", "`auto` is Newton's method for materials, unless the element is `q1p0`."
+        "auto",
+        "`auto` is Newton's method for materials or from an earlier flow, but not for `q1p0`.",
     )
     picard_steps: int = key(
         3, "Before Newton's method, where there is no flow to start from.", check=NOT_NEGATIVE

@@ -13,8 +13,17 @@ from gpugeo.device.base import Array, Device, Kernel, Precision, Schedule
 from gpugeo.device.compiler import find_compiler, processor
 from gpugeo.device.host import usable_cores, usable_memory
 from gpugeo.device.source import Constants, Signature, read_kernel_file, unpacked_arguments
+from gpugeo.host_heap import LARGEST_KEPT, return_freed_pages
 
 _CACHE_LINE = 64
+
+
+def address(array: np.ndarray) -> int:
+    """`array.ctypes` takes five times as long, which counts on a small mesh."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):  # It is read-only, or empty.
+        return array.ctypes.data
 
 
 class CpuKernel(Kernel):
@@ -32,9 +41,9 @@ class CpuKernel(Kernel):
 
     def launch(self, extent: int | Schedule, arguments: Sequence[Any]) -> None:
         """Encode the launch as the `Launch` records of `cpu_runtime.cpp`."""
-        words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
+        words = [address(a) if isinstance(a, np.ndarray) else a for a in arguments]
         if isinstance(extent, Schedule):
-            starts = extent.patch_starts.ctypes.data
+            starts = address(extent.patch_starts)
             shapes = [(b - a, starts + 8 * a, 0, 0) for a, b in pairwise(extent.colour_starts)]
         else:
             grain = self.signature.grain
@@ -48,7 +57,7 @@ class CpuDevice(Device):
     xp = np
     patch_cells = 256
     row_slice = 1
-    krylov_bytes = 28 * 10**8
+    krylov_bytes = 24 * 10**8
     """A constant, so that results do not depend on the machine."""
 
     def __init__(self, threads: int | None = None, simd: bool = True) -> None:
@@ -95,8 +104,11 @@ class CpuDevice(Device):
     def empty(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array:
         """Aligned to a cache line, so that no SIMD load straddles two."""
         size = (shape if isinstance(shape, int) else math.prod(shape)) * np.dtype(dtype).itemsize
+        if size > LARGEST_KEPT:
+            # It will not reuse what is free, which would only add to the peak.
+            return_freed_pages()
         raw = np.empty(size + _CACHE_LINE, np.uint8)
-        skip = -raw.ctypes.data % _CACHE_LINE
+        skip = -address(raw) % _CACHE_LINE
         return raw[skip : skip + size].view(dtype).reshape(shape)
 
     def asarray(self, values: Any, dtype: Any = None) -> Array:

@@ -1,7 +1,10 @@
 """Choosing the device of a run."""
 
+import ctypes
 import importlib
+import importlib.util
 import os
+import sys
 
 import numpy as np
 
@@ -13,11 +16,21 @@ from gpugeo.errors import InputError
 INSTALL_LINE = 'pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver) in the checkout'
 
 
+def _require_driver() -> None:
+    """CuPy takes a second to import, which a machine with no driver need not wait for."""
+    if "cupy" not in sys.modules and importlib.util.find_spec("cupy"):
+        try:
+            ctypes.CDLL("libcuda.so.1")
+        except OSError:
+            raise OSError("no NVIDIA driver was found") from None
+
+
 def visible_gpus() -> list[str]:
     """Their names for CUDA_VISIBLE_DEVICES, found without taking any of them."""
     if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
         return [name for name in listed.split(",") if name.strip() not in ("", "-1")]
     try:
+        _require_driver()
         return list(map(str, range(importlib.import_module("cupy").cuda.runtime.getDeviceCount())))
     except Exception:  # Whatever CuPy raises, there is no GPU to use.
         return []
@@ -26,6 +39,7 @@ def visible_gpus() -> list[str]:
 def working_gpu(turn: int | None = None) -> CudaDevice | str:
     """The GPU, once it has compiled a kernel and called cuSOLVER; or else why there is none."""
     try:
+        _require_driver()
         device = CudaDevice(turn)
         vector = device.xp.linalg.inv(device.asarray(np.eye(2) / 2)).ravel()
         result = device.zeros(4, np.float32)

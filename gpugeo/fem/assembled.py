@@ -92,5 +92,5 @@ def coarsen_matrices(mesh: Forest, matrices: Array) -> Array:
     device, nesting = mesh.device, mesh.coarsening.nesting
     kernels = device.kernels("assembled", DIM=mesh.dim, WIDTH=matrices.shape[1] >> mesh.dim)
     coarse = device.empty((len(nesting.children), *matrices.shape[1:]))
-    kernels.coarsen(len(coarse) * 4**mesh.dim, nesting.children, nesting.spans, matrices, coarse)
+    kernels.coarsen(coarse.size >> mesh.dim, nesting.children, nesting.spans, matrices, coarse)
     return mesh.comm.sum(coarse) if mesh.coarsening.gathers else coarse

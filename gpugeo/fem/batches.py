@@ -7,6 +7,7 @@ from gpugeo.mesh.colouring import patches
 from gpugeo.mesh.forest import Forest
 
 _INTERIOR = 1 << 20
+_HANGING_LINES = (1 << 27) - 1
 
 
 class Batches:
@@ -51,6 +52,15 @@ class Batches:
         packed = self.mesh.device.empty((len(self.cells), table.shape[1], self.lanes), dtype)
         packed[...] = table[self._padded].transpose(0, 2, 1)
         return packed
+
+
+def mark_runs(table: np.ndarray, degree: int) -> None:
+    """Flag the runs of `kernels/runs.cuh` in a table of nodes and masks (batches, rows, lanes)."""
+    batches, rows, lanes = table.shape
+    lines = table[:, :-1].reshape(batches, (rows - 1) // (degree + 1), degree + 1, lanes)
+    steps = np.arange(degree + 1)[:, None] + degree * np.arange(lanes)
+    in_order = (lines - lines[:, :, :1, :1] == steps).all(axis=(1, 2, 3))
+    table[in_order & ~(table[:, -1] & _HANGING_LINES).any(axis=1), -1, 0] |= np.int32(-(2**31))
 
 
 def pack_coefficients(mesh: Forest, cells: Array, fields: list[Array], packed: Array) -> None:

@@ -32,6 +32,10 @@ class Geometry(ABC):
         ratios = self.widths.max(axis=1) / self.widths.min(axis=1)
         return float((self.device.total(ratios**6) / self.mesh.total_cells) ** (1 / 6))
 
+    def cell_shares(self, values: Array) -> Array:
+        """(cells,): what each cell adds to the volume mean of `values`."""
+        return (values * self.fractions).sum(axis=1)
+
     @property
     @abstractmethod
     def points(self) -> list[Array]:
@@ -58,6 +62,7 @@ class CartesianGeometry(Geometry):
         self.table = self.widths = mesh.roots.sizes(mesh.tree) * mesh.scale[:, None]
         self.volume = self.widths.prod(axis=1)
         self._places = self.device.asarray(quadrature(mesh.dim)[0].T)
+        self._weights = self.device.asarray(quadrature(mesh.dim)[1])
 
     @cached_property
     def points(self) -> list[Array]:
@@ -70,8 +75,13 @@ class CartesianGeometry(Geometry):
 
     @cached_property
     def fractions(self) -> Array:
-        weights = self.device.asarray(quadrature(self.mesh.dim)[1])
-        return self.volume[:, None] * (weights / self.total_volume)
+        return self.volume[:, None] * (self._weights / self.total_volume)
+
+    def cell_shares(self, values: Array) -> Array:
+        """In one pass, and with no array of weights."""
+        if getattr(values, "shape", ()) != (self.mesh.cells, len(self._weights)):
+            return super().cell_shares(values)
+        return values @ self._weights * (self.volume / self.total_volume)
 
     def pressure_shapes(self) -> Sequence[Array]:
         return list(2 * self._places - 1)

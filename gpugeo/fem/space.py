@@ -9,7 +9,7 @@ import numpy as np
 
 from gpugeo.device import Array, Precision
 from gpugeo.device.source import Constants
-from gpugeo.fem.batches import Batches
+from gpugeo.fem.batches import Batches, mark_runs
 from gpugeo.fem.geometry import CartesianGeometry, CurvedGeometry, Geometry
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.halo import Halo, halo_of
@@ -61,7 +61,10 @@ class Space:
         """A flat field of values in [-1/2, 1/2) with no pattern, the same under every partition."""
         state = (self.keys % 2147483629)[:, None] * width + self.device.xp.arange(width)
         for multiplier in (1103515245, 1664525021, 1140671485):
-            state = (state % 2**31 * multiplier + 12345) % 2**31
+            state &= 2**31 - 1
+            state *= multiplier
+            state += 12345
+            state &= 2**31 - 1
             state ^= state >> 15
         return (state / 2**31 - 0.5).ravel()
 
@@ -96,6 +99,8 @@ class Space:
                 [self.cell_nodes, self.mesh.numbering.masks[:, None]], axis=1
             )
             self._tables[precision] = batches.interleave(table, np.int32)
+            if batches.lanes > 1:
+                mark_runs(self._tables[precision], self.degree)
         return batches, self._tables[precision]
 
     def cell_arguments(self, precision: Precision = np.float64) -> tuple[object, ...]:
@@ -148,12 +153,12 @@ class Space:
 
     def mean(self, values: Array) -> float:
         """The volume mean of data at quadrature points."""
-        return self.device.total(values * self.geometry.fractions)
+        return self.device.total(self.geometry.cell_shares(values))
 
     def cell_means(self, values: Array) -> Array:
         """(cells,)"""
         geometry = self.geometry
-        return (values * geometry.fractions).sum(axis=1) * (geometry.total_volume / geometry.volume)
+        return geometry.cell_shares(values) * (geometry.total_volume / geometry.volume)
 
     def values(self, field: Array) -> Array:
         """(cells, points) for a scalar field, else (components, cells, points)."""

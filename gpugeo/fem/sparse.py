@@ -17,13 +17,16 @@ class SparseMatrix:
         bounds = xp.arange(row_count + 1, dtype=rows.dtype)
         self._starts = xp.searchsorted(rows[order], bounds).astype(np.int32)
         self._columns = columns[order].astype(np.int32)
-        self._weights = {np.float64: weights[order]}
+        # A transfer's weights are mostly halves and quarters, which need no float64 copy.
+        narrow = weights.astype(np.float32)
+        self._exact = (narrow if bool((narrow == weights).all()) else weights)[order]
+        self._weights = {self._exact.dtype.type: self._exact}
 
     def multiply(self, vector: Array, result: Array) -> None:
         """result (rows, components) = matrix vector (columns, components); both may be flat."""
         precision = result.dtype.type
         if precision not in self._weights:
-            self._weights[precision] = self._weights[np.float64].astype(precision)
+            self._weights[precision] = self._exact.astype(precision)
         kernels = self.device.kernels(
             "sparse", precision, WIDTH=result.size // self.rows if self.rows else 1
         )

@@ -70,8 +70,8 @@ class Level:
 
     def coarse_free(self, free: Array) -> Array:
         """Which values here are free, (nodes, components): those that move no fixed finer one."""
-        touched = self.space.device.empty((self.space.nodes, free.shape[1]))
-        self.restrict(self.space.device.asarray(~free, np.float64), touched)
+        touched = self.space.device.empty((self.space.nodes, free.shape[1]), np.float32)
+        self.restrict(self.space.device.asarray(~free, np.float32), touched)
         return touched == 0
 
 

@@ -238,30 +238,35 @@ class FlowEquations:
         That is the residual of a fluid at rest, under hydrostatic pressure if this lowers it:
         weight that drives no flow must not loosen the solve.
         """
-        operator, candidates = self.operator, []
+        best, reference = None, math.inf
         for weighted in (False, True):
-            candidates.append(self.device.zeros(operator.size))
-            operator.velocity(candidates[-1])[...] = loading.wall_velocities
+            rest = self.device.zeros(self.operator.size)
+            self.operator.velocity(rest)[...] = loading.wall_velocities
             if weighted:
-                operator.pressure(candidates[-1])[...] = loading.hydrostatic
+                self.operator.pressure(rest)[...] = loading.hydrostatic
+            if (residual := self.residual_norm(load, rest)) < reference:
+                best, reference = rest, residual
         if guess is not None:
-            candidates.append(guess.copy())
-            if "filled" in loading.matter:
-                operator.pressure(candidates[-1])[...] *= loading.matter["filled"][:, :1] > 0
-            velocity = operator.velocity(candidates[-1])
-            velocity[...] = (
-                self.solver.constraints.allowed(velocity - loading.wall_velocities)
-                + loading.wall_velocities
-            )
-        residuals = [self.solver.residual_norm(load, vector) for vector in candidates]
-        if not all(map(math.isfinite, residuals)):
+            guess = self.admissible(loading, guess)
+            best = guess if self.nonlinear or self.residual_norm(load, guess) < reference else best
+        return best, reference
+
+    def admissible(self, loading: Loading, guess: Array) -> Array:
+        """A copy that has the walls' velocities, and no pressure in the void."""
+        guess, held = guess.copy(), loading.wall_velocities
+        if "filled" in loading.matter:
+            self.operator.pressure(guess)[...] *= loading.matter["filled"][:, :1] > 0
+        velocity = self.operator.velocity(guess)
+        velocity[...] = self.solver.constraints.allowed(velocity - held) + held
+        return guess
+
+    def residual_norm(self, load: Array, solution: Array) -> float:
+        if not math.isfinite(residual := self.solver.residual_norm(load, solution)):
             raise SolveError(
                 "The Stokes solve was given a load that is not finite. Check the sizes of "
                 "flow.rayleigh, flow.force and the wall velocities, or take shorter steps."
             )
-        keep_guess = guess is not None and self.nonlinear
-        best = -1 if keep_guess else residuals.index(min(residuals))
-        return candidates[best], min(residuals[:2])
+        return residual
 
     def improve(self, loading: Loading, guess: Array | None, reduction: float = 0.0) -> Array:
         """One linear solve, with the viscosity that `guess` has."""
@@ -281,9 +286,9 @@ class FlowEquations:
             return self.improve(loading, guess)
         iteration, options = Iteration(self, loading, guess), self.options
         self.residuals = iteration.residuals
-        suited = (
-            bool(self.model.materials) and options.element == "q2p1" and not self._advects_itself
-        )
+        # From the last step's flow, Newton's method takes half the linear iterations of Picard's.
+        worthwhile = bool(self.model.materials) or guess is not None
+        suited = worthwhile and options.element == "q2p1" and not self._advects_itself
         if options.nonlinear == "newton" or (options.nonlinear == "auto" and suited):
             newton(
                 iteration,

@@ -82,7 +82,8 @@ class FlowWalls:
 
     def velocities(self, time: float) -> Array:
         """(nodes, dim), zero where free"""
-        values = self.device.zeros(self.constraints.free.shape)
+        # The host maps no memory for these zeros until they are written to.
+        values = self.device.xp.zeros(self.constraints.free.shape)
         for part, axis, formula in self._fixed if self.moving else ():
             given = part.at_nodes(formula, f"velocity.{axis}", time)
             given = part.filtered("velocity", given, t=time, axis=axis_names(values.shape[1])[axis])

@@ -16,6 +16,7 @@ from gpugeo.physics.hooks import Hooks
 from gpugeo.physics.patterns import Position
 
 _PATTERNS = ("harmonic", "layers", "noise")
+_SLAB = 1 << 14
 _ARRAY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
 
 
@@ -117,6 +118,8 @@ class Formulas:
     def unchecked(
         self, formula: Formula, key: str, points: Sequence[Array], **fields: Any
     ) -> Array:
+        if rows := self._slab_rows(formula, points, fields):
+            return self._by_slabs(formula, key, points, fields, rows)
         result = self.result(formula, key, points, **fields)
         if result is None:
             raise FieldError("returns nothing. Return a number, or an array like its inputs.", key)
@@ -125,6 +128,31 @@ class Formulas:
             values[...] = result if isinstance(result, float) else self.device.asarray(result)
         except (TypeError, ValueError) as error:
             raise FieldError("must return a number, or an array like its inputs.", key) from error
+        return values
+
+    def _slab_rows(
+        self, formula: Formula, points: Sequence[Array], fields: Mapping[str, Any]
+    ) -> int:
+        """How many rows keep a formula's intermediate arrays in cache; 0 to take all at once."""
+        shape, size = points[0].shape, points[0].size
+        if self.device.name != "cpu" or not isinstance(formula, str) or size <= 2 * _SLAB:
+            return 0
+        alike = all(np.shape(value) in ((), shape) for value in (*points, *fields.values()))
+        return _SLAB * shape[0] // size if alike else 0
+
+    def _by_slabs(
+        self,
+        formula: Formula,
+        key: str,
+        points: Sequence[Array],
+        fields: Mapping[str, Any],
+        rows: int,
+    ) -> Array:
+        values = self.device.empty(points[0].shape)
+        for start in range(0, len(values), rows):
+            slab = slice(start, start + rows)
+            own = {name: value[slab] if np.ndim(value) else value for name, value in fields.items()}
+            values[slab] = self.result(formula, key, [axis[slab] for axis in points], **own)
         return values
 
     def _on_host(self, value: Any) -> Any:

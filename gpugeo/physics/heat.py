@@ -163,9 +163,11 @@ class HeatEquation:
             return temperature
         return self.limiter(temperature, low - slack, high + slack, self.free)
 
-    def solve(self, load: Array, temperature: Array, reduction: float) -> None:
+    def solve(
+        self, load: Array, temperature: Array, reduction: float, guess: Array | None = None
+    ) -> None:
         """Improve `temperature` in place, for the stage last prepared."""
-        outcome = self.solver.solve(load, temperature, reduction)
+        outcome = self.solver.solve(load, temperature, reduction, guess)
         if not outcome.converged:
             raise SolveError(
                 f"The heat solve did not converge: {outcome.iterations} iterations took its "

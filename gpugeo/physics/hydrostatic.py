@@ -42,10 +42,10 @@ class Layers:
 
     def _moments(self, values: Array, count: int) -> Array:
         """(layers, count): the integrals of values s^k."""
-        weighted, moments = values * self.space.geometry.fractions, []
-        for _ in range(count):
-            moments.append(self._sums(weighted.sum(axis=1)))
-            weighted *= self.s
+        moments: list[Array] = []
+        for power in range(count):
+            values = values * self.s if power else values
+            moments.append(self._sums(self.space.geometry.cell_shares(values)))
         return self.device.communicator.sum(self.device.xp.stack(moments, axis=1))
 
     def hydrostatic(self, upward_force: Array) -> "Hydrostatic":

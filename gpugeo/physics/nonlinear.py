@@ -7,6 +7,7 @@ from gpugeo.device import Array
 from gpugeo.errors import FieldError, SolveError
 from gpugeo.physics.tangent import Tangent
 from gpugeo.solvers.anderson import Anderson
+from gpugeo.solvers.set_up import SetUp
 
 if TYPE_CHECKING:
     from gpugeo.physics.flow import FlowEquations
@@ -30,6 +31,7 @@ class Iteration:
         self.equations, self.loading, self.solver = equations, loading, equations.solver
         self.options = equations.options
         self.residuals: list[float] = []
+        self._scaled_for: SetUp | None = None
         guess = equations.improve(loading, None, 1e-3) if guess is None else guess.copy()
         # One from another mesh is not quite level.
         self.solver.null_space.remove(guess)
@@ -40,10 +42,16 @@ class Iteration:
         self.viscosity = equations.viscosity(loading, guess)
         equations.set_viscosity(loading, self.viscosity, guess)
         self.load = equations.load(loading, self.viscosity)
-        self.solution, self.reference = equations.start(loading, self.load, guess)
+        # The residual at rest depends on the viscosity only through walls, stress and the norm.
+        fixed = not (equations.walls.moving or equations.model.elastic)
+        if fixed and self._scaled_for is self.solver.set_up:
+            self.solution = equations.admissible(loading, guess)
+        else:
+            self.solution, self.reference = equations.start(loading, self.load, guess)
+            self._scaled_for = self.solver.set_up
         if equations.model.materials and equations.walls.moving:
             self.reference = self._within_dissipation(self.reference)
-        self.residual = self.solver.residual_norm(self.load, self.solution)
+        self.residual = equations.residual_norm(self.load, self.solution)
         self.residuals.append(self.residual / self.reference if self.reference else 0.0)
         equations.formulas.hooks.call(
             "after_iteration",

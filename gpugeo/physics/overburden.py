@@ -31,7 +31,7 @@ class Columns:
     def overburden(self, upward_force: Array, filled: Array) -> "Overburden":
         """Both are (cells, points)."""
         space, geometry, xp = self.space, self.space.geometry, self.space.device.xp
-        share = (upward_force * geometry.fractions).sum(axis=1) * space.mesh.roots.height
+        share = geometry.cell_shares(upward_force) * space.mesh.roots.height
         gradient = share / geometry.widths[:, -1]
         gradient = xp.cumsum(space.mesh.comm.sum(self._begin(gradient) - self._end(gradient)))[:-1]
         rise = xp.cumsum(gradient * (self.edges[1:] - self.edges[:-1]))

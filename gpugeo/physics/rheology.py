@@ -52,6 +52,7 @@ class Rheology:
     ) -> None:
         self.law, self.points, self.formulas, self.key = law, points, formulas, key
         self.nonlinear = depends_on_rate(law)
+        self._last: tuple[Array, Array] | None = None
 
     @cached_property
     def _position(self) -> Position:
@@ -61,6 +62,19 @@ class Rheology:
     @cached_property
     def _depth(self) -> Array:
         return self._position.depth()
+
+    def _thermal_factor(self, temperature: Array | None) -> Array:
+        """A nonlinear solve asks again and again at one temperature."""
+        if self._last and self._last[0] is temperature:
+            return self._last[1]
+        law, xp = self.law, self.formulas.device.xp
+        heat = 0.0 if temperature is None else temperature
+        if law.law == "arrhenius":
+            factor = arrhenius(law, heat, self._depth, xp)
+        else:
+            factor = frank_kamenetskii(law, heat, self._depth / self._position.height, xp)
+        self._last = (temperature, factor) if self.nonlinear else None
+        return factor
 
     def __call__(
         self,
@@ -76,12 +90,8 @@ class Rheology:
         bounded = law.minimum or law.maximum or law.max_contrast
         value = self.formulas.unchecked if bounded else self.formulas.kept
         viscosity = value(law.value, self.key, points, **fields)
-        heat = 0.0 if temperature is None else temperature
-        if law.law == "arrhenius":
-            viscosity = viscosity * arrhenius(law, heat, self._depth, xp)
-        elif law.contrast_temperature != 1 or law.contrast_depth != 1:
-            fraction = self._depth / self._position.height
-            viscosity = viscosity * frank_kamenetskii(law, heat, fraction, xp)
+        if law.law == "arrhenius" or law.contrast_temperature != 1 or law.contrast_depth != 1:
+            viscosity = viscosity * self._thermal_factor(temperature)
         if law.yield_stress is not None:
             viscosity = viscoplastic(law, viscosity, strain_rate)
         if law.minimum:

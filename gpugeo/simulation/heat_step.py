@@ -30,6 +30,7 @@ def step_heat(
     temperatures: list[Array],
     memory: dict[str, Any],
     carried: Carried,
+    guess: Array | None = None,
 ) -> HeatStep:
     """Where particles carry the temperature, the mesh takes an Euler step of diffusion alone, and
     the particles in `carried` are brought up to date."""
@@ -48,7 +49,7 @@ def step_heat(
     cores = memory.get("cores") or heat.first_core()
     temperature = temperatures[0].copy()
     heat.hold_walls(temperature, stage.time, *cores[:1])
-    heat.solve(load, temperature, REDUCTION)
+    heat.solve(load, temperature, REDUCTION, guess)
     if cores:
         cores = [_cool_core(problem, advection, stage, cores, load, temperature), cores[0]]
     bounds = heat.widened(memory["bounds"], temperature, medium, stage.time, stage.step)

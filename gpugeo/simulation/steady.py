@@ -116,6 +116,8 @@ class Steady:
                 for _ in range(2 if search.transits < TRANSITS else 0):
                     flow = self.problem.flow.improve(loading, flow, reduction=0.1)
                 search = replace(search, lag=velocity(flow) - velocity(guess))
+        if not self.problem.heat:
+            self.problem.flow.solver.release()
         heat, response = self.problem.heat, Response(self.problem.flow, loading, flow)
         medium = self.problem.heated(self.problem.medium(temperature, 0.0), response)
         inflow = heat and heat.steady_inflow(velocity(flow), temperature, 0.0, medium)

@@ -181,7 +181,10 @@ class Transient:
                 medium = problem.heated(medium, Response(problem.flow, loading, ahead))
             advection = problem.heat.advection(velocity(ahead), medium)
             with problem.accounts.charged("heat"):
-                heated = step_heat(problem, advection, stage, temperatures, state.memory, carried)
+                predicted = extrapolate(times, temperatures, time)
+                heated = step_heat(
+                    problem, advection, stage, temperatures, state.memory, carried, predicted
+                )
             raw, inflow = heated.temperature, heated.inflow
             memory |= {"bounds": heated.bounds, "cores": heated.cores}
             temperature = problem.heat.limited(raw, memory["bounds"])
@@ -195,7 +198,7 @@ class Transient:
 
         error, response = 0.0, Response(problem.flow, loading, flow)
         if advection and self.control.mode == "error" and len(times) == 3:
-            surprise = temperature - extrapolate(times, temperatures, time)
+            surprise = temperature - predicted
             change = temperature - state.temperature
             error = step_error(
                 problem,

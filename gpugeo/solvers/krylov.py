@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
-from gpugeo.device import Array, Device
+from gpugeo.device import Array, Device, Precision
 from gpugeo.fem.space import Space
 from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.vectors import CHUNK
+
+NARROW_GAIN = 3e-7
+"""A cycle that need gain no more than this keeps its basis in float32, and moves half the bytes."""
 
 
 class Operator(Protocol):
@@ -76,35 +80,53 @@ class Fgmres:
         # An odd number of cache lines, so that the rows do not all fall in one cache set.
         self._pitch = (size // 32 + 1) * 32 + 16
         self._chunks = -(-size // CHUNK)
-        self._basis = device.empty((self.restart, self._pitch))
-        self._directions = device.empty((self.restart, self._pitch), precision)
         self._image, self._work = device.zeros(size), device.zeros(size)
         self._partial = device.zeros((self.restart, 2, self._chunks))
         self._products = device.zeros((self.restart, 2))
         self._gram = device.zeros((self.restart, self.restart))
         self._column = device.zeros(self.restart + 1)
         self._step = device.zeros(1, np.int32)
-        self._replays: dict[Operator, Callable[[], None]] = {}
+        self._replays: dict[tuple[Operator, Precision], Callable[[], None]] = {}
         """By operator, which may be exchanged for another of its size between solves"""
 
-    def _iterate(self) -> None:
-        kernels, step, column = self._kernels, self._step, self._column
+    @cached_property
+    def _basis(self) -> Array:
+        return self.device.empty(self.restart * self._pitch)
+
+    @cached_property
+    def _directions(self) -> Array:
+        return self.device.empty(self.restart * self._pitch, self.preconditioner.correction.dtype)
+
+    def release(self) -> None:
+        """Free the Krylov vectors, until a solve needs them again."""
+        self._replays.clear()
+        for name in ("_basis", "_directions"):
+            vars(self).pop(name, None)
+
+    def _iterate(self, precision: Precision) -> None:
+        """With a basis in `precision`."""
+        kernels, step, column = self.device.kernels("krylov", precision), self._step, self._column
         size, pitch, chunks = self.operator.size, self._pitch, self._chunks
-        image, basis, partial, work = self._image, self._basis, self._partial, self._work
+        image, basis, sums, work = (
+            self._image,
+            self._basis.view(precision),
+            self._partial,
+            self._work,
+        )
         kernels.normalise(size, step, pitch, column, image, self.scale, basis, work)
         self._halo.combine(work[: self.operator.nodal])
         self.preconditioner.apply(work)
         correction = self.preconditioner.correction
-        kernels.keep_direction(size, step, pitch, correction, self._directions, work, image)
+        self._kernels.keep_direction(size, step, pitch, correction, self._directions, work, image)
         self._confine(work)
         self.operator.add(work, image)
-        kernels.project(chunks, step, size, pitch, chunks, self.scale, basis, image, partial)
-        kernels.sum_projections(2 * self.restart, step, chunks, partial, self._products)
+        kernels.project(chunks, step, size, pitch, chunks, self.scale, basis, image, sums)
+        kernels.sum_projections(2 * self.restart, step, chunks, sums, self._products)
         self.device.communicator.sum(self._products)
         kernels.correct_projections(
             self.restart, step, self.restart, self._products, self._gram, column
         )
-        kernels.orthogonalise(chunks, step, size, pitch, column, basis, image, partial)
+        kernels.orthogonalise(chunks, step, size, pitch, column, basis, image, sums)
         self._finish_norm(restart=False)
 
     def _confine(self, correction: Array) -> None:
@@ -135,18 +157,30 @@ class Fgmres:
         target = max(target, reduction * initial)
         iterations = stalls = 0
         while residual > target and iterations < limit and stalls < 2 and math.isfinite(residual):
-            iterations += self._cycle(solution, residual, target, limit - iterations)
+            narrow = target > NARROW_GAIN * residual and not stalls
+            iterate = self._iteration(np.float32 if narrow else np.float64)
+            iterations += self._cycle(iterate, solution, residual, target, limit - iterations)
             before, residual = residual, self.residual_norm(load, solution)
             stalls = stalls + 1 if residual > 0.95 * before else 0
         return Outcome(
             iterations, initial, residual, math.isfinite(residual) and residual <= target
         )
 
-    def _cycle(self, solution: Array, residual: float, target: float, limit: int) -> int:
+    def _iteration(self, precision: Precision) -> Callable[[], None]:
+        iterate, key = partial(self._iterate, precision), (self.operator, precision)
+        if key not in self._replays and self.preconditioner.recordable:
+            self._replays[key] = self.device.record(iterate)
+        return self._replays.get(key, iterate)
+
+    def _cycle(
+        self,
+        iterate: Callable[[], None],
+        solution: Array,
+        residual: float,
+        target: float,
+        limit: int,
+    ) -> int:
         """Iterate up to a restart, keeping the Hessenberg matrix triangular by Givens rotations."""
-        if self.operator not in self._replays and self.preconditioner.recordable:
-            self._replays[self.operator] = self.device.record(self._iterate)
-        iterate = self._replays.get(self.operator, self._iterate)
         triangle = np.zeros((self.restart, self.restart))
         rotations: list[tuple[float, float]] = []
         right = [residual]

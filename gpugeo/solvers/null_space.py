@@ -1,6 +1,7 @@
 """What the boundary conditions leave open: the pressure's level, translations and rotations."""
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -28,21 +29,15 @@ class NullSpace:
             ** 0.5
         )
 
-        level = device.zeros((space.mesh.cells, operator.dim + 1))
-        level[:, 0] = 1
-        self.inflow = device.zeros((space.nodes, operator.dim))
-        """What each velocity value adds to the flow into the domain: B^T 1."""
-        operator.add_pressure_force(level, self.inflow)
-        crossing, whole = (
-            (a * a).sum(axis=1) for a in (constraints.allowed(self.inflow), self.inflow)
-        )
+        inflow = self._inflow()
+        crossing, whole = ((a * a).sum(axis=1) for a in (constraints.allowed(inflow), inflow))
         nodal_area = space.node_fractions * (space.geometry.total_volume / self._length)
         self.leaky = crossing > 0.1 * whole + (1e-6 * nodal_area) ** 2
         """(nodes,): where fluid may cross a wall freely"""
         self.closed = device.total(self.leaky.astype(np.float64)) == 0
-        level[:, 0] = space.geometry.volume / space.geometry.total_volume
-        self.gauge = level
+        self.gauge = device.zeros((space.mesh.cells, operator.dim + 1))
         """In a closed domain the pressure's product with these weights is held at zero."""
+        self.gauge[:, 0] = space.geometry.volume / space.geometry.total_volume
 
         self._combinations = self._unresisted_combinations(space)
         self._weights = space.node_shares[:, None]
@@ -53,6 +48,18 @@ class NullSpace:
             self.motions.append(motion / dot(device, motion, motion * self._weights) ** 0.5)
         if self.motions and constraints.oblique is not None:
             self.constraints = replace(constraints, projectors=self._admitting_motions(constraints))
+
+    def _inflow(self) -> Array:
+        space, dim = self.operator.space, self.operator.dim
+        level, inflow = map(self.device.zeros, [(space.mesh.cells, dim + 1), (space.nodes, dim)])
+        level[:, 0] = 1
+        self.operator.add_pressure_force(level, inflow)
+        return inflow
+
+    @cached_property
+    def inflow(self) -> Array:
+        """What each velocity value adds to the flow into the domain, B^T 1: (nodes, dim)."""
+        return self._inflow()
 
     def _rigid_motions(self, points: Array) -> list[Array]:
         """Translations and rotations at `points` (n, dim), each (n, dim)."""
@@ -170,7 +177,7 @@ class WalledStokes:
     def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
         self.operator, self.size, self._null_space = operator, operator.size, null_space
         self.space, self.nodal = operator.space, operator.nodal
-        device, geometry = operator.device, operator.space.geometry
+        device, geometry, self._inflow = operator.device, operator.space.geometry, null_space.inflow
         self._ones, self._shares = (
             device.zeros((len(geometry.volume), operator.dim + 1)) for _ in range(2)
         )
@@ -182,9 +189,7 @@ class WalledStokes:
         split, null_space = self.operator.velocities, self._null_space
         self.operator.add(vector, result)
         if null_space.closed:
-            self._subtract(
-                split, self._dot(self._shares, vector[split:]), null_space.inflow, result
-            )
+            self._subtract(split, self._dot(self._shares, vector[split:]), self._inflow, result)
             self._subtract(
                 self._ones.size, self._dot(self._ones, result[split:]), self._shares, result[split:]
             )

@@ -62,7 +62,7 @@ class Smoother:
             return float(product(space.halo.owned_part(left), right)[0])
 
         root = xp.sqrt(self.inverse)
-        vector = (space.noise(root.size // space.nodes) * (root > 0)).astype(root.dtype)
+        vector = space.noise(root.size // space.nodes).astype(root.dtype) * (root > 0)
         self.constraints.project(vector)
         previous, image = xp.zeros_like(vector), self.residual
         lengths, quotients = [], []
@@ -70,14 +70,17 @@ class Smoother:
             length = math.sqrt(dot(vector, vector))
             if length < 1e-4:
                 break
-            vector /= length
+            vector *= 1 / length
             image.fill(0)
             self.operator.add(root * vector, image)
             self.constraints.project(image)
             image *= root
             lengths.append(length)
             quotients.append(dot(image, vector))
-            vector, previous = image - quotients[-1] * vector - length * previous, vector
+            previous *= -length
+            previous += image
+            previous -= quotients[-1] * vector
+            vector, previous = previous, vector
         tridiagonal = np.diag(quotients) + np.diag(lengths[1:], -1)
         if not quotients or not np.isfinite(tridiagonal).all():
             return 1.0

@@ -24,7 +24,7 @@ from gpugeo.solvers.null_space import NullSpace, WalledStokes
 from gpugeo.solvers.set_up import SetUp
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
-from gpugeo.solvers.vectors import norm
+from gpugeo.solvers.vectors import unscaled_norm
 
 DRIFT = 1.6
 """The set-up is kept until the viscosity somewhere has changed by this factor."""
@@ -183,11 +183,14 @@ class StokesSolver:
         with self.timed():
             return self._krylov.residual_norm(load, solution)
 
+    def release(self) -> None:
+        """After the last solve, so that what follows need not add to its memory."""
+        if self._krylov:
+            self._krylov.release()
+
     def rounding(self, solution: Array) -> float:
         """The residual that float64 cannot get under: K's entries times `solution`, rounded."""
-        return 2e-15 * norm(
-            self.device, solution / (self.scale + (self.scale == 0)) * (self.scale > 0)
-        )
+        return 2e-15 * unscaled_norm(self.device, self.scale, solution)
 
     def solve(self, load: Array, solution: Array, reference: float, reduction: float = 0.0) -> None:
         """Improve `solution` in place.

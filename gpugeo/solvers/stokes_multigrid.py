@@ -32,8 +32,9 @@ class StokesMultigrid:
         self.correction = space.device.zeros(operator.size, precision)
         # Inverting the coarsest level should cost about as much as a few V-cycles.
         coarsest = min(max(100, 8 * math.cbrt(operator.total_size)), LARGEST_DENSE)
+        # The Schur complement sets the count of iterations: more smoothing saves under a tenth.
         fine, linear, coarse = (
-            smoothing(space.geometry.aspect_ratio, degree) for degree in (3, 2, 4)
+            smoothing(space.geometry.aspect_ratio, degree) for degree in (2, 1, 3)
         )
         recipe = Recipe(fine, linear, coarse, int(coarsest))
         velocity = self.correction[: operator.velocities]

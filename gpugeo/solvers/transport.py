@@ -9,7 +9,7 @@ from gpugeo.fem.space import Space
 from gpugeo.solvers.krylov import Fgmres, Outcome
 from gpugeo.solvers.multigrid import Multigrid, Recipe
 from gpugeo.solvers.smoother import chebyshev_steps
-from gpugeo.solvers.vectors import norm
+from gpugeo.solvers.vectors import unscaled_norm
 
 MAX_ITERATIONS = 2000
 
@@ -58,14 +58,20 @@ class TransportSolver:
         self.operator.set_coefficients(fields)
         self._pending: list[Array] | None = for_cycle or fields
 
-    def solve(self, load: Array, solution: Array, reduction: float) -> Outcome:
-        """Cut the residual of `solution` by `reduction`, or down to rounding."""
+    def solve(
+        self, load: Array, solution: Array, reduction: float, guess: Array | None = None
+    ) -> Outcome:
+        """Cut the residual of `solution` by `reduction`, or down to rounding.
+
+        The search starts from the free values of `guess`, if there is one.
+        """
         if self._pending is not None:
             self._cycle.multigrid.update(self._pending)
             self.scale[...] = self.device.xp.sqrt(self._cycle.finest.inverse)
             self.space.halo.disown(self.scale)
             self._pending = None
-        rounding = 1e-14 * norm(
-            self.device, solution * (self.scale > 0) / (self.scale + (self.scale == 0))
-        )
-        return self._krylov.solve(load, solution, rounding, MAX_ITERATIONS, reduction)
+        target = 1e-14 * unscaled_norm(self.device, self.scale, solution)
+        if guess is not None:
+            target = max(target, reduction * self._krylov.residual_norm(load, solution))
+            solution[...], reduction = self.device.xp.where(self.free, guess, solution), 0.0
+        return self._krylov.solve(load, solution, target, MAX_ITERATIONS, reduction)

@@ -3,6 +3,7 @@
 import math
 
 from gpugeo.device import Array, Device
+from gpugeo.device.base import Kernel
 from gpugeo.device.communicator import Communicator
 
 CHUNK = 2048
@@ -21,9 +22,15 @@ class Dot:
 
     def __call__(self, left: Array, right: Array) -> Array:
         """(1,), until the next call"""
-        kernels, sums = self.device.kernels("reductions", left.dtype.type), self._sums
-        kernels.dot_chunks(len(sums) - 1, left.size, left, right, sums[1:])
-        kernels.sum_rows(1, len(sums) - 1, sums[1:], sums[:1])
+        return self.summed(
+            self.device.kernels("reductions", left.dtype.type).dot_chunks, left, right
+        )
+
+    def summed(self, kernel: Kernel, left: Array, right: Array) -> Array:
+        """The sum of what `kernel` gives for each chunk."""
+        sums = self._sums
+        kernel(len(sums) - 1, left.size, left, right, sums[1:])
+        self.device.kernels("reductions").sum_rows(1, len(sums) - 1, sums[1:], sums[:1])
         return self._comm.sum(sums[:1])
 
 
@@ -33,6 +40,12 @@ def dot(device: Device, left: Array, right: Array) -> float:
 
 def norm(device: Device, vector: Array) -> float:
     return math.sqrt(dot(device, vector, vector))
+
+
+def unscaled_norm(device: Device, scale: Array, vector: Array) -> float:
+    """|vector / scale|, without the entries whose scale is 0."""
+    kernel = device.kernels("reductions").unscaled_squares
+    return math.sqrt(float(Dot(device, scale.size).summed(kernel, scale, vector)[0]))
 
 
 def scrambled(device: Device, size: int) -> Array:

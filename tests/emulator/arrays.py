@@ -139,6 +139,9 @@ class ndarray:
         """Unlike NumPy's, this can be a view with gaps."""
         return self.reshape(-1)
 
+    def view(self, dtype):
+        return self._view(self.host.view(dtype))
+
     def transpose(self, *axes):
         return self._view(self.host.transpose(*axes))
 
@@ -176,6 +179,6 @@ for _name in ("sum", "prod", "mean", "min", "max", "argmin", "argmax", "all", "a
     setattr(ndarray, _name, _reduction(_name))
 for _name in (
     *("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor"),
-    *("lshift", "rshift", "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert"),
+    *("lshift", "rshift", "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert", "matmul"),
 ):
     _operators(_name, getattr(operator, f"__{_name}__"))
