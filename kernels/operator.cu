@@ -20,6 +20,32 @@ CELL_KERNEL add_action(RANGE, const int* cells, const int* nodes, const real* sh
   }
 }
 
+// Each node's shape function at each point.
+struct Shapes {
+  real shape[NODES][POINTS], slope[NODES][POINTS][DIM];
+};
+
+#ifdef __CUDACC__
+__host__ __device__
+#endif
+constexpr Shapes make_shapes() {
+  const Tables lines = make_tables();
+  Shapes all = {};
+  for (int n = 0; n < NODES; ++n)
+    for (int q = 0; q < POINTS; ++q) {
+      all.shape[n][q] = 1;
+      for (int b = 0; b < DIM; ++b) all.slope[n][q][b] = 1;
+      for (int a = 0; a < DIM; ++a) {
+        const int node = lines.digit[lines.slot[n]][a], point = lines.digit[q][a];
+        all.shape[n][q] *= lines.shape[node][point];
+        for (int b = 0; b < DIM; ++b) all.slope[n][q][b] *= (a == b ? lines.slope : lines.shape)[node][point];
+      }
+    }
+  return all;
+}
+
+TABLE Shapes at_points = make_shapes();
+
 // result += diag A. A hanging node's entry goes whole to the node that stands in its place, which
 // is right for derivatives across the hanging face and errs high, so safely, for those along it.
 CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real* shapes,
@@ -27,19 +53,12 @@ CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real*
   FOR_BATCHES(batch) {
     const Geometry geometry = load_geometry(shapes, batch);
     FOR_TEAM(n, NODES) {
-      const int* node = tables.digit[tables.slot[n]];
       lanes diagonal[COMPONENTS] = {};
       NO_UNROLL for (int q = 0; q < POINTS; ++q) {
-        real shape = 1, slope[DIM];
-        FOR_AXES(a) slope[a] = 1;
-        FOR_AXES(a) {
-          const real value = tables.shape[node[a]][tables.digit[q][a]];
-          shape *= value;
-          FOR_AXES(b) slope[b] *= a == b ? tables.slope[node[a]][tables.digit[q][a]] : value;
-        }
+        const real shape = at_points.shape[n][q];
         const Point point = point_at(geometry, q);
         lanes gradient[DIM];
-        FOR_AXES(a) gradient[a] = to_physical(point, slope, a);
+        FOR_AXES(a) gradient[a] = to_physical(point, at_points.slope[n][q], a);
         add_diagonal(coefficients + batch * COEFFICIENTS * POINTS * LANES, q,
                      point.weight, shape, gradient, diagonal);
       }

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpugeo
+from gpugeo.config import overrides
 from gpugeo.config.formula import variables_of
 from gpugeo.config.loading import case_file
 from gpugeo.mesh.lattice import Box
@@ -144,3 +145,17 @@ def test_any_value_gives_a_model_or_a_message(key, value, in_file):
             2,
             3,
         )
+
+
+@settings(max_examples=120, derandomize=True, deadline=None)
+@given(
+    st.one_of(
+        st.from_regex(overrides._PLAIN, fullmatch=True),
+        st.from_regex(overrides._WORD, fullmatch=True),
+        st.sampled_from(["True", "NULL", "inf", "NaN", "info", "007", "1e05", "-0", "-0.0", "e5"]),
+    )
+)
+def test_plain_overrides_are_read_as_hydra_reads_them(text):
+    assert repr(overrides.parse_override(f"key={text}")[1]) == repr(
+        overrides._by_hydra("key", text)
+    )

@@ -43,11 +43,11 @@ def test_launches_on_a_gpu_do_not_grow_with_the_members(emulated):
     own = [f"params.rayleigh={rayleigh}" for rayleigh in (600, 1000, 700, 800, 900, 950)]
     for count in (2, 6):
         emulated.counts.clear()
-        members = together("tosi_5a", shared, own[:count])
+        members = together("tosi_1", shared, own[:count])
         launches.append(emulated.counts["kernels"] + emulated.counts["graphs"])
     assert launches[1] <= 1.1 * launches[0]
     assert len({member.summary["time"] for member in members}) == 6
-    assert_same_run(members[3], run_case("tosi_5a", *shared, own[3], "device=cpu"), 1e-4)
+    assert_same_run(members[3], run_case("tosi_1", *shared, own[3], "device=cpu"), 1e-6)
 
 
 def test_members_come_back_together_after_loops_of_different_lengths():

@@ -1,5 +1,6 @@
 """Overrides in Hydra's grammar, such as `mesh.cells=[64,64]`."""
 
+import json
 import re
 from itertools import islice
 from typing import Any
@@ -11,13 +12,14 @@ DEFAULT = object()
 """The value of `~key`, which puts a key back to its default."""
 MOST_JOBS = 10_000
 _SHAPE = re.compile(r"(\+{0,2}|~)([\w.]+)(?:=(.*))?", re.DOTALL)
+# Hydra's parser takes a fifth of a second to load, and reads these as JSON does, or as text.
+_NUMBER = r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:e-?[1-9][0-9]?)?"
+_PLAIN = re.compile(rf"true|false|null|{_NUMBER}|\[{_NUMBER}(?:, ?{_NUMBER})*\]")
+_WORD = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z/][\w/.-]*", re.ASCII)
 _WALL = re.compile(r"\w+\.walls\.\w+(\.\d+)?")
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
-
     match = _SHAPE.fullmatch(text)
     if not match or (match[3] is None and match[1] != "~"):
         raise InputError(f"'{text[:80]}' is not an override. Write key=value, as in time.end=0.1.")
@@ -26,19 +28,30 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key, DEFAULT
     if key.count(".") > DEEPEST_NESTING:
         raise InputError(f"nested more than {DEEPEST_NESTING} deep. Check the key.", key[:80])
+    if _PLAIN.fullmatch(value):
+        return key, json.loads(value)
+    if _WORD.fullmatch(value):
+        return key, value
+    return key, _by_hydra(key, value)
+
+
+def _by_hydra(key: str, value: str) -> Any:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
     try:
         override = OverridesParser.create().parse_override(f"key={value}")
     except (HydraException, RecursionError):
         # Hydra's grammar has no room for a formula's brackets; YAML's has.
         try:
-            return key, parse_yaml(value) if value.lstrip()[:1] in "[{" else value
+            return parse_yaml(value) if value.lstrip()[:1] in "[{" else value
         except InputError as error:
             raise InputError(error.problem, key) from None
     if override.is_sweep_override():
         raise InputError(
             f"'{value}' is several values. Give one, a list in brackets, or sweep with -m.", key
         )
-    return key, override.value()
+    return override.value()
 
 
 def apply_override(tree: dict[str, Any], key: str, value: Any) -> None:

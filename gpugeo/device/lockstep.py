@@ -46,7 +46,7 @@ class Lockstep:
         try:
             while True:
                 for member in ready:
-                    request = member.throw(failure) if failure else member.switch()  # type: ignore[arg-type]
+                    request = member.throw(failure) if failure else member.switch()
                     if not member.dead:
                         place = (math.inf,) if request is None else _place_of(member)
                         waiting[member] = place, request

@@ -143,7 +143,8 @@ class StokesSolver:
 
         operator.viscous.set_coefficients(set_up.coefficients)
         stiffness = self.constraints.evened(operator.viscous.diagonal())
-        operator.viscous.set_coefficients([self._viscosity])
+        if self._viscosity is not set_up.viscosity:
+            operator.viscous.set_coefficients([self._viscosity])
         self.scale[: operator.velocities] = self.constraints.free.ravel() / xp.sqrt(stiffness)
         mass = self.space.cell_means(1 / set_up.viscosity) * self.space.geometry.volume
         modes = self.device.asarray([1.0] + [3.0] * operator.dim)

@@ -139,6 +139,9 @@ class ndarray:
         """Unlike NumPy's, this can be a view with gaps."""
         return self.reshape(-1)
 
+    def __matmul__(self, other):
+        return elementwise(np.matmul, self, other)
+
     def view(self, dtype):
         return self._view(self.host.view(dtype))
 
@@ -179,6 +182,6 @@ for _name in ("sum", "prod", "mean", "min", "max", "argmin", "argmax", "all", "a
     setattr(ndarray, _name, _reduction(_name))
 for _name in (
     *("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor"),
-    *("lshift", "rshift", "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert", "matmul"),
+    *("lshift", "rshift", "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert"),
 ):
     _operators(_name, getattr(operator, f"__{_name}__"))
