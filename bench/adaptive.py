@@ -10,17 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from figures import report
+from limits import operator_speed
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
-from timing import interleaved, report
 
 import gpugeo
-from gpugeo.device.cpu import CpuDevice
-from gpugeo.fem.space import Space
-from gpugeo.fem.stokes import StokesOperator
-from gpugeo.mesh.forest import Forest
-from gpugeo.mesh.lattice import Box
-from gpugeo.mesh.spherical import Shell
 from gpugeo.simulation.driver import Observer
 
 
@@ -30,42 +25,6 @@ def run(case: str, *overrides: str, observer: Observer | None = None) -> gpugeo.
         return gpugeo.run(
             replace(model, output=replace(model.output, dir=folder)), observer=observer
         )
-
-
-def around_a_sphere(device: CpuDevice) -> Forest:
-    """Five levels on a sphere's surface: a thin sheet, so that most cells have hanging nodes."""
-    mesh = Forest(Box(device, [np.linspace(0, 1, 5)] * 3))
-    for _ in range(5):
-        centres = mesh.place(np.arange(mesh.cells), np.full((mesh.cells, 3), 0.5))
-        near = np.abs(np.linalg.norm(centres - 0.47, axis=1) - 0.2) < 0.2 * mesh.scale
-        mesh = mesh.adapted(mesh.balanced(mesh.level + near))
-    return mesh
-
-
-def operator_speed() -> None:
-    device = CpuDevice(1)
-    meshes = {
-        "uniform": Forest(Box(device, [np.linspace(0, 1, 33)] * 3)),
-        "adapted": around_a_sphere(device),
-        "shell": Forest(Shell(device, 20, np.linspace(1.2, 2.2, 15))),
-    }
-    jobs, sizes = {}, {}
-    for name, mesh in meshes.items():
-        operator = StokesOperator(Space(mesh))
-        operator.viscous.set_coefficients([np.ones(operator.space.point_shape)])
-        vectors = np.random.default_rng(0).normal(size=operator.size), device.zeros(operator.size)
-        jobs[name], sizes[name] = (
-            device.record(lambda o=operator, v=vectors: o.add(*v)),
-            operator.size,
-        )
-    rates = {name: sizes[name] / seconds for name, seconds in interleaved(jobs, 21).items()}
-    for name, rate in rates.items():
-        print(f"{name}: {meshes[name].cells:,} cells, {rate / 1e6:.0f} million unknowns a second")
-    report(
-        "operator's speed an unknown, five levels over uniform",
-        rates["adapted"] / rates["uniform"],
-        least=0.6,
-    )
 
 
 class StepTimes(Observer):

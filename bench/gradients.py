@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from timing import report
+from figures import report
 
 import gpugeo
 

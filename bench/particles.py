@@ -1,4 +1,4 @@
-"""What particles cost: their share of a time step, and their growth to ten million.
+"""What particles cost: their share of a time step.
 
 Usage: python bench/particles.py
 """
@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from timing import report
+from figures import report
 
 import gpugeo
 from gpugeo.physics.carriers import Carriers
@@ -69,9 +69,7 @@ def main() -> None:
     report("particles' share of a step, 3-D, 40 a cell", own / whole, most=0.3)
     whole, own, count = apart([224] * 2, 20)
     report("particles' share of a step, 2-D, 20 a cell", own / whole, most=0.3)
-    _, more, many = apart([708] * 2, 20)
     print(f"{count:,} particles take {1e9 * own / count:.0f} ns each a step")
-    report(f"time a particle, {many:,} over {count:,}", more / many / (own / count), most=1.2)
 
 
 if __name__ == "__main__":

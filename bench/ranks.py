@@ -9,7 +9,8 @@ import statistics
 import subprocess
 import sys
 
-from timing import report, run_summary
+from figures import report
+from timing import run_summary
 
 import gpugeo
 from gpugeo.device import Device

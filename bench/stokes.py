@@ -3,12 +3,13 @@
 Usage: python bench/stokes.py [operator] [solve]. Takes a few minutes and 8 GB.
 """
 
-import statistics
 import sys
 
 import numpy as np
+from figures import report
+from growth import solve_growth
 from scipy import sparse
-from timing import interleaved, report, run_summary
+from timing import interleaved
 
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.fem.operators import ElementMatrices, viscous_form
@@ -67,27 +68,7 @@ def operator_speed(cells: int = 32) -> None:
     report("two threads over one", seconds["one"] / seconds["two"], least=1.6)
 
 
-def solve(cells: int) -> dict:
-    summary = run_summary("case=sinkers", f"mesh.cells={[cells] * 3}", "threads=1", "device=cpu")
-    solver = summary["solver"]
-    print(
-        f"4 sinkers at 1e4, {cells}^3: {summary['dofs']:,} unknowns, {solver['stokes_iterations']} "
-        f"iterations, {solver['stokes_seconds']:.2f} s, {summary['peak_memory_mb']:.0f} MB"
-    )
-    return summary
-
-
-def solve_scaling() -> None:
-    pairs = [[solve(cells)["solver"]["stokes_seconds"] for cells in (24, 52)] for _ in range(3)]
-    small, large = map(statistics.median, zip(*pairs, strict=True))
-    report("solve time, 52^3 over 24^3", large / small, most=13)
-    largest = solve(64)
-    report(
-        "peak bytes an unknown, 64^3", 1e6 * largest["peak_memory_mb"] / largest["dofs"], most=700
-    )
-
-
 if __name__ == "__main__":
-    parts = {"operator": operator_speed, "solve": solve_scaling}
+    parts = {"operator": operator_speed, "solve": solve_growth}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,14 +1,18 @@
-"""What the benchmarks share: repeated timings, runs in a fresh process, and the report."""
+"""What the benchmarks share: repeated timings, and runs in a fresh process."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 from typing import Any
+
+from gpugeo.store.table import read_table
 
 
 def interleaved(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -23,18 +27,37 @@ def interleaved(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[s
     return {name: statistics.median(times) for name, times in seconds.items()}
 
 
+def followed(command: Sequence[object], folder: str, mark: str) -> tuple[list[float], str]:
+    """The seconds from a command's start to each line of its output that holds `mark`; and all."""
+    began, seconds, log = time.perf_counter(), [], []
+    words = list(map(str, command))
+    with subprocess.Popen(words, cwd=folder, stdout=PIPE, stderr=STDOUT, text=True) as process:
+        for line in process.stdout or ():
+            log.append(line)
+            if mark in line:
+                seconds.append(time.perf_counter() - began)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(words)} failed:\n" + "".join(log[-25:]))
+    return seconds, "".join(log)
+
+
 def run_summary(*words: str, launcher: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The summary of `gpugeo run`, in a process of its own so that its peak memory is its own."""
+    """The summary of `gpugeo run`, in a process of its own so that its peak memory is its own.
+
+    With its `history`, and the seconds from the command to its last state as `reached`.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        command = [*launcher, sys.executable, "-m", "gpugeo", "run", *words]
-        options = ["output=minimal", f"output.dir={folder}"]
-        subprocess.run([*command, *options], check=True, stdout=subprocess.DEVNULL)
-        return json.loads(Path(folder, "summary.json").read_text())
+        options = ["output.picture=false", "output.every=null", f"output.dir={folder}"]
+        command = [*launcher, sys.executable, "-m", "gpugeo", "run", *words, *options]
+        seconds, _ = followed(command, folder, "100%  step")
+        summary = json.loads(Path(folder, "summary.json").read_text())
+        return summary | {
+            "reached": seconds[-1],
+            "history": read_table(Path(folder, "diagnostics.csv")),
+        }
 
 
-def report(what: str, value: float, least: float | None = None, most: float | None = None) -> None:
-    met = (least is None or value >= least) and (most is None or value <= most)
-    target = f"at least {least:g}" if most is None else f"at most {most:g}"
-    print(
-        f"{what:<58} {value:8.3g}   target: {target:<13} {'met' if met else 'MISSED'}", flush=True
-    )
+def mpirun(ranks: int) -> tuple[str, ...]:
+    """What to put before a command."""
+    as_root = ("--allow-run-as-root",) * (os.geteuid() == 0)
+    return ("mpirun", *as_root, "--oversubscribe", "-n", str(ranks)) if ranks > 1 else ()

@@ -18,9 +18,11 @@ POINT_KERNEL(256) add_product(RANGE, const Index* starts, const int* columns, co
     const Index start = starts[row / SLICE], place = start * SLICE + row % SLICE;
     const int* column = columns + place;
     const real* block = blocks + block_at(place);
-    for (Index k = start; k < starts[row / SLICE + 1]; ++k, column += SLICE, block += BLOCK * SLICE)
+    for (Index k = start; k < starts[row / SLICE + 1]; ++k, column += SLICE, block += BLOCK * SLICE) {
+      SHORT_LOOP;
       UNROLL for (int c = 0; c < WIDTH; ++c) UNROLL for (int d = 0; d < WIDTH; ++d)
         sum[c][d] += block[(c * WIDTH + d) * SLICE] * vector[Index(*column) * WIDTH + d];
+    }
     UNROLL for (int c = 0; c < WIDTH; ++c) {
       UNROLL for (int d = 1; d < WIDTH; ++d) sum[c][0] += sum[c][d];
       result[row * WIDTH + c] += real(factor) * sum[c][0];

@@ -89,14 +89,17 @@ INLINE void add_combination(Index begin, Index end, Index count, Index pitch, do
                             const double* weights, const Number* vectors, double* target) {
   for (Index j = 0; j < count; j += 4) {
     double weight[4];
-    UNROLL for (int m = 0; m < 4; ++m) weight[m] = j + m < count ? sign * weights[j + m] : 0;
+    const Number *now[4], *next[4];
+    UNROLL for (int m = 0; m < 4; ++m) {
+      weight[m] = j + m < count ? sign * weights[j + m] : 0;
+      now[m] = vectors + (j + m < count ? j + m : j) * pitch;
+      next[m] = vectors + (j + m + 4 < count ? (j + m + 4) * pitch : m * pitch + CHUNK);
+    }
     FOR_STRIPS(i, begin, end) {
       Strip sum = load_strip(target, i, end);
-      UNROLL for (int m = 0; m < 4; ++m) {
-        sum += weight[m] * load_strip(vectors + (j + m < count ? j + m : j) * pitch, i, end);
-        prefetch_strip(vectors + (j + m + 4 < count ? (j + m + 4) * pitch : m * pitch + CHUNK) + i);
-      }
+      UNROLL for (int m = 0; m < 4; ++m) sum += weight[m] * load_strip(now[m], i, end);
       store_strip(target, i, end, sum);
+      UNROLL for (int m = 0; m < 4; ++m) prefetch_strip(next[m] + i);
     }
   }
 }

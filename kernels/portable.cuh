@@ -37,6 +37,7 @@ typedef long long Index;
   ONCE(Index, item, first + Index(blockIdx.x) * BLOCK_THREADS + threadIdx.x, item < last)
 #define FOR_CHUNKS(chunk) ONCE(Index, chunk, first + blockIdx.x, true)
 #define SYNC __syncthreads()
+#define SHORT_LOOP
 
 typedef real lanes;
 
@@ -56,6 +57,8 @@ constexpr int SLICE = 32;
 #define FOR_EACH(item) for (Index item = first; item < last; ++item)
 #define FOR_CHUNKS(chunk) FOR_EACH(chunk)
 #define SYNC
+// In a loop's body, this stops GCC from turning it into gathers, which are slower over a few items.
+#define SHORT_LOOP __asm__ volatile("")
 
 typedef real lanes __attribute__((vector_size(LANES * sizeof(real))));
 

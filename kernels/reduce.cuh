@@ -35,10 +35,20 @@ typedef double Strip __attribute__((vector_size(STRIP * sizeof(double))));
 #define FOR_STRIPS(i, begin, end) for (Index i = (begin); i < (end); i += STRIP)
 #define BLOCK_LEADER
 
+// GCC widens a vector by halves, unless it is written out lane by lane.
+template <class Number, int... K>
+INLINE Strip widened(const Number* data) {
+  if constexpr (sizeof...(K) < STRIP) {
+    return widened<Number, K..., sizeof...(K)>(data);
+  } else {
+    const auto stored = VECTOR_AT(Number, STRIP, data);
+    return Strip{double(stored[K])...};
+  }
+}
+
 template <class Number>
 INLINE Strip load_strip(const Number* data, Index i, Index end) {
-  if (__builtin_expect(i + STRIP <= end, 1))
-    return __builtin_convertvector(VECTOR_AT(Number, STRIP, data + i), Strip);
+  if (__builtin_expect(i + STRIP <= end, 1)) return widened(data + i);
   Strip tail = {};
   UNROLL for (int lane = 0; lane < STRIP; ++lane) tail[lane] = i + lane < end ? data[i + lane] : 0;
   return tail;

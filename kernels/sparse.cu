@@ -7,9 +7,11 @@ POINT_KERNEL(1024) multiply_rows(RANGE, const int* starts, const int* columns, c
                                  const real* vector, real* result) {
   FOR_EACH(row) {
     real sum[WIDTH] = {};
-    for (int k = starts[row]; k < starts[row + 1]; ++k)
+    for (int k = starts[row]; k < starts[row + 1]; ++k) {
+      SHORT_LOOP;
       UNROLL for (int c = 0; c < WIDTH; ++c)
         sum[c] += weights[k] * vector[Index(columns[k]) * WIDTH + c];
+    }
     UNROLL for (int c = 0; c < WIDTH; ++c) result[row * WIDTH + c] = sum[c];
   }
 }

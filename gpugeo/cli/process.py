@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import os
 import sys
 
 from gpugeo.host_heap import keep_freed_pages
@@ -13,6 +14,8 @@ def prepare_process() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     keep_freed_pages()
+    # A run holds BLAS to one thread, and the others would only spin while modules load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def import_zarr() -> None:

@@ -1,0 +1,68 @@
+"""Running ASPECT on the inputs in `peers/`, and reading its times and answers."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from string import Template
+
+import numpy as np
+from timing import followed, mpirun
+
+INPUTS = Path(__file__).parent / "peers"
+_COLUMNS = {
+    "time": r"^Time \(seconds",
+    "vrms": "RMS velocity",
+    "nu_top": "heat flux through.*top",
+}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A run of ASPECT, step by step."""
+
+    history: dict[str, np.ndarray]
+    seconds: np.ndarray
+    """From the command to the end of each step's solves"""
+    log: str
+
+
+@dataclass(frozen=True)
+class Aspect:
+    executable: Path
+    plugins: Sequence[Path] = ()
+    """Libraries of the benchmarks' materials, unless they are linked in"""
+
+    def version(self) -> str:
+        said = subprocess.run([self.executable, "--version"], capture_output=True, text=True)
+        return ", ".join(re.findall(r"\. (?:using )?((?:version|deal\.II) \S+)", said.stdout))
+
+    def run(
+        self, files: Sequence[str], settings: Mapping[str, object], ranks: int, start: str = ""
+    ) -> Trace:
+        """`settings` fill the blanks of `files`; `start` is a table of temperatures."""
+        text = "".join((INPUTS / f"{name}.prm").read_text() for name in files)
+        libraries = ", ".join(str(path.resolve()) for path in self.plugins)
+        text = Template(text).substitute(settings)
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "in.prm").write_text(
+                f"set Additional shared libraries = {libraries}\n{text}"
+            )
+            Path(folder, "start.txt").write_text(start)
+            command = [*mpirun(ranks), self.executable.resolve(), "in.prm"]
+            seconds, log = followed(command, folder, "Postprocessing:")
+            return Trace(_history(Path(folder, "output", "statistics")), np.array(seconds), log)
+
+
+def _history(statistics: Path) -> dict[str, np.ndarray]:
+    lines = statistics.read_text().splitlines()
+    names = [line.partition(": ")[2] for line in lines if line.startswith("#")]
+    rows = np.loadtxt(lines, ndmin=2)
+    return {
+        key: rows[:, column]
+        for key, pattern in _COLUMNS.items()
+        for column, name in enumerate(names)
+        if re.search(pattern, name)
+    }
