@@ -149,3 +149,15 @@ def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share
                 spills = usage.spilled_bytes or usage.stack_bytes
                 assert not (name in HOT and spills), (name, architecture, constants)
     assert seen == exercised[1]
+
+
+def test_hot_kernels_do_not_spill_in_an_ensemble(exercised):
+    """Their arguments then take registers, and do not lie in constant memory."""
+    seen, turns = set(), cycle(ARCHITECTURES)
+    for file, precision, constants in exercised[0].specialisations():
+        for name, usage in cubins.compile_for(
+            next(turns), file, precision, constants, True
+        ).items():
+            seen.add(name)
+            assert not (name in HOT and usage.spilled_bytes + usage.stack_bytes), (name, constants)
+    assert seen == exercised[1]

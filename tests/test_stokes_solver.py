@@ -19,14 +19,16 @@ def iterations(case, *overrides, cells):
 @pytest.mark.parametrize("case", [("solcx",), ("solkz",), LID], ids=["solcx", "solkz", "lid"])
 def test_iterations_do_not_grow_with_the_mesh(case):
     counts = [iterations(*case, cells=(n, n)) for n in (32, 64, 128, 256)]
-    assert max(counts) <= min(30, 1.2 * counts[0])
+    assert max(counts) <= min(21, 1.2 * counts[0])
     if case[0] != "solcx":
         for cells in ((100, 100), (97, 53), (504, 126)):
             assert iterations(*case, cells=cells) <= 1.5 * min(counts), cells
 
 
-@pytest.mark.parametrize("n", [16, 32])
-@pytest.mark.parametrize(("count", "contrast", "limit"), [(4, 1e4, 50), (8, 1e6, 100)])
+@pytest.mark.parametrize(
+    ("n", "count", "contrast", "limit"),
+    [(16, 4, 1e4, 48), (32, 4, 1e4, 34), (16, 8, 1e6, 100), (32, 8, 1e6, 60)],
+)
 def test_sinkers(n, count, contrast, limit):
     settings = f"params.count={count}", f"params.contrast={contrast}"
     assert iterations("sinkers", *settings, cells=(n, n, n)) <= limit
