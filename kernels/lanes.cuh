@@ -77,14 +77,15 @@ INLINE void store_cells(real* data, const int* cells, Index stride, lanes value)
     if (cells[lane] >= 0) data[cells[lane] * stride] = value[lane];
 }
 
-template <int COUNT, int... LANE>
+template <int COUNT>
 INLINE void load_nodes(const real* __restrict__ vector, const int* __restrict__ nodes,
                        lanes* __restrict__ values, int stride) {
-  if constexpr (sizeof...(LANE) < LANES) {
-    load_nodes<COUNT, LANE..., sizeof...(LANE)>(vector, nodes, values, stride);
-  } else {
-    UNROLL for (int c = 0; c < COUNT; ++c) values[c * stride] = lanes{vector[Index(nodes[LANE]) * COUNT + c]...};
+  lanes loaded[COUNT] = {};
+  UNROLL for (int lane = 0; lane < LANES; ++lane) {
+    const real* node = vector + Index(nodes[lane]) * COUNT;
+    UNROLL for (int c = 0; c < COUNT; ++c) loaded[c][lane] = node[c];
   }
+  UNROLL for (int c = 0; c < COUNT; ++c) values[c * stride] = loaded[c];
 }
 
 // Lanes add in turn, so cells of one batch may share nodes. A padding lane repeats the nodes of
