@@ -33,7 +33,8 @@ class Cost:
 
 
 def _viscous(degree: int) -> dict[str, int | str]:
-    return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, "TANGENT": 0, "CURVED": 0}
+    plain = dict.fromkeys(("TANGENT", "SPRING", "DRAG", "CURVED"), 0)
+    return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, **plain}
 
 
 COSTS = {
@@ -59,8 +60,8 @@ COSTS = {
     "restriction, float32": Cost(
         "sparse", "multiply_rows", np.float32, 4 * (24 + 3 + 2 * 27 + 1), 27 * 6, {"WIDTH": 3}
     ),
-    "projections on 15 vectors": Cost("krylov", "project", np.float64, 28 * 8 * 18, 28 * 61),
-    "orthogonalising to 15 vectors": Cost(
-        "krylov", "orthogonalise", np.float64, 28 * 8 * 17, 28 * 32
+    "projections on 15 float64 vectors": Cost(
+        "krylov", "project", np.float64, 28 * 8 * 18, 28 * 61
     ),
+    "orthogonalising to them": Cost("krylov", "orthogonalise", np.float64, 28 * 8 * 17, 28 * 32),
 }

@@ -10,7 +10,7 @@ import subprocess
 import sys
 
 from figures import report
-from timing import run_summary
+from timing import mpirun, run_summary
 
 import gpugeo
 from gpugeo.device import Device
@@ -19,7 +19,6 @@ from gpugeo.simulation.driver import numerics
 from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.ranks import on_all_ranks
 
-MPIRUN = ("mpirun", "--oversubscribe", "-n")
 SIDE = 96
 """Cells a side on each GPU of the model"""
 NEIGHBOURS, LATENCY, MESSAGE, BANDWIDTH, RATE = 26, 30e-6, 2e-6, 25e9, 1e9
@@ -28,7 +27,7 @@ NEIGHBOURS, LATENCY, MESSAGE, BANDWIDTH, RATE = 26, 30e-6, 2e-6, 25e9, 1e9
 
 def speed() -> None:
     words = "case=sinkers", "mesh.cells=[48,48,48]", "threads=1", "device=cpu"
-    pairs = [[run_summary(*words, launcher=(*MPIRUN, n)) for n in "12"] for _ in range(3)]
+    pairs = [[run_summary(*words, launcher=mpirun(n)) for n in (1, 2)] for _ in range(3)]
     for one, two in pairs:
         print(
             "; ".join(
@@ -71,7 +70,7 @@ def counts_an_iteration(cells: int) -> list[float]:
 
 def model() -> None:
     printed = subprocess.run(
-        [*MPIRUN, "2", sys.executable, __file__], check=True, capture_output=True
+        [*mpirun(2), sys.executable, __file__], check=True, capture_output=True
     )
     (fewer, _, _), (exchanges, sent, sums) = json.loads(printed.stdout)
     a_level, a_face = exchanges - fewer, sent / 32**2

@@ -42,9 +42,14 @@ INLINE int lowest_bit(int) { return threadIdx.x; }
 #define FOR_BATCHES(batch) FOR_EACH(batch)
 #define TEAM_SHARED(Type, name) Type name
 #define FOR_TEAM(item, count) NO_UNROLL for (int item = 0; item < (count); ++item)
+#if DIM == 2
+#define FOR_LINES(start, stride) UNROLL for (int start = 0; start < 9 / (stride); start += 3 / (stride))
+#else
+// Unrolled, these take longer to compile and run no faster.
 #define FOR_LINES(start, stride)                                                            \
   NO_UNROLL for (int start##_0 = 0; start##_0 < POINTS; start##_0 += 3 * (stride)) \
   NO_UNROLL for (int start = start##_0; start < start##_0 + (stride); ++start)
+#endif
 
 template <int COUNT>
 INLINE void sum_over_team(lanes (&)[COUNT]) {}

@@ -16,6 +16,7 @@ from emulator.launching import RawKernel
 from emulator.machine import Graph
 from emulator.surface import MemoryPool
 from helpers import ROOT, small_version
+from kernel_costs import COSTS
 
 import gpugeo
 from gpugeo.config.loading import choices
@@ -149,6 +150,11 @@ def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share
                 spills = usage.spilled_bytes or usage.stack_bytes
                 assert not (name in HOT and spills), (name, architecture, constants)
     assert seen == exercised[1]
+
+
+def test_the_model_of_gpu_speed_names_kernels_that_compile():
+    for cost in COSTS.values():
+        assert cost.kernel in cubins.compile_for("sm_80", cost.file, cost.precision, cost.constants)
 
 
 def test_hot_kernels_do_not_spill_in_an_ensemble(exercised):

@@ -25,9 +25,13 @@ def test_iterations_do_not_grow_with_the_mesh(case):
             assert iterations(*case, cells=cells) <= 1.5 * min(counts), cells
 
 
+def test_a_jump_inside_cells_costs_about_twice_the_iterations():
+    assert iterations("solcx", cells=(97, 53)) <= 42
+
+
 @pytest.mark.parametrize(
     ("n", "count", "contrast", "limit"),
-    [(16, 4, 1e4, 48), (32, 4, 1e4, 34), (16, 8, 1e6, 100), (32, 8, 1e6, 60)],
+    [(16, 4, 1e4, 36), (32, 4, 1e4, 30), (16, 8, 1e6, 85), (32, 8, 1e6, 52)],
 )
 def test_sinkers(n, count, contrast, limit):
     settings = f"params.count={count}", f"params.contrast={contrast}"

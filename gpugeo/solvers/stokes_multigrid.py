@@ -1,6 +1,7 @@
 """The block-triangular preconditioner of the Stokes system, with a V-cycle for the velocity."""
 
 import math
+from typing import Any
 
 from gpugeo.device import Array, Precision
 from gpugeo.fem.stokes import PressureMass, StokesOperator
@@ -20,6 +21,18 @@ def smoothing(aspect_ratio: float, degree: int) -> Steps:
     stretch = min(max(aspect_ratio / 1.3, 1.0), 12.0)
     degree = round(degree * stretch)
     return chebyshev_steps(degree, 1 + 1.2 * degree**2)
+
+
+def evened(viscosity: Array, xp: Any) -> Array:
+    """(cells, points), with only the fourth root of its variation within each cell.
+
+    A quadratic velocity cannot flow through a cell's softest points alone, though they would
+    dominate its mass matrix.
+    """
+    logs = xp.log(viscosity)
+    logs += 3 * logs.mean(axis=1, keepdims=True)
+    logs /= 4
+    return xp.exp(logs, out=logs)
 
 
 class StokesMultigrid:
@@ -49,7 +62,7 @@ class StokesMultigrid:
 
     def update(self, set_up: SetUp) -> None:
         self.multigrid.update(set_up.coefficients)
-        self.mass.set_viscosity(set_up.viscosity)
+        self.mass.set_viscosity(evened(set_up.viscosity, self.operator.device.xp))
         self.long_waves.update(set_up.viscosity)
         if set_up.filled is not None:
             self._filled[...] = set_up.filled
