@@ -38,7 +38,13 @@ def test_members_match_their_lone_runs_bit_for_bit(case, shared, own):
 
 
 def test_launches_on_a_gpu_do_not_grow_with_the_members(emulated):
-    shared = ["mesh.cells=[6,5]", "time.max_steps=2", "time.stepping=courant", "device=cuda"]
+    shared = [
+        "mesh.cells=[6,5]",
+        "time.mode=transient",
+        "time.max_steps=2",
+        "time.stepping=courant",
+        "device=cuda",
+    ]
     launches = []
     own = [f"params.rayleigh={rayleigh}" for rayleigh in (600, 1000, 700, 800, 900, 950)]
     for count in (2, 6):
