@@ -152,7 +152,11 @@ def _stepped(
         exact = {n: np.interp(run["time"], reference["time"], reference[n]) for n in WATCHED}
         return max(abs(run[n] / exact[n] - 1)[late].max() for n in WATCHED)
 
-    ladder = [[f"time.tolerance={t:g}", "solver.tolerance=1e-6"] for t in (3e-2, 1e-2, 3e-3, 1e-3)]
+    shares = {"time.tolerance": 1, "solver.nonlinear_tolerance": 30, "solver.tolerance": 300}
+    ladder = [
+        [f"{key}={tolerance / share:.0e}".replace("e-0", "e-") for key, share in shares.items()]
+        for tolerance in (3e-2, 1e-2, 3e-3, 1e-3)
+    ]
     tuned = entry.first_within(ladder, lambda summary: error(summary["history"]), error(history))
     note = f"errors {error(history):.2%} against {error(tuned[0]['history']):.2%}"
     entry.compare(f"`{what}` in time, over ASPECT", seconds, tuned, entry.run(), 20, note)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpugeo
-from gpugeo.config import overrides
+from gpugeo.config import loading, overrides
 from gpugeo.config.formula import variables_of
 from gpugeo.config.loading import case_file
 from gpugeo.mesh.lattice import Box
@@ -159,3 +159,9 @@ def test_plain_overrides_are_read_as_hydra_reads_them(text):
     assert repr(overrides.parse_override(f"key={text}")[1]) == repr(
         overrides._by_hydra("key", text)
     )
+
+
+@pytest.mark.parametrize("name", loading.choices("device"))
+def test_a_device_file_sets_only_its_own_key(name):
+    assert loading._presets((f"device={name}",)) == {"device": name}
+    assert gpugeo.load("solcx", [f"device={name}"]).device == name

@@ -1,5 +1,6 @@
 """What makes runs fast, held by counts and by agreement with the plain way. Nothing is timed."""
 
+import os
 import tracemalloc
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import campaign
 import figures
 import numpy as np
 import pytest
-from helpers import box_mesh, relative_error, run_case, solve_flow
+from helpers import box_mesh, command, relative_error, run_case, solve_flow
 
 import gpugeo
 from gpugeo.device.cpu import CpuDevice
@@ -105,6 +106,21 @@ def test_a_formula_gives_the_same_slab_by_slab(cpu, monkeypatch):
     assert formulas._slab_rows(text, space.points, fields)
     by_slabs = formulas(text, "key", space.points, **fields)
     assert (by_slabs == formulas.result(text, "key", space.points, **fields)).all()
+
+
+def test_a_term_that_is_switched_off_is_not_evaluated(cpu):
+    formulas, x = Formulas(cpu, {"count": 1.0}), np.linspace(1, 2, 5)
+    text = "(count > 0) * x + (count > 1) * log(-x) + (x > 1.6) * 10"
+    assert formulas(text, "key", [x, x]).tolist() == (x + 10 * (x > 1.6)).tolist()
+
+
+def test_a_small_run_loads_no_library_that_it_does_not_need():
+    words = "run", "case=solcx", "mesh.cells=[4,4]", "device=cpu", "output.picture=false"
+    said = command(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.split("|")[-1].strip() for line in said.stderr.splitlines()}
+    assert said.returncode == 0
+    assert "zarr.codecs" in loaded
+    assert loaded.isdisjoint({"hydra", "matplotlib", "pint", "scipy.sparse"})
 
 
 def test_the_campaign_names_absent_peers_and_replaces_only_its_rows(monkeypatch, capsys):

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from gpugeo.cli.main import printable, report
-from gpugeo.cli.process import import_zarr, prepare_process
+from gpugeo.cli.process import prepare_process
 from gpugeo.config.model import Model
 from gpugeo.device import Device
 from gpugeo.device.host import usable_cores
@@ -131,7 +131,6 @@ def run_job(sweep: SweepFolder, job: Job, shared: Device | None = None) -> int:
 
 def main(path: str, number: str) -> int:
     prepare_process()
-    import_zarr()
     sweep = SweepFolder(path)
     return run_job(sweep, sweep.jobs()[int(number)])
 

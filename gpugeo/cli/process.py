@@ -2,11 +2,20 @@
 
 import atexit
 import gc
-import importlib
 import os
 import sys
 
 from gpugeo.host_heap import keep_freed_pages
+from gpugeo.launch import require_gpu_driver
+
+
+class _DriverCheck:
+    """An import hook. zarr loads CuPy wherever it is installed, which takes a second."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> None:
+        if name == "cupy":
+            require_gpu_driver()
 
 
 def prepare_process() -> None:
@@ -16,13 +25,4 @@ def prepare_process() -> None:
     keep_freed_pages()
     # A run holds BLAS to one thread, and the others would only spin while modules load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
-def import_zarr() -> None:
-    """Without the second that it would spend on CuPy: chunks are always written from the host."""
-    if "cupy" not in sys.modules:
-        sys.modules["cupy"] = None  # type: ignore[assignment]
-        try:
-            importlib.import_module("zarr")
-        finally:
-            del sys.modules["cupy"]
+    sys.meta_path.insert(0, _DriverCheck)

@@ -9,7 +9,6 @@ from pathlib import Path
 from gpugeo import api
 from gpugeo.cli.display import observer, print_result
 from gpugeo.cli.main import warn
-from gpugeo.cli.process import import_zarr
 from gpugeo.config.loading import case_file, describe_source, model_file
 from gpugeo.config.model import Model
 from gpugeo.errors import InputError
@@ -54,13 +53,11 @@ def run(options: Namespace) -> int | None:
 
         return sweep(options.words)
     source, overrides = split_words(options.words)
-    import_zarr()
     with naming(source):
         print_result(api.run(loaded(source, overrides), observer=observer()))
     return None
 
 
 def resume(options: Namespace) -> None:
-    import_zarr()
     with naming(Path(options.folder, "config.yaml")):
         print_result(api.resume(options.folder, options.overrides, observer=observer()))

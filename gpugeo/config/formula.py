@@ -156,6 +156,11 @@ def evaluate(
                 return number(node.value)
             case ast.Name():
                 return number(constants[node.id]) if node.id in constants else variable(node.id)
+            case ast.BinOp(left=ast.Compare(), op=ast.Mult()):
+                # A term that a parameter switches off, as in (count > 4) * ..., costs nothing.
+                switch = value(node.left)
+                is_off = isinstance(switch, float) and not switch
+                return number(0) if is_off else switch * value(node.right)
             case ast.BinOp():
                 return _OPERATORS[type(node.op)](value(node.left), value(node.right))
             case ast.UnaryOp():

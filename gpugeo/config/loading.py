@@ -121,7 +121,10 @@ def _composed(tree: dict[str, Any], groups: Mapping[str, str]) -> dict[str, Any]
         if name not in choices(group):
             raise InputError(f"'{name}' is not a choice. {suggestion(name, choices(group))}", group)
     _check_references(tree)
-    chosen = tuple(f"{group}={name}" for group, name in groups.items())
+    # A device's file sets only the key of its name, which is not worth loading Hydra for.
+    chosen = tuple(f"{group}={name}" for group, name in groups.items() if group != "device")
+    if "device" in groups:
+        tree["device"] = groups["device"]
     for key, value in _presets(chosen).items() if chosen else ():
         apply_override(tree, key, value)
     return tree

@@ -1,10 +1,8 @@
 """Choosing the device of a run."""
 
-import ctypes
 import importlib
 import importlib.util
 import os
-import sys
 
 import numpy as np
 
@@ -12,17 +10,9 @@ from gpugeo.device.base import Device
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.device.cuda import CudaDevice
 from gpugeo.errors import InputError
+from gpugeo.launch import require_gpu_driver
 
 INSTALL_LINE = 'pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver) in the checkout'
-
-
-def _require_driver() -> None:
-    """CuPy takes a second to import, which a machine with no driver need not wait for."""
-    if "cupy" not in sys.modules and importlib.util.find_spec("cupy"):
-        try:
-            ctypes.CDLL("libcuda.so.1")
-        except OSError:
-            raise OSError("no NVIDIA driver was found") from None
 
 
 def visible_gpus() -> list[str]:
@@ -30,7 +20,7 @@ def visible_gpus() -> list[str]:
     if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
         return [name for name in listed.split(",") if name.strip() not in ("", "-1")]
     try:
-        _require_driver()
+        require_gpu_driver()
         return list(map(str, range(importlib.import_module("cupy").cuda.runtime.getDeviceCount())))
     except Exception:  # Whatever CuPy raises, there is no GPU to use.
         return []
@@ -39,7 +29,7 @@ def visible_gpus() -> list[str]:
 def working_gpu(turn: int | None = None) -> CudaDevice | str:
     """The GPU, once it has compiled a kernel and called cuSOLVER; or else why there is none."""
     try:
-        _require_driver()
+        require_gpu_driver()
         device = CudaDevice(turn)
         vector = device.xp.linalg.inv(device.asarray(np.eye(2) / 2)).ravel()
         result = device.zeros(4, np.float32)

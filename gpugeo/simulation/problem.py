@@ -23,10 +23,12 @@ from gpugeo.physics.advection import Medium
 from gpugeo.physics.carriers import Carriers
 from gpugeo.physics.composition import CompositionFields
 from gpugeo.physics.flow import FlowEquations
+from gpugeo.physics.forces import BodyForce
 from gpugeo.physics.formulas import Formulas
 from gpugeo.physics.heat import HeatEquation
 from gpugeo.physics.hooks import Hooks
 from gpugeo.physics.interfaces import Interfaces
+from gpugeo.physics.loading import Loading
 from gpugeo.physics.placement import Matter
 from gpugeo.physics.response import Response
 from gpugeo.physics.wall_parts import check_all_used
@@ -113,6 +115,7 @@ class Problem:
             HeatEquation(model.heat, self.space, self.walls, self.formulas) if model.heat else None
         )
         self.carriers = Carriers(self.flow.placement)
+        self._loading: tuple[BodyForce, Loading] | None = None
         self._composition: CompositionFields | None = None
         self.flow.solver.warn = self.warn
         self.flow.solver.totals = totals or self.flow.solver.totals
@@ -156,9 +159,18 @@ class Problem:
         medium = self.medium(state.temperature, state.time)
         return self.heated(medium, self.response(state)) if self.heated_by_flow else medium
 
+    def loading(self, temperature: Array, time: float, matter: Matter | None = None) -> Loading:
+        """A steady flow with no heat has only one, which checks, solve and output then share."""
+        model, flow = self.model, self.flow
+        if self.heat or matter or time or model.plugins or model.time.mode != "steady":
+            return flow.loading(temperature, time, matter)
+        if self._loading is None or self._loading[0] is not flow.force:
+            self._loading = flow.force, flow.loading(temperature, time)
+        return self._loading[1]
+
     def response(self, state: State) -> Response:
         return Response(
-            self.flow, self.flow.loading(state.temperature, state.time, state.matter), state.flow
+            self.flow, self.loading(state.temperature, state.time, state.matter), state.flow
         )
 
     @cached_property
@@ -181,7 +193,7 @@ class Problem:
 
     def check_fields(self) -> None:
         """Evaluate every formula at the start, so that a bad one is refused before any solve."""
-        loading = self.flow.loading(temperature := self.initial_temperature(), 0.0)
+        loading = self.loading(temperature := self.initial_temperature(), 0.0)
         self.flow.viscosity(loading, None)
         if self.heat:
             advection = self.heat.advection(loading.wall_velocities, self.medium(temperature, 0.0))

@@ -98,7 +98,7 @@ class Steady:
     def _state(self, step: int, temperature: Array, guess: Array | None, search: Search) -> State:
         """On the way, a flow need only be as good as the temperature that drives it."""
         loading, velocity = (
-            self.problem.flow.loading(temperature, 0.0),
+            self.problem.loading(temperature, 0.0),
             self.problem.flow.operator.velocity,
         )
         if self.problem.model.flow.inertia and not search.converged:

@@ -30,7 +30,9 @@ class NullSpace:
         )
 
         inflow = self._inflow()
-        crossing, whole = ((a * a).sum(axis=1) for a in (constraints.allowed(inflow), inflow))
+        crossing, whole = (
+            sum(part * part for part in a.T) for a in (constraints.allowed(inflow), inflow)
+        )
         nodal_area = space.node_fractions * (space.geometry.total_volume / self._length)
         self.leaky = crossing > 0.1 * whole + (1e-6 * nodal_area) ** 2
         """(nodes,): where fluid may cross a wall freely"""
