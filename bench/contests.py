@@ -163,7 +163,7 @@ def _stepped(
 
 
 def tosi_5a(aspect: Aspect, cores: int) -> None:
-    """From the top of an overturn, which a run on a coarser mesh leads up to."""
+    """From late in an overturn, which a run on a coarser mesh leads up to."""
     with tempfile.TemporaryDirectory() as folder:
 
         def fields(name: str, *words: str) -> Mapping[str, np.ndarray]:

@@ -76,7 +76,7 @@ def whole_solve() -> None:
 def _seconds(*words: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        subprocess.run([sys.executable, *words], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([sys.executable, *words], cwd=folder, check=True, capture_output=True)
         return time.perf_counter() - start
 
 
