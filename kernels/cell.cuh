@@ -100,12 +100,12 @@ INLINE void constrain(Work& work, const int* masks) {
 }
 
 INLINE bool is_run(const int* nodes, Index batch) {
-  return LANES > 1 && COMPONENTS <= 3 && node_row(nodes, batch, NODES)[0] < 0;
+  return COMPONENTS <= 3 && node_row(nodes, batch, NODES)[0] < 0;
 }
 
-// Where node n of a lane's cell lies in a vector.
-INLINE Index entry_of(const int* nodes, Index batch, int n, int lane = 0) {
-  return Index(node_row(nodes, batch, n)[lane]) * COMPONENTS;
+// Where node n of the batch's first cell lies in a vector.
+INLINE Index entry_of(const int* nodes, Index batch, int n) {
+  return Index(node_row(nodes, batch, n)[0]) * COMPONENTS;
 }
 
 #define FOR_ROWS(n) NO_UNROLL for (int n = 0; n < NODES; n += DEGREE + 1)

@@ -1,6 +1,6 @@
 // On a CPU, a batch whose cells follow each other along x is a run: each of its rows of nodes lies
-// together in memory. Whole vectors are then loaded and shuffled, in a fifth of the instructions
-// that it takes to fetch each lane's nodes. The host marks a run by the sign of its first mask.
+// together in memory. Whole vectors are then loaded and shuffled, in far fewer instructions
+// than it takes to fetch each lane's nodes. The host marks a run by the sign of its first mask.
 #include "basis.cuh"
 
 #if LANES > 1

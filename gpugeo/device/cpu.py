@@ -19,7 +19,7 @@ _CACHE_LINE = 64
 
 
 def address(array: np.ndarray) -> int:
-    """`array.ctypes` takes five times as long, which counts on a small mesh."""
+    """`array.ctypes` builds an object each time, which counts on a small mesh."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     except (TypeError, ValueError):  # It is read-only, or empty.

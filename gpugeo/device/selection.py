@@ -1,7 +1,6 @@
 """Choosing the device of a run."""
 
 import importlib
-import importlib.util
 import os
 
 import numpy as np

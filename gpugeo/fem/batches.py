@@ -5,9 +5,9 @@ import numpy as np
 from gpugeo.device import Array, Precision, Schedule
 from gpugeo.mesh.colouring import patches
 from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.numbering import HANGING_LINES
 
 _INTERIOR = 1 << 20
-_HANGING_LINES = (1 << 27) - 1
 
 
 class Batches:
@@ -60,7 +60,7 @@ def mark_runs(table: np.ndarray, degree: int) -> None:
     lines = table[:, :-1].reshape(batches, (rows - 1) // (degree + 1), degree + 1, lanes)
     steps = np.arange(degree + 1)[:, None] + degree * np.arange(lanes)
     in_order = (lines - lines[:, :, :1, :1] == steps).all(axis=(1, 2, 3))
-    table[in_order & ~(table[:, -1] & _HANGING_LINES).any(axis=1), -1, 0] |= np.int32(-(2**31))
+    table[in_order & ~(table[:, -1] & HANGING_LINES).any(axis=1), -1, 0] |= np.int32(-(2**31))
 
 
 def pack_coefficients(mesh: Forest, cells: Array, fields: list[Array], packed: Array) -> None:
