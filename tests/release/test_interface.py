@@ -1,0 +1,64 @@
+"""What was written against the release still works: its names, arguments, cases and examples."""
+
+import inspect
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+from helpers import run_case
+
+import gpugeo
+
+DATA = Path(__file__).with_name("data")
+INTERFACE = json.loads((DATA / "interface.json").read_text())
+CASES = json.loads((DATA / "cases.json").read_text())
+
+
+def exported(label):
+    found = gpugeo
+    for name in label.split("."):
+        found = getattr(found, name)
+    return found
+
+
+@pytest.mark.parametrize("label", INTERFACE)
+def test_exported_names_take_the_released_arguments(label):
+    released = INTERFACE[label]
+    for member in released["members"]:
+        assert hasattr(exported(label), member)
+    assert label.partition(".")[0] in dir(gpugeo)
+    if released["positional"] or released["keywords"]:
+        signature = inspect.signature(exported(label))
+        keywords = {name: name for name in released["keywords"]}
+        bound = signature.bind(*released["positional"], **keywords)
+        assert all(name == value for name, value in bound.arguments.items())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_released_case_file_gives_the_released_result(case):
+    expected = CASES[case]["diagnostics"]
+    found = run_case(DATA / "cases" / f"{case}.yaml", *CASES[case]["overrides"]).diagnostics
+    largest_force = max([0, *(abs(v) for n, v in expected.items() if n.startswith("force"))])
+    for name, value in expected.items():
+        # The imbalance, and the force along a free-slip wall, are the solver's error alone.
+        if name != "energy_imbalance_percent":
+            rounding = 1e-6 * largest_force if name.startswith("force") else 1e-7
+            assert found[name] == pytest.approx(value, rel=1e-4, abs=rounding), name
+
+
+def test_the_released_subduction_example_sinks():
+    path = DATA / "examples" / "subduction.yaml"
+    depth = run_case(path, "adapt.max_level=1", "time.end=1 Myr").history["tip_depth"]
+    assert depth[-1] > depth[0] + 1e4
+
+
+def test_the_released_plugin_example_runs(capsys):
+    runpy.run_path(str(DATA / "examples" / "plugin.py"), run_name="__main__")
+    assert "'thinned': 0." in capsys.readouterr().out
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("example", ["recover_viscosity", "recover_temperature"])
+def test_the_released_inversions_cut_their_misfit(example):
+    assert runpy.run_path(str(DATA / "examples" / f"{example}.py"))["reduction"] > 100
