@@ -29,6 +29,7 @@ lint: .venv/.test$(WITH_MUMPS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(DEMO_READY)
 	$(BIN)/python bench/stokes.py

@@ -22,7 +22,7 @@ from aspect import Aspect
 
 import gpugeo
 from gpugeo.device.cpu import CpuDevice
-from gpugeo.simulation.accounts import VERSIONS
+from gpugeo.problem.timers import VERSIONS
 
 SINKERS = {"sinkers": (5, 4), "large_sinkers": (6, 4), "stiff_sinkers": (5, 8)}
 """The mesh's levels and the number of sinkers. These parts have figures of their own, too."""

@@ -17,7 +17,7 @@ from gpugeo.fem.stokes import StokesOperator
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.spherical import Shell
-from gpugeo.simulation.throughput import stokes_rate
+from gpugeo.verification.throughput import stokes_rate
 
 ONE_THREAD = "device=cpu", "threads=1"
 

@@ -12,11 +12,11 @@ from typing import Any
 from figures import report
 
 import gpugeo
-from gpugeo.physics.carriers import Carriers
+from gpugeo.equations.advection.particle_transport import Carriers
+from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import numerics
-from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.tracker import Tracker
-from gpugeo.simulation.transient import Transient
+from gpugeo.timestepping.material_transport import Tracker
+from gpugeo.timestepping.transient import Transient
 
 WARM_UP, STEPS = 3, 4
 seconds: Counter[str] = Counter()

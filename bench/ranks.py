@@ -15,8 +15,8 @@ from timing import mpirun, run_summary
 import gpugeo
 from gpugeo.device import Device
 from gpugeo.launch import launched_as
+from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import numerics
-from gpugeo.simulation.problem import Problem
 from gpugeo.simulation.ranks import on_all_ranks
 
 SIDE = 96

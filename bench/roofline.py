@@ -12,7 +12,7 @@ import numpy as np
 from kernel_costs import COSTS
 from timing import run_summary
 
-from gpugeo.config.controls import Solver
+from gpugeo.config.sections.controls import Solver
 from gpugeo.device import Device, Precision, open_device
 from gpugeo.device.source import signatures
 from gpugeo.errors import GpugeoError
@@ -20,10 +20,10 @@ from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
-from gpugeo.simulation.throughput import seconds_a_call, stokes_rate
-from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.preconditioner_state import SetUp
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
+from gpugeo.verification.throughput import seconds_a_call, stokes_rate
 
 CHAINS, ROUNDS = 12, 512
 PEAK_KERNEL = f"""

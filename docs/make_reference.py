@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any, get_args, get_type_hints
 
 from gpugeo import Model
-from gpugeo.config.tree import describe, join, options_of, to_tree
+from gpugeo.config.parsing.tree import describe, join, options_of, to_tree
 
 
 def _sections_in(hint: Any) -> Iterator[type]:

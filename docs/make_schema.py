@@ -9,7 +9,7 @@ from collections import abc
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from gpugeo import Model
-from gpugeo.config.tree import options_of
+from gpugeo.config.parsing.tree import options_of
 
 # A number may be text too: a quantity, or ${params.name}.
 PLAIN = {

@@ -3,26 +3,28 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpugeo.config.adaptation import Adapt, Criterion
-from gpugeo.config.controls import Output, Solver, Time
-from gpugeo.config.materials import Creep, Material, Plasticity, Region, Softening
 from gpugeo.config.model import Model
-from gpugeo.config.physics import Flow, FlowWall, Heat, HeatWall, Mesh, Viscosity
-from gpugeo.config.planet import Approximation, Core, Decay
 from gpugeo.config.plugins import Plugin
-from gpugeo.config.surfaces import Process, Surface
-from gpugeo.config.tracking import Composition, Measure, ParticleField, Particles
+from gpugeo.config.sections.adaptation import Adapt, Criterion
+from gpugeo.config.sections.controls import Output, Solver, Time
+from gpugeo.config.sections.flow import Flow, FlowWall, Viscosity
+from gpugeo.config.sections.heat import Heat, HeatWall
+from gpugeo.config.sections.materials import Creep, Material, Plasticity, Region, Softening
+from gpugeo.config.sections.mesh import Mesh
+from gpugeo.config.sections.particles import Composition, Measure, ParticleField, Particles
+from gpugeo.config.sections.planet import Approximation, Core, Decay
+from gpugeo.config.sections.surfaces import Process, Surface
 from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
+from gpugeo.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gpugeo.api import resume, run, run_ensemble
+    from gpugeo.importers.detect import load
     from gpugeo.inverse.bridge import Differentiable
-    from gpugeo.legacy.loading import load
-    from gpugeo.simulation.result import Result
+    from gpugeo.store.result import Result
     from gpugeo.store.stored_run import StoredRun
     from gpugeo.store.stored_run import open as open  # not in __all__, lest * hide the built-in
 
-__version__ = "0.1.0"
 __all__ = [
     "Adapt",
     "Approximation",
@@ -72,8 +74,8 @@ _LAZY = {
     "StoredRun": "store.stored_run",
     "Differentiable": "inverse.bridge",
     "resume": "api",
-    "load": "legacy.loading",
-    "Result": "simulation.result",
+    "load": "importers.detect",
+    "Result": "store.result",
 }
 
 

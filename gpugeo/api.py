@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpugeo.config.checks import checked
+from gpugeo.config.checks.model import checked
 from gpugeo.config.loading import load, with_whole_paths
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
 from gpugeo.device import Device
@@ -14,8 +14,8 @@ from gpugeo.errors import GpugeoError, InputError, Interrupted
 from gpugeo.launch import launched_as
 from gpugeo.simulation.driver import Observer, carry_on, start
 from gpugeo.simulation.restart import binding, check_binding
-from gpugeo.simulation.result import Result
 from gpugeo.store.folder import RunFolder
+from gpugeo.store.result import Result
 from gpugeo.viz.final import draw_state
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 import gpugeo
-from gpugeo.config.checks import checked
+from gpugeo.config.checks.model import checked
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.roots import lattice
-from gpugeo.simulation.problem import Problem
+from gpugeo.problem.problem import Problem
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, "-m", "gpugeo"]

@@ -12,9 +12,9 @@ from pathlib import Path
 
 
 def formula(path):
-    from gpugeo.config.dimensions import check_dimensions
-    from gpugeo.config.files import read_text
-    from gpugeo.config.formula import variables_of
+    from gpugeo.config.checks.dimensions import check_dimensions
+    from gpugeo.config.parsing.files import read_text
+    from gpugeo.config.parsing.formula import variables_of
 
     variables_of(text := read_text(path))
     check_dimensions(text, None, {})
@@ -26,10 +26,10 @@ def parsers():
     import numpy as np
 
     import gpugeo
-    from gpugeo.config.tables import read_table
-    from gpugeo.legacy.douar import translate_douar
-    from gpugeo.legacy.gaia import translate_gaia
-    from gpugeo.legacy.gaia_export import grid_for
+    from gpugeo.config.parsing.tables import read_table
+    from gpugeo.importers.douar.model import translate_douar
+    from gpugeo.importers.gaia.export import grid_for
+    from gpugeo.importers.gaia.model import translate_gaia
     from gpugeo.store.gaia_grid import read_grid, write_grid
     from gpugeo.store.gaia_output import read_temperature, write_output
 

@@ -7,7 +7,7 @@ from helpers import flow_errors as errors
 from helpers import run_case
 
 import gpugeo
-from gpugeo.simulation.published import references
+from gpugeo.verification.benchmarks import references
 
 
 @pytest.mark.parametrize("case", ["solcx", "solkz"])

@@ -8,11 +8,11 @@ from helpers import run_case, run_model, solve_flow
 from test_resume import results_of
 
 import gpugeo
+from gpugeo.adaptivity.criteria import Criteria
 from gpugeo.cli.main import main
-from gpugeo.config.checks import checked
+from gpugeo.config.checks.model import checked
 from gpugeo.device.cpu import CpuDevice
-from gpugeo.simulation.criteria import Criteria
-from gpugeo.simulation.problem import Problem
+from gpugeo.problem.problem import Problem
 
 FIRST_STATE = {"mode": "transient", "max_steps": 0}
 BLOB = "exp(-300 * ((x - 0.3)^2 + (z - 0.6)^2))"

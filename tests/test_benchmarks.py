@@ -6,8 +6,8 @@ from helpers import run_case
 
 import gpugeo
 from gpugeo.config.loading import choices
-from gpugeo.simulation.periodic import periodic_summary
-from gpugeo.simulation.published import compare, readings, references
+from gpugeo.postprocess.periodic import periodic_summary
+from gpugeo.verification.benchmarks import compare, readings, references
 
 QUICK = [case for case in choices("case") if gpugeo.load(case).time.mode == "steady"]
 QUICK = [case for case in QUICK if case not in ("brick", "punch", "geoflow")]

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import gpugeo
 from gpugeo.config import loading, overrides
-from gpugeo.config.formula import variables_of
 from gpugeo.config.loading import case_file
+from gpugeo.config.parsing.formula import variables_of
+from gpugeo.inputs.formulas import Formulas
 from gpugeo.mesh.lattice import Box
-from gpugeo.physics.formulas import Formulas
 
 X = np.array([0.25, 0.5, 2.0])
 

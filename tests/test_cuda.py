@@ -13,10 +13,10 @@ import gpugeo
 from gpugeo.cli.main import main
 from gpugeo.config.loading import choices
 from gpugeo.device import open_device
+from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import Observer
-from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.self_check import GEOMETRIES, self_check
 from gpugeo.store.fields import FieldWriter
+from gpugeo.verification.self_check import GEOMETRIES, self_check
 
 
 def on_both(run):
@@ -99,13 +99,13 @@ def test_results_do_not_depend_on_the_order_of_threads_or_on_a_restart(emulated)
 
 @pytest.mark.parametrize(("dim", "curved"), GEOMETRIES)
 def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu, monkeypatch, dim, curved):
-    monkeypatch.setattr("gpugeo.simulation.self_check.GEOMETRIES", [(dim, curved)])
+    monkeypatch.setattr("gpugeo.verification.self_check.GEOMETRIES", [(dim, curved)])
     emulated.reset(sanitise=True)
     assert [v for v in self_check(open_device("cuda"), cpu) if not v.passed] == []
 
 
 def test_doctor(any_gpu, capsys, monkeypatch):
-    monkeypatch.setattr("gpugeo.simulation.self_check.GEOMETRIES", [(2, False)])
+    monkeypatch.setattr("gpugeo.verification.self_check.GEOMETRIES", [(2, False)])
     assert main(["doctor", "--cells", "2"]) == 0
     report = capsys.readouterr().out
     assert report.count("from the CPU, ok") == report.count("from scalar code, ok") >= 6

@@ -16,7 +16,7 @@ from ranks import finish, launch, needs_mpi
 
 import gpugeo
 from gpugeo.cli.main import _parser, main
-from gpugeo.config.files import parse_yaml
+from gpugeo.config.parsing.files import parse_yaml
 
 MODELS = re.findall(
     r"```yaml\n(.*?)```", "".join(p.read_text() for p in sorted(ROOT.glob("docs/*.md"))), re.DOTALL

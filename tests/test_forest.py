@@ -7,15 +7,15 @@ from meshes import KINDS, STRAIGHT, random_forest, stirred
 from scipy.spatial import KDTree
 from test_operators import assemble, product
 
-from gpugeo.config.checks import checked
+from gpugeo.config.checks.model import checked
 from gpugeo.fem.assembled import AssembledOperator
-from gpugeo.fem.carrying import Carrier
+from gpugeo.fem.mesh_transfer import Carrier
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import levels_below
 from gpugeo.mesh.colouring import patches
 from gpugeo.mesh.roots import lattice
-from gpugeo.simulation.problem import Problem
+from gpugeo.problem.problem import Problem
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 EVERY_KIND = pytest.mark.parametrize("kind", KINDS)

@@ -7,7 +7,7 @@ from helpers import assert_same_run, grid, run_case, run_model, summary_of
 
 import gpugeo
 from gpugeo.cli.main import main
-from gpugeo.simulation.published import compare, readings, references
+from gpugeo.verification.benchmarks import compare, readings, references
 
 
 def pool(level, dim=2, cells=16, height=1.25, gravity=1, **surface):

@@ -10,7 +10,7 @@ from legacy_files import BLANKENBACH, CAVITY, KEKEN, from_ini, written
 
 import gpugeo
 from gpugeo.cli.main import main
-from gpugeo.simulation.periodic import first_peak
+from gpugeo.postprocess.periodic import first_peak
 from gpugeo.store.gaia_grid import read_grid
 
 SHORT = ("BOX/Layers = 4", "MaxSteps = 3")

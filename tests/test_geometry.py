@@ -9,8 +9,8 @@ from helpers import flow_errors, run_case, run_model, solve_flow
 from scipy.special import lpmv
 
 import gpugeo
-from gpugeo.config.checks import checked
-from gpugeo.simulation.problem import Problem
+from gpugeo.config.checks.model import checked
+from gpugeo.problem.problem import Problem
 
 RADII = [1.22, 2.22]
 

@@ -3,7 +3,7 @@
 import pytest
 from helpers import run_case
 
-from gpugeo.simulation.published import readings, references
+from gpugeo.verification.benchmarks import readings, references
 
 
 @pytest.mark.parametrize("method", ["particles", "field"])

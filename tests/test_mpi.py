@@ -14,8 +14,8 @@ from test_resume import rows_of
 
 import gpugeo
 from gpugeo.cli.main import main
-from gpugeo.config.files import dump_yaml
 from gpugeo.config.loading import choices
+from gpugeo.config.parsing.files import dump_yaml
 
 pytestmark = needs_mpi
 COMMAND = ("-m", "gpugeo")

@@ -6,9 +6,9 @@ from helpers import run_case, run_model, summary_of
 from test_rocks import CRITERIA, law_of
 
 import gpugeo
-from gpugeo.config.checks import checked
-from gpugeo.physics.flow import FlowEquations
-from gpugeo.simulation.problem import Problem
+from gpugeo.config.checks.model import checked
+from gpugeo.equations.stokes.equation import FlowEquations
+from gpugeo.problem.problem import Problem
 
 ROCKS = {
     **{name: {"viscosity": 50, "plasticity": law_of(name)} for name in CRITERIA},

@@ -11,7 +11,7 @@ from legacy_files import BLANKENBACH, LAYERS
 from parsers import accepts, parsers
 
 import gpugeo
-from gpugeo.config.tables import read_profile
+from gpugeo.config.parsing.tables import read_profile
 
 SAVINGS = {
     "mark": lambda text: text.encode("utf-8-sig"),

@@ -23,7 +23,7 @@ from gpugeo.config.loading import choices
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.device.source import signatures
 from gpugeo.simulation import ranks
-from gpugeo.simulation.self_check import self_check
+from gpugeo.verification.self_check import self_check
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
 HOT = {

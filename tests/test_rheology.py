@@ -5,8 +5,8 @@ import pytest
 from helpers import grid, run_model
 
 import gpugeo
-from gpugeo.config.checks import checked
-from gpugeo.simulation.problem import Problem
+from gpugeo.config.checks.model import checked
+from gpugeo.problem.problem import Problem
 
 T, RATE = 0.3, 2.0
 FK = {"contrast_temperature": 100, "contrast_depth": 10}

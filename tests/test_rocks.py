@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 
 from gpugeo import Creep, Plasticity, Softening
 from gpugeo.config.flow_laws import filled_in, flow_laws
-from gpugeo.physics.creep import power_law, series_viscosity
-from gpugeo.physics.tensors import lode_angle
-from gpugeo.physics.yielding import YieldSurface
+from gpugeo.materials.rheology.creep import power_law, series_viscosity
+from gpugeo.materials.rheology.plasticity import YieldSurface
+from gpugeo.materials.tensors import lode_angle
 
 SINE, COSINE, TANGENT, ROOT_3 = 0.5, 3**0.5 / 2, 3**-0.5, 3**0.5
 COULOMB = {"cohesion": 1.0, "friction": 30.0}

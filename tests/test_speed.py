@@ -15,7 +15,7 @@ from gpugeo.device.cpu import CpuDevice
 from gpugeo.fem.operators import FormOperator, transport_form, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import first_level
-from gpugeo.physics.formulas import Formulas
+from gpugeo.inputs.formulas import Formulas
 from gpugeo.solvers import krylov
 from gpugeo.solvers.transport import TransportSolver
 

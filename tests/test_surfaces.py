@@ -7,11 +7,11 @@ import pytest
 from helpers import flow_errors, run_model
 
 from gpugeo import InputError, Surface
-from gpugeo.simulation.surface_tracker import advected
-from gpugeo.tracking.level_set import LevelSet
-from gpugeo.tracking.mending import Resolution, mended
-from gpugeo.tracking.shapes import initial_sheet
-from gpugeo.tracking.sheet import unit
+from gpugeo.surfaces.level_set import LevelSet
+from gpugeo.surfaces.marker_surface import unit
+from gpugeo.surfaces.remeshing import Resolution, mended
+from gpugeo.surfaces.shapes import initial_sheet
+from gpugeo.timestepping.surface_motion import advected
 
 TWO = {"rest": {}, "body": {}}
 

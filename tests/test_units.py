@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpugeo import InputError
-from gpugeo.config.checks import checked
-from gpugeo.config.units import as_quantity
+from gpugeo.config.checks.model import checked
+from gpugeo.config.parsing.units import as_quantity
 
 YEAR = 365.25 * 86400
 

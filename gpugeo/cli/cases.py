@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from gpugeo.config.files import parse_yaml, read_text
 from gpugeo.config.loading import case_file, choices
+from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.errors import InputError
 
 

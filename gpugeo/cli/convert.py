@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from gpugeo.cli.main import printable, warn
-from gpugeo.config.files import dump_yaml
+from gpugeo.config.parsing.files import dump_yaml
 from gpugeo.errors import InputError
-from gpugeo.legacy.loading import model_of, translated
+from gpugeo.importers.detect import model_of, translated
 
 
 def _comment(text: str) -> str:

@@ -7,11 +7,11 @@ from contextlib import suppress
 
 from gpugeo.cli.main import printable
 from gpugeo.launch import launched_as
+from gpugeo.problem.problem import Problem
+from gpugeo.problem.state import State
 from gpugeo.simulation.driver import Observer
-from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.result import Result
-from gpugeo.simulation.state import State
 from gpugeo.store.folder import RunFolder
+from gpugeo.store.result import Result
 
 LOG_SECONDS = 5.0
 

@@ -5,15 +5,15 @@ import platform
 from argparse import Namespace
 from collections.abc import Iterator
 
-from gpugeo import __version__
 from gpugeo.device import Device
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.device.host import usable_cores, usable_memory
 from gpugeo.device.selection import INSTALL_LINE, working_gpu
 from gpugeo.errors import GpugeoError
 from gpugeo.simulation.driver import numerics
-from gpugeo.simulation.self_check import self_check
-from gpugeo.simulation.throughput import stokes_rate
+from gpugeo.verification.self_check import self_check
+from gpugeo.verification.throughput import stokes_rate
+from gpugeo.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "zarr", "hydra-core", "matplotlib")
 EXTRAS = {

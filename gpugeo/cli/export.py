@@ -26,7 +26,7 @@ def export(options: Namespace) -> None:
 
 
 def _for_gaia(folder: RunFolder, options: Namespace) -> None:
-    from gpugeo.legacy.gaia_export import export_gaia
+    from gpugeo.importers.gaia.export import export_gaia
 
     model = StoredRun(folder.path).model
     grid, *outputs = export_gaia(folder, model, options.codes, options.format == "gaia-ascii")

@@ -21,7 +21,7 @@ from gpugeo.device import Device
 from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError
-from gpugeo.legacy.loading import load
+from gpugeo.importers.detect import load
 from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.sweep import Job, SweepFolder

@@ -8,10 +8,10 @@ import time
 from collections.abc import Sequence
 from importlib import import_module
 
-from gpugeo import __version__
 from gpugeo.cli.process import prepare_process
 from gpugeo.errors import GpugeoError
 from gpugeo.launch import launched_as
+from gpugeo.version import __version__
 
 
 def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from gpugeo.config.units import as_quantity
+from gpugeo.config.parsing.units import as_quantity
 from gpugeo.errors import InputError
 from gpugeo.store.atomic import replace_text, replacing
 from gpugeo.store.stored_run import StoredRun

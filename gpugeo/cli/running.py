@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gpugeo import api
+from gpugeo.cli.arguments import split_words
 from gpugeo.cli.display import observer, print_result
 from gpugeo.cli.main import warn
-from gpugeo.config.loading import case_file, describe_source, model_file
+from gpugeo.config.loading import describe_source
 from gpugeo.config.model import Model
 from gpugeo.errors import InputError
-from gpugeo.legacy.loading import load
+from gpugeo.importers.detect import load
 
 
 @contextmanager
@@ -23,21 +24,6 @@ def naming(source: Path) -> Iterator[None]:
     except InputError as error:
         error.source = error.source or describe_source(source)
         raise
-
-
-def split_words(words: Sequence[str]) -> tuple[Path, list[str]]:
-    """The model's file, and the overrides."""
-    named = [w for w in words if w.startswith("case=") or "=" not in w or Path(w[:200]).is_file()]
-    named = [word for word in named if not word.startswith("~") or "/" in word]
-    if len(named) != 1:
-        found = f"got {', '.join(named)}. " if named else ""
-        raise InputError(
-            f"{found}Name one model, as in gpugeo run case=tosi_2 or gpugeo run model.yaml, and "
-            "write overrides as key=value with no blanks. gpugeo cases lists the cases."
-        )
-    word = named[0]
-    source = case_file(word.removeprefix("case=")) if word.startswith("case=") else model_file(word)
-    return source, [other for other in words if other != word]
 
 
 def loaded(source: Path, overrides: Sequence[str]) -> Model:

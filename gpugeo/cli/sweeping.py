@@ -9,19 +9,19 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from gpugeo.cli.arguments import split_words
 from gpugeo.cli.collect import draw_default
 from gpugeo.cli.ensemble import ENSEMBLE, ensemble_size, launch_ensembles
 from gpugeo.cli.job import launch_job, write_refusal
 from gpugeo.cli.main import printable
-from gpugeo.cli.running import split_words
-from gpugeo.config.files import parse_yaml, read_text
 from gpugeo.config.loading import choices
-from gpugeo.config.overrides import MOST_JOBS, parse_override, sweep_choices
+from gpugeo.config.parsing.files import parse_yaml, read_text
+from gpugeo.config.parsing.overrides import MOST_JOBS, parse_override, sweep_choices
 from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError, suggestion
+from gpugeo.importers.detect import load
 from gpugeo.launch import launched_as
-from gpugeo.legacy.loading import load
 from gpugeo.resources import resource_folder
 from gpugeo.store.sweep import Job, SweepFolder, job_name
 

@@ -11,12 +11,19 @@ from gpugeo import api
 from gpugeo.cli.display import observer, print_closing, print_table
 from gpugeo.cli.main import report
 from gpugeo.cli.running import naming
-from gpugeo.config.files import read_text
 from gpugeo.config.loading import case_file, choices, load
 from gpugeo.config.model import Model
+from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import InputError, SolveError
-from gpugeo.simulation.published import COLUMNS, Comparison, compare, readings, references, variants
 from gpugeo.store.atomic import replace_text
+from gpugeo.verification.benchmarks import (
+    COLUMNS,
+    Comparison,
+    compare,
+    readings,
+    references,
+    variants,
+)
 
 PAGE_HEADER = """# Results
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gpugeo.config.formula import variables_of
-from gpugeo.config.materials import listed
 from gpugeo.config.model import Model
-from gpugeo.config.tree import leaves
+from gpugeo.config.parsing.formula import variables_of
+from gpugeo.config.parsing.tree import leaves
+from gpugeo.config.sections.materials import listed
 
 
 def carried_names(model: Model) -> list[str]:

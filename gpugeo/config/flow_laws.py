@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import cache
 
-from gpugeo.config.files import parse_yaml, read_text
-from gpugeo.config.materials import Creep
-from gpugeo.config.tree import build
+from gpugeo.config.parsing.files import parse_yaml, read_text
+from gpugeo.config.parsing.tree import build
+from gpugeo.config.sections.materials import Creep
 from gpugeo.resources import resource_folder
 
 

@@ -8,12 +8,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gpugeo.config.checks import checked
-from gpugeo.config.files import parse_yaml, read_text
-from gpugeo.config.formula import variables_of
+from gpugeo.config.checks.model import checked
 from gpugeo.config.model import Model
-from gpugeo.config.overrides import apply_override, parse_override
-from gpugeo.config.tree import build, leaves, to_tree
+from gpugeo.config.parsing.files import parse_yaml, read_text
+from gpugeo.config.parsing.formula import variables_of
+from gpugeo.config.parsing.overrides import apply_override, parse_override
+from gpugeo.config.parsing.tree import build, leaves, to_tree
 from gpugeo.errors import InputError, suggestion
 from gpugeo.resources import resource_folder
 

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from gpugeo.config.adaptation import Adapt
-from gpugeo.config.controls import Output, Solver, Time
 from gpugeo.config.declare import Check, Formula, key
-from gpugeo.config.materials import Material
-from gpugeo.config.physics import Flow, Heat, Mesh
-from gpugeo.config.surfaces import Process, Surface
-from gpugeo.config.tracking import Composition, Measure, Particles
+from gpugeo.config.sections.adaptation import Adapt
+from gpugeo.config.sections.controls import Output, Solver, Time
+from gpugeo.config.sections.flow import Flow
+from gpugeo.config.sections.heat import Heat
+from gpugeo.config.sections.materials import Material
+from gpugeo.config.sections.mesh import Mesh
+from gpugeo.config.sections.particles import Composition, Measure, Particles
+from gpugeo.config.sections.surfaces import Process, Surface
 
 PHYSICAL_SECTIONS = (
     "params",

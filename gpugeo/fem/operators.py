@@ -38,8 +38,8 @@ def viscous_form(dim: int, tangent: bool = False, spring: bool = False, drag: bo
     return Form("viscous", dim, dim, count, tangent, spring or drag, drag)
 
 
-def seepage_form(dim: int) -> Form:
-    return Form("seepage", dim, 1, dim + 1)
+def darcy_form(dim: int) -> Form:
+    return Form("darcy", dim, 1, dim + 1)
 
 
 def transport_form(dim: int) -> Form:

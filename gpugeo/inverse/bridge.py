@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.checks import checked
+from gpugeo.config.checks.model import checked
 from gpugeo.config.loading import with_whole_paths
 from gpugeo.config.model import Model
 from gpugeo.config.names import axis_names
@@ -24,8 +24,8 @@ from gpugeo.inverse.tuning import (
     tuned,
 )
 from gpugeo.launch import launched_as
+from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import numerics
-from gpugeo.simulation.problem import Problem
 
 
 def _exacting(model: Model) -> Model:

@@ -11,8 +11,8 @@ from dataclasses import replace
 from gpugeo.device import Array
 from gpugeo.errors import InputError
 from gpugeo.inverse.tuning import Inputs, tuned
-from gpugeo.physics.tensors import contracted, symmetric_part
-from gpugeo.simulation.problem import Problem
+from gpugeo.materials.tensors import contracted, symmetric_part
+from gpugeo.problem.problem import Problem
 
 NUDGE = 1e-5
 

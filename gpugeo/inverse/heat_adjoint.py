@@ -2,7 +2,7 @@
 
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
-from gpugeo.simulation.problem import Problem
+from gpugeo.problem.problem import Problem
 from gpugeo.solvers.vectors import norm
 
 MOST_ROUNDS = 50

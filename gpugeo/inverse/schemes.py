@@ -11,12 +11,12 @@ from gpugeo.errors import SolveError
 from gpugeo.inverse.flow_adjoint import FlowAdjoint
 from gpugeo.inverse.heat_adjoint import HeatAdjoint
 from gpugeo.inverse.tuning import Inputs
+from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import STEADY_MAX_STEPS
-from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.steady import TRANSITS, Steady
-from gpugeo.simulation.stepping import Stage, extrapolate
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.vectors import norm
+from gpugeo.timestepping.bdf2 import Stage, extrapolate
+from gpugeo.timestepping.steady import TRANSITS, Steady
 
 
 class OneFlow:

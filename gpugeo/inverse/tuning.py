@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 from gpugeo.config.carried import has_particles, moving_method
-from gpugeo.config.checks import numeric_params
-from gpugeo.config.formula import variables_of
-from gpugeo.config.materials import listed
 from gpugeo.config.model import Model
+from gpugeo.config.params import numeric_params
+from gpugeo.config.parsing.formula import variables_of
+from gpugeo.config.parsing.tree import leaves
 from gpugeo.config.plugins import Plugin
-from gpugeo.config.tree import leaves
+from gpugeo.config.sections.materials import listed
 from gpugeo.device import Array
+from gpugeo.equations.stokes.inertia import has_momentum_terms
 from gpugeo.errors import InputError, suggestion
-from gpugeo.physics.momentum import has_momentum_terms
-from gpugeo.physics.yielding import uses_lode_angle, uses_pressure
+from gpugeo.materials.rheology.plasticity import uses_lode_angle, uses_pressure
 
 _TUNABLE = ("flow.viscosity.", "flow.rayleigh", "materials.")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpugeo.config.declare import Formula
 from gpugeo.config.names import axis_names
-from gpugeo.config.physics import Mesh
+from gpugeo.config.sections.mesh import Mesh
 from gpugeo.device import Device
 from gpugeo.errors import InputError
 from gpugeo.mesh.forest import Forest

@@ -1,1 +1,1 @@
-"""Runs: the time loop, the steady solver and their diagnostics."""
+"""A run from start to summary: the driver, its output, restart, ensembles and ranks."""

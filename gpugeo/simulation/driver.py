@@ -10,31 +10,31 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gpugeo.config.files import dump_yaml
 from gpugeo.config.model import Model
-from gpugeo.config.tree import storable
+from gpugeo.config.parsing.files import dump_yaml
+from gpugeo.config.parsing.tree import storable
 from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.launch import launched_as
-from gpugeo.simulation.accounts import VERSIONS
-from gpugeo.simulation.labels import units_of
-from gpugeo.simulation.memory import out_of_memory
-from gpugeo.simulation.periodic import periodic_summary
-from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.profiles import depth_profiles
+from gpugeo.postprocess.labels import units_of
+from gpugeo.postprocess.periodic import periodic_summary
+from gpugeo.postprocess.profiles import depth_profiles
+from gpugeo.problem.memory_estimate import out_of_memory
+from gpugeo.problem.problem import Problem
+from gpugeo.problem.state import Scheme, State
+from gpugeo.problem.timers import VERSIONS
 from gpugeo.simulation.ranks import on_all_ranks
 from gpugeo.simulation.recorder import Recorder
 from gpugeo.simulation.restart import restored
-from gpugeo.simulation.result import Result
 from gpugeo.simulation.signals import Signals
-from gpugeo.simulation.state import Scheme, State
-from gpugeo.simulation.steady import Steady, steady_findings
-from gpugeo.simulation.tracker import Tracker
-from gpugeo.simulation.transient import Transient
 from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import CONFIG_HEADER, RunFolder
+from gpugeo.store.result import Result
 from gpugeo.store.table import csv_line, read_table
+from gpugeo.timestepping.material_transport import Tracker
+from gpugeo.timestepping.steady import Steady, steady_findings
+from gpugeo.timestepping.transient import Transient
 
 STEADY_MAX_STEPS = 300
 

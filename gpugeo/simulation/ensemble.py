@@ -9,8 +9,8 @@ from gpugeo.device import Device, open_device
 from gpugeo.device.ensemble import open_ensemble
 from gpugeo.errors import InputError
 from gpugeo.launch import launched_as
+from gpugeo.problem.memory_estimate import needed_bytes
 from gpugeo.simulation.driver import numerics
-from gpugeo.simulation.memory import needed_bytes
 from gpugeo.simulation.signals import Signals
 
 MOST_MEMBERS = 64

@@ -6,16 +6,16 @@ from functools import partial
 from typing import Any
 
 from gpugeo.config.carried import has_particles
-from gpugeo.simulation.problem import Problem
-from gpugeo.simulation.restart import binding
-from gpugeo.simulation.snapshots import (
+from gpugeo.postprocess.snapshots import (
     particle_snapshot,
     snapshot_of,
     surface_snapshot,
     topography_snapshot,
 )
-from gpugeo.simulation.state import State
-from gpugeo.solvers.set_up import SetUp
+from gpugeo.problem.problem import Problem
+from gpugeo.problem.state import State
+from gpugeo.simulation.restart import binding
+from gpugeo.solvers.preconditioner_state import SetUp
 from gpugeo.solvers.stokes import Totals
 from gpugeo.store.background import BackgroundWriter
 from gpugeo.store.checkpoint import write_in_parts

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
-from gpugeo.config.tree import build, leaves, storable
+from gpugeo.config.parsing.tree import build, leaves, storable
 from gpugeo.device import Array, Device
 from gpugeo.errors import InputError
 from gpugeo.mesh.directory import Lookup
 from gpugeo.mesh.forest import curve_keys
-from gpugeo.simulation.problem import Problem
+from gpugeo.particles.advection import rehomed
+from gpugeo.particles.population import by_cell
+from gpugeo.particles.swarm import Swarm, joined
+from gpugeo.problem.problem import Problem
 from gpugeo.store.checkpoint import checkpoint_parts, read_checkpoint
 from gpugeo.store.folder import RunFolder
-from gpugeo.tracking.moving import rehomed
-from gpugeo.tracking.population import by_cell
-from gpugeo.tracking.swarm import Swarm, joined
 
 
 def binding(model: Model) -> dict[str, Any]:

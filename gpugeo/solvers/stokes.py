@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.controls import Solver
+from gpugeo.config.sections.controls import Solver
 from gpugeo.device import Array, Precision
 from gpugeo.device.host import usable_memory
 from gpugeo.errors import SolveError
@@ -21,7 +21,7 @@ from gpugeo.solvers.deflated import DeflatedStokes, open_modes
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
 from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
-from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.preconditioner_state import SetUp
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.vectors import unscaled_norm

@@ -7,7 +7,7 @@ from gpugeo.fem.operators import ElementMatrices
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.null_space import NullSpace
-from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.preconditioner_state import SetUp
 
 PENALTY = 1e5
 """Large enough that GMRES needs two or three iterations, small enough to keep digits."""

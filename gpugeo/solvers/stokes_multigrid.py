@@ -6,10 +6,10 @@ from typing import Any
 from gpugeo.device import Array, Precision
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.solvers.coarsest import LARGEST_DENSE
-from gpugeo.solvers.long_waves import LongWaves
 from gpugeo.solvers.multigrid import Multigrid, Recipe
 from gpugeo.solvers.null_space import NullSpace
-from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.schur_darcy import LongWaves
 from gpugeo.solvers.smoother import Steps, chebyshev_steps
 
 MASS_WEIGHT = 1.4

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gpugeo.config.controls import Solver
+from gpugeo.config.sections.controls import Solver
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
 from gpugeo.fem.constraints import Constraints
@@ -19,7 +19,7 @@ from gpugeo.fem.transfer import first_level
 from gpugeo.mesh.roots import lattice, node_positions
 from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.krylov import Outcome
-from gpugeo.solvers.set_up import SetUp
+from gpugeo.solvers.preconditioner_state import SetUp
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.vectors import norm
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.files import read_text
+from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import InputError
 from gpugeo.store.atomic import replacing
 from gpugeo.store.records import LARGEST_FILE, Records, TextRecords, read_bytes

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.files import read_text
-from gpugeo.config.tables import LARGEST_TABLE, read_table
+from gpugeo.config.parsing.files import read_text
+from gpugeo.config.parsing.tables import LARGEST_TABLE, read_table
 from gpugeo.errors import InputError
 from gpugeo.store.atomic import replacing
 from gpugeo.store.gaia_grid import Grid, read_grid

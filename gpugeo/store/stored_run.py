@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.files import parse_yaml, read_text
 from gpugeo.config.model import Model
-from gpugeo.config.tree import build
-from gpugeo.config.units import as_quantity
+from gpugeo.config.parsing.files import parse_yaml, read_text
+from gpugeo.config.parsing.tree import build
+from gpugeo.config.parsing.units import as_quantity
 from gpugeo.errors import InputError, StoreError, suggestion
 from gpugeo.store.derived import with_derived
 from gpugeo.store.fields import FieldReader, Snapshot

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.files import read_text
 from gpugeo.config.loading import load
+from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import GpugeoError
-from gpugeo.simulation.published import COLUMNS, compare, readings, references, variants
 from gpugeo.simulation.restart import binding
-from gpugeo.simulation.result import Result
+from gpugeo.store.result import Result
 from gpugeo.store.sampling import as_cells
 from gpugeo.store.stored_run import StoredRun
 from gpugeo.store.sweep import SweepFolder
+from gpugeo.verification.benchmarks import COLUMNS, compare, readings, references, variants
 from gpugeo.viz.curves import Curve, curves_figure, profiles_figure, series, stress_figure
 from gpugeo.viz.field import View, field_named, section_figure
 from gpugeo.viz.page import element, folded, page, picture, table

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.tracking.shapes import on_raster
+from gpugeo.surfaces.shapes import on_raster
 
 
 def traces(

@@ -1,0 +1,1 @@
+"""Adaptive mesh refinement: criteria, marking, and the metric for remeshing."""

@@ -1,0 +1,1 @@
+"""Checks of a model that involve more than one key."""

@@ -1,0 +1,232 @@
+"""Checks of the `materials`, `composition`, `particles` and `measures` sections."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from gpugeo.config.checks.mesh import one_an_axis, refuse_unused
+from gpugeo.config.declare import POSITION_AND_TIME
+from gpugeo.config.flow_laws import filled_in, flow_laws
+from gpugeo.config.model import Model
+from gpugeo.config.parsing.formula import CONSTANTS, FUNCTIONS
+from gpugeo.config.sections.materials import Creep, Material, Plasticity, Region, keyed, listed
+from gpugeo.config.sections.particles import STATE, Composition
+from gpugeo.errors import InputError, suggestion
+
+_FRICTIONAL = ("drucker_prager", "mohr_coulomb", "matsuoka_nakai", "lade_duncan")
+_CRITERION_KEYS = {
+    **dict.fromkeys(_FRICTIONAL, ("cohesion", "friction")),
+    "drucker_prager": ("cohesion", "friction", "cone"),
+    **dict.fromkeys(("von_mises", "tresca"), ("cohesion",)),
+    "griffith_murrell": ("tensile_strength",),
+    "hoek_brown": ("compressive_strength", "slope", "intactness"),
+    "cam_clay": ("slope", "consolidation_pressure"),
+}
+_MEASURE_KEYS = {
+    "point": ("at",),
+    **dict.fromkeys(("narrowest", "line_max", "line_min"), ("lower", "upper")),
+}
+_TAKEN = {
+    *(*POSITION_AND_TIME, *STATE, *CONSTANTS, *FUNCTIONS, "strain", "plastic_strain", "density"),
+    *("temperature", "material", "volume", "position", "origin", "identity", "cell", "place"),
+    *(
+        "fractions",
+        "step",
+        "time",
+        "level",
+        "lode_angle",
+        "cell_nodes",
+        "particle",
+        "filled",
+        "weights",
+        "skin",
+        "anchor",
+        "lead",
+        "surfaced",
+    ),
+}
+_BUILT_IN_COLUMN = re.compile(
+    r"(step|time|cells|particles|vrms|t_mean|t_core|work|dissipation|period|q\d|yielding|v\w+_surface"
+    r"|(viscosity|stress)_(min|max|mean)|energy_imbalance_percent|(eroded|deposited)_volume"
+    r"|(nu|force|volume|work|path|heat_flux|topography|height_min|height_max)_\w+)"
+)
+
+
+def known_material(name: str | None, model: Model, path: str) -> None:
+    if name is not None and name not in model.materials:
+        raise InputError(
+            f"there is no material '{name}'. {suggestion(name, model.materials)}", path
+        )
+
+
+def check_own_names(names: Iterable[str], path: str, taken: Iterable[str] = ()) -> None:
+    for name in names:
+        if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
+            raise InputError(
+                "a name is a letter and up to 39 more letters, digits and _. Rename it.",
+                f"{path}.{name}",
+            )
+        if name in taken:
+            raise InputError("formulas already use this name. Choose another.", f"{path}.{name}")
+
+
+def check_materials(model: Model, dim: int) -> None:
+    check_own_names(model.materials, "materials", {*_TAKEN, *model.params})
+    for name, material in model.materials.items():
+        _material(model, material, f"materials.{name}", dim)
+        _thermal(model, material, f"materials.{name}")
+    if model.flow.gravity and not model.materials:
+        raise InputError("acts on the density of materials. Add some.", "flow.gravity")
+    if not model.materials and model.composition != Composition():
+        raise InputError("there are no materials. Add some, or remove this.", "composition")
+    refuse_unused(model.composition, "composition", "method", {"field": ("lewis",)})
+    _particles(model, dim)
+    _measures(model, dim)
+
+
+def _material(model: Model, material: Material, path: str, dim: int) -> None:
+    for key, region in keyed(material.region, f"{path}.region"):
+        _region(region, key, dim)
+    if material.density and model.flow.gravity is None:
+        raise InputError(f"{path} has a density. Give this; 0 is allowed.", "flow.gravity")
+    for key, creep in keyed(material.creep, f"{path}.creep"):
+        _creep(model, creep, key)
+    least, most = model.viscosity_bounds(material)
+    if (least or 0) > (most or math.inf):
+        raise InputError("is above the maximum. Lower it.", f"{path}.minimum_viscosity")
+    if isinstance(material.plasticity, Plasticity):
+        _plasticity(material.plasticity, f"{path}.plasticity", floored=bool(least))
+    if material.bingham_stress and (not most or model.elastic):
+        raise InputError(
+            "needs a maximum_viscosity, and a model with no elasticity. Give the one, or remove "
+            "the other.",
+            f"{path}.bingham_stress",
+        )
+    time = model.time
+    if material.shear_modulus and (time.mode == "steady" or not (time.step or time.max_step)):
+        raise InputError(
+            "elasticity depends on the step. Set time.mode=transient, and time.step or "
+            "time.max_step.",
+            f"{path}.shear_modulus",
+        )
+
+
+def _thermal(model: Model, material: Material, path: str) -> None:
+    for name in ("expansivity", "conductivity", "heat_capacity", "heat_production"):
+        if getattr(material, name) and not model.heat:
+            raise InputError("needs a temperature. Add a heat section.", f"{path}.{name}")
+    if model.conductive or material.heat_capacity or material.heat_production:
+        for name in ("conductivity", "heat_capacity"):
+            if getattr(material, name) is None:
+                raise InputError(
+                    "once one material has thermal properties, all need this. Give it.",
+                    f"{path}.{name}",
+                )
+        if model.heat and model.heat.diffusivity != 1:
+            raise InputError(
+                "the materials' conductivity sets this. Remove it.", "heat.diffusivity"
+            )
+        if not any(other.density for other in model.materials.values()):
+            raise InputError("heat capacity is by mass. Give a density.", f"{path}.density")
+
+
+def _region(region: Region, path: str, dim: int) -> None:
+    if region == Region():
+        raise InputError("is empty. Give where, depth, a box, a centre or a polygon.", path)
+    for pair in (("lower", "upper"), ("centre", "radius")):
+        for name, other in (pair, pair[::-1]):
+            one_an_axis(dim, getattr(region, name), f"{path}.{name}")
+            if getattr(region, name) is None and getattr(region, other) is not None:
+                raise InputError(f"goes with `{other}`. Give it.", f"{path}.{name}")
+    _corners(region, path)
+    if region.depth is not None:
+        _rising_pair(region.depth, f"{path}.depth")
+    corners = region.polygon
+    if corners is not None and (len(corners) < 3 or any(len(c) != 2 for c in corners)):
+        raise InputError("give three or more corners, each as [x, z].", f"{path}.polygon")
+
+
+def _corners(box: Any, path: str) -> None:
+    if any(a > b for a, b in zip(box.lower or (), box.upper or (), strict=True)):
+        raise InputError("lies above `upper` on some axis. Swap them.", f"{path}.lower")
+
+
+def _rising_pair(values: Any, path: str) -> None:
+    if len(values) != 2 or values[0] >= values[1]:
+        raise InputError("give two numbers, the smaller first.", path)
+
+
+def _creep(model: Model, creep: Creep, path: str) -> None:
+    if creep.law is not None:
+        if creep.law not in flow_laws():
+            advice = suggestion(creep.law, flow_laws())
+            raise InputError(f"there is no law '{creep.law}'. {advice}", f"{path}.law")
+        for name in ("exponent", "grain_exponent", "prefactor", "viscosity", "convention"):
+            if getattr(creep, name) is not None:
+                raise InputError("the law sets this. Remove it, or use scale.", f"{path}.{name}")
+    creep = filled_in(creep)
+    if (creep.prefactor is None) == (creep.viscosity is None):
+        raise InputError("give one of law, prefactor and viscosity.", path)
+    unused = ("convention", "grain_exponent") if creep.viscosity else ("reference_rate",)
+    for name in (name for name in unused if getattr(creep, name) != getattr(Creep, name)):
+        raise InputError("this form of the law does not use it. Remove it.", f"{path}.{name}")
+    if bool(creep.grain_exponent) != bool(creep.grain_size):
+        raise InputError("goes with a grain_exponent. Give both, or neither.", f"{path}.grain_size")
+    if (creep.activation_energy or creep.activation_volume) and not model.heat:
+        raise InputError("this law needs a temperature. Add a heat section.", path)
+
+
+def _plasticity(plasticity: Plasticity, path: str, floored: bool) -> None:
+    refuse_unused(plasticity, path, "criterion", _CRITERION_KEYS)
+    used = _CRITERION_KEYS[plasticity.criterion]
+    for name in (name for name in used if getattr(plasticity, name) is None):
+        raise InputError(f"'{plasticity.criterion}' needs this. Give it.", f"{path}.{name}")
+    for key, softening in keyed(plasticity.softening, f"{path}.softening"):
+        _rising_pair(softening.strain, f"{key}.strain")
+        given = [n for n in ("cohesion", "friction", "factor") if getattr(softening, n) is not None]
+        if not given or not set(given) <= {*used, "factor"}:
+            choices = [name for name in ("cohesion", "friction") if name in used]
+            raise InputError(f"give {' or '.join([*choices, 'factor'])}, and no other.", key)
+    cohesions = [part.cohesion for part in (plasticity, *listed(plasticity.softening))]
+    can_vanish = 0 in cohesions or plasticity.criterion == "cam_clay"
+    if can_vanish and not (floored or plasticity.regularisation or plasticity.minimum_strength):
+        raise InputError(
+            "its strength can be zero. Give a minimum_viscosity or a regularisation.", path
+        )
+
+
+def _particles(model: Model, dim: int) -> None:
+    if not (particles := model.particles):
+        return
+    check_own_names(
+        particles.fields, "particles.fields", {*_TAKEN, *model.params, *model.materials}
+    )
+    check_own_names(particles.paths, "particles.paths")
+    for name, point in particles.paths.items():
+        one_an_axis(dim, point, f"particles.paths.{name}")
+    if particles.temperature and not model.heat:
+        raise InputError("needs a temperature. Add a heat section.", "particles.temperature")
+    least, start, most = model.particle_counts(dim)
+    if least > start:
+        raise InputError(f"is above per_cell, {start}. Lower it.", "particles.least")
+    if most < max(start, len(model.materials)):
+        raise InputError(
+            f"is under per_cell, {start}, or the number of materials. Raise it.", "particles.most"
+        )
+
+
+def _measures(model: Model, dim: int) -> None:
+    check_own_names(model.measures, "measures")
+    measure: Any
+    for name, measure in model.measures.items():
+        path = f"measures.{name}"
+        if _BUILT_IN_COLUMN.fullmatch(name):
+            raise InputError("the diagnostics already use such names. Choose another.", path)
+        refuse_unused(measure, path, "kind", _MEASURE_KEYS)
+        for needed in _MEASURE_KEYS.get(measure.kind, ()):
+            if getattr(measure, needed) is None:
+                raise InputError(f"'{measure.kind}' needs this. Give it.", f"{path}.{needed}")
+            one_an_axis(dim, getattr(measure, needed), f"{path}.{needed}")
+        if measure.kind == "narrowest":
+            _corners(measure, path)

@@ -1,0 +1,1 @@
+"""Parsers of YAML, overrides, formulas, units and tables."""

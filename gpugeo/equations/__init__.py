@@ -1,0 +1,1 @@
+"""The discrete equations: Stokes flow, energy, advection and boundary conditions."""

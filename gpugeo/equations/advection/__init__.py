@@ -1,0 +1,1 @@
+"""Advection of materials, as compositional fields or on particles (tracers)."""

@@ -1,0 +1,1 @@
+"""Boundary conditions: Dirichlet and Neumann segments, inflow and outflow."""

@@ -1,0 +1,1 @@
+"""The energy equation: its SUPG weak form, heating terms and limiter."""

@@ -1,0 +1,1 @@
+"""The Stokes equations: right-hand side, nonlinear solvers and solution fields."""

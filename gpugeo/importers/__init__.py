@@ -1,0 +1,1 @@
+"""Importers: the input files of other codes, translated into models."""

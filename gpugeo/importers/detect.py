@@ -1,0 +1,49 @@
+"""Loading a model from any kind of file."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from gpugeo.config import loading
+from gpugeo.config.model import Model
+from gpugeo.config.parsing.files import read_text
+from gpugeo.errors import InputError
+from gpugeo.importers.keys import Translation
+
+_DOUAR = re.compile(r"^[ \t]*(leveluniform_oct|nmat|nstep)[ \t]*=", re.MULTILINE | re.IGNORECASE)
+_GAIA = re.compile(r"^[ \t]*(GridFile|MCInit)[ \t]*=", re.MULTILINE | re.IGNORECASE)
+
+
+def translated(path: Path) -> Translation | None:
+    """None if the file is neither GAIA's nor DOUAR's."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return None
+    text = read_text(path)
+    if path.suffix.lower() == ".ini" or _GAIA.search(text):
+        from gpugeo.importers.gaia.model import translate_gaia
+
+        return translate_gaia(path)
+    if _DOUAR.search(text):
+        from gpugeo.importers.douar.model import translate_douar
+
+        return translate_douar(path)
+    return None
+
+
+def model_of(translation: Translation, path: Path, overrides: Sequence[str] = ()) -> Model:
+    try:
+        return loading.with_whole_paths(loading.compose(translation.tree, overrides))
+    except InputError as error:
+        error.source = error.source or f"{path}, as gpugeo convert prints it"
+        raise
+
+
+def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
+    """Read a shipped case by name, or a YAML, GAIA or DOUAR file, and apply overrides such as
+    `time.end=0.1`."""
+    if not (translation := translated(path := loading.model_file(source))):
+        return loading.load(source, overrides)
+    for warning in translation.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return model_of(translation, path, overrides)

@@ -1,1 +1,0 @@
-"""The input files of GAIA and DOUAR, translated into models."""

@@ -1,0 +1,1 @@
+"""The material model: density, thermal properties and rheology at quadrature points."""

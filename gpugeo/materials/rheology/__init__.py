@@ -1,0 +1,1 @@
+"""Rheology: viscosity laws, creep, plasticity, elasticity and their composite."""

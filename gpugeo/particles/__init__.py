@@ -1,0 +1,1 @@
+"""Particles (tracers, markers): seeding, locating, advection and population control."""

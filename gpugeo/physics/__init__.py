@@ -1,1 +1,0 @@
-"""The equations: flow, heat and the laws that join them."""

@@ -1,0 +1,1 @@
+"""Post-processing: diagnostics, depth profiles and snapshots of a solved state."""

@@ -1,0 +1,1 @@
+"""A model set up on a mesh, and the state of a run between two steps."""

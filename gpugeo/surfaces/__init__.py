@@ -1,0 +1,1 @@
+"""Tracked surfaces: markers, level sets, cut cells, the free surface and erosion."""

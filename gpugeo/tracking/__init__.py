@@ -1,1 +1,0 @@
-"""Points that move with the flow."""

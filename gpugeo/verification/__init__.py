@@ -1,0 +1,1 @@
+"""Verification: published benchmark values, the kernels' self-check, and throughput."""

@@ -1,0 +1,30 @@
+// Slow darcy, a model of the Stokes Schur complement for long waves: integral of
+//   sum_a m_a (dp/dx_a) (dq/dx_a) + s p q.
+//
+// Coefficients: the DIM mobilities m_a, then s.
+
+constexpr int COMPONENTS = 1;
+constexpr bool USES_VALUES = true;
+#include "cell.cuh"
+
+constexpr int COEFFICIENTS = DIM + 1;
+
+INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
+                       real factor) {
+  FOR_POINTS(q) {
+    const Point point = point_at(geometry, q);
+    const lanes weight = factor * point.weight;
+    lanes flux[1][DIM];
+    load_gradient(work, point, q, flux);
+    FOR_AXES(a) flux[0][a] *= weight * load_packed(coefficients, a * POINTS + q);
+    VALUES(work)[0][q] *= weight * load_packed(coefficients, DIM * POINTS + q);
+    store_flux(work, point, q, flux);
+  }
+}
+
+INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real shape,
+                         const lanes (&gradient)[DIM], lanes (&diagonal)[COMPONENTS]) {
+  lanes sum = load_packed(coefficients, DIM * POINTS + q) * (shape * shape);
+  FOR_AXES(a) sum += load_packed(coefficients, a * POINTS + q) * gradient[a] * gradient[a];
+  diagonal[0] += weight * sum;
+}
