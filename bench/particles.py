@@ -12,7 +12,7 @@ from typing import Any
 from figures import report
 
 import gpugeo
-from gpugeo.equations.advection.particle_transport import Carriers
+from gpugeo.equations.advection.particle_transport import ParticleTransport
 from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import numerics
 from gpugeo.timestepping.material_transport import Tracker
@@ -37,7 +37,7 @@ def overturn(cells: list[int], per_cell: int) -> tuple[float, float, int]:
     """Seconds a step in all, and on particles; and their number. Each step crosses a cell."""
     # Moving, sorting, splitting and merging; projecting; and ageing.
     Tracker.moved, Tracker.matter = timed(Tracker.moved), timed(Tracker.matter)
-    Carriers.aged = timed(Carriers.aged)
+    ParticleTransport.aged = timed(ParticleTransport.aged)
     dim = len(cells)
     overrides = [
         f"mesh.cells={cells}",

@@ -20,7 +20,7 @@ from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
-from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.verification.throughput import seconds_a_call, stokes_rate
@@ -65,7 +65,7 @@ def rates(device: Device, cells: int) -> dict[str, float]:
     free = space.coordinates() > 0
     solver = StokesSolver(space, Constraints(device, free), Solver())
     preconditioner = StokesMultigrid(solver.operator, solver.null_space, np.float32)
-    preconditioner.update(SetUp(1 + space.points[0]))
+    preconditioner.update(PreconditionerState(1 + space.points[0]))
     (fine, linear, *_), transfer = (
         preconditioner.multigrid.smoothers,
         preconditioner.multigrid.levels[0],

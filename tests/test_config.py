@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpugeo
-from gpugeo.config import loading, overrides
+from gpugeo.config import loading
 from gpugeo.config.loading import case_file
+from gpugeo.config.parsing import overrides
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.inputs.formulas import Formulas
 from gpugeo.mesh.lattice import Box

@@ -19,9 +19,9 @@ from gpugeo.solvers.vectors import dot, scrambled
 def plant(monkeypatch, file, old, new):
     text, read = source.read_kernel_file(file), source.read_kernel_file
     assert old in text
-    planted = text.replace(old, new, 1)
+    root_forest = text.replace(old, new, 1)
     monkeypatch.setattr(
-        source, "read_kernel_file", lambda name: planted if name == file else read(name)
+        source, "read_kernel_file", lambda name: root_forest if name == file else read(name)
     )
 
 

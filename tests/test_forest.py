@@ -9,7 +9,7 @@ from test_operators import assemble, product
 
 from gpugeo.config.checks.model import checked
 from gpugeo.fem.assembled import AssembledOperator
-from gpugeo.fem.mesh_transfer import Carrier
+from gpugeo.fem.mesh_transfer import MeshTransfer
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import levels_below
@@ -86,7 +86,7 @@ def test_transfer_conserves_heat_and_keeps_constants(cpu, kind, seed):
     random = np.random.default_rng(seed)
     old = Space(random_forest(cpu, kind, seed))
     new = Space(stirred(old.mesh, random))
-    carrier, field = Carrier(old, new), random.uniform(size=old.nodes)
+    carrier, field = MeshTransfer(old, new), random.uniform(size=old.nodes)
     carried = carrier.conserve(field)
     assert new.mean(new.values(carried)) == pytest.approx(old.mean(old.values(field)), rel=1e-12)
     assert np.abs(carrier.conserve(0 * field + 3) - 3).max() < 1e-12

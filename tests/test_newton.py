@@ -7,7 +7,7 @@ from test_rocks import CRITERIA, law_of
 
 import gpugeo
 from gpugeo.config.checks.model import checked
-from gpugeo.equations.stokes.equation import FlowEquations
+from gpugeo.equations.stokes.equation import StokesEquation
 from gpugeo.problem.problem import Problem
 
 ROCKS = {
@@ -62,13 +62,13 @@ def test_the_jacobian_matches_finite_differences(cpu, name):
 
         def residual(vector, flow=flow, loading=loading):
             levelled = vector.copy()
-            flow.solver.null_space.level(flow.operator.pressure(levelled))
+            flow.solver.null_space.fix_pressure_level(flow.operator.pressure(levelled))
             viscosity, image = flow.viscosity(loading, levelled), 0 * vector
             flow.operator.viscous.set_coefficients([viscosity])
             flow.operator.add(vector, image)
             return image - flow.load(loading, viscosity)
 
-        flow.solver.null_space.level(flow.operator.pressure(state))
+        flow.solver.null_space.fix_pressure_level(flow.operator.pressure(state))
         at, image = flow.deformation(loading, state, tensor=True), 0 * state
         flow.tangent.update(flow.law(loading), at, flow.viscosity(loading, state))
         flow.tangent.add(change, image)
@@ -111,7 +111,7 @@ def test_an_unconverged_solve_fails_the_run():
 
 
 def test_a_step_that_fails_is_retried_shorter(monkeypatch):
-    solve, times = FlowEquations.solve, []
+    solve, times = StokesEquation.solve, []
 
     def fussy(self, loading, guess):
         times.append(loading.time)
@@ -119,7 +119,7 @@ def test_a_step_that_fails_is_retried_shorter(monkeypatch):
             raise gpugeo.SolveError("not this time")
         return solve(self, loading, guess)
 
-    monkeypatch.setattr(FlowEquations, "solve", fussy)
+    monkeypatch.setattr(StokesEquation, "solve", fussy)
     with pytest.warns(UserWarning, match="retried shorter"):
         result = run_model(mesh={"cells": [2, 2]}, time={"mode": "transient", "step": 1, "end": 3})
     assert result.history["time"].tolist() == [0, 1, 1.25, 2.25, 3]

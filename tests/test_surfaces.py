@@ -9,8 +9,8 @@ from helpers import flow_errors, run_model
 from gpugeo import InputError, Surface
 from gpugeo.surfaces.level_set import LevelSet
 from gpugeo.surfaces.marker_surface import unit
-from gpugeo.surfaces.remeshing import Resolution, mended
-from gpugeo.surfaces.shapes import initial_sheet
+from gpugeo.surfaces.remeshing import Resolution, remesh_surface
+from gpugeo.surfaces.shapes import initial_surface
 from gpugeo.timestepping.surface_motion import advected
 
 TWO = {"rest": {}, "body": {}}
@@ -130,7 +130,7 @@ def test_several_surfaces_in_a_cell_and_surfaces_that_cross():
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_level_set_is_the_distance_within_its_band(cpu, dim):
     ball = Surface(shape="ball", centre=(0.5,) * dim, radius=0.3)
-    level_set = LevelSet(cpu, initial_sheet(ball, unit_box(dim), 0.05, None), unit_box(dim), 0.05)
+    level_set = LevelSet(cpu, initial_surface(ball, unit_box(dim), 0.05, None), unit_box(dim), 0.05)
     points = np.random.default_rng(0).uniform(size=(3000, dim))
     points[:100, :-1] = 0.5  # Through a vertex
     exact = np.linalg.norm(points - 0.5, axis=1) - 0.3
@@ -168,7 +168,7 @@ def assert_valid(sheet):
 def test_a_surface_wound_up_and_unwound(dim, period, spacing):
     centre = (0.5, 0.75) if dim == 2 else (0.35,) * 3
     resolution, steps = Resolution(spacing, 1.6, 15), 2 * round(12 * period)
-    sheet = initial_sheet(
+    sheet = initial_surface(
         Surface(shape="ball", centre=centre, radius=0.15), unit_box(dim), spacing, None
     )
     volume, counts = sheet.volume(), []
@@ -179,7 +179,7 @@ def test_a_surface_wound_up_and_unwound(dim, period, spacing):
             lambda x, s, k=k: vortex(x) * np.cos(np.pi * (k + s) / steps),
             period / steps,
         )
-        sheet = mended(sheet.moved_to(points), resolution, unit_box(dim))
+        sheet = remesh_surface(sheet.moved_to(points), resolution, unit_box(dim))
         counts.append(len(sheet.points))
         assert sheet.volume() == pytest.approx(volume, rel=5e-3)
         if k in (steps // 2, steps - 1):

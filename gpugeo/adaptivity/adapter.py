@@ -6,27 +6,27 @@ from typing import Any
 
 from gpugeo.adaptivity.criteria import ORDERS, Criteria, needs_flow
 from gpugeo.adaptivity.marking import mark
-from gpugeo.adaptivity.metric import Sizing
+from gpugeo.adaptivity.metric import SizeMetric
 from gpugeo.device import Array
-from gpugeo.fem.mesh_transfer import Carrier
+from gpugeo.fem.mesh_transfer import MeshTransfer
 from gpugeo.fem.stokes import PressureMass, StokesOperator
-from gpugeo.materials.initial import Matter
+from gpugeo.materials.initial import MaterialState
 from gpugeo.mesh.forest import Forest
-from gpugeo.mesh.partition import Enquiry, shared_out
+from gpugeo.mesh.partition import PointQuery, partitioned_forest
 from gpugeo.particles.locator import Located, Locator
 from gpugeo.problem.memory_estimate import most_cells
 from gpugeo.problem.problem import Problem
-from gpugeo.surfaces.interfaces import Sheets
+from gpugeo.surfaces.interfaces import MarkerSurfaces
 
 SETTLED = {"octree": 0.02, "remesh": 0.1}
 """A mesh has settled if no more than this share of its cells change, or of their number."""
 
 
 @dataclass(frozen=True)
-class Move:
+class MeshChange:
     """A change of mesh that has been made, and how to bring fields along."""
 
-    carrier: Carrier
+    carrier: MeshTransfer
     old: StokesOperator
     new: StokesOperator
     settled: bool
@@ -44,18 +44,18 @@ class Move:
         if not self.heavy:
             new.pressure(moved)[:, 0] = self.carrier.cell_values(old.pressure(vector)[:, 0])
             return moved
-        (enquiry, found), mass = self._points, PressureMass(new.space)
+        (query, found), mass = self._points, PressureMass(new.space)
         pressure = self.former.interpolate(
             old.pressure_values(old.pressure(vector)), found.cells, found.places
         )
         mass.set_viscosity(new.device.xp.ones(new.space.point_shape))
         new.pressure(moved)[...] = mass.projected(
-            enquiry.answered(pressure).reshape(new.space.point_shape)
+            query.from_owners(pressure).reshape(new.space.point_shape)
         )
         return moved
 
     @cached_property
-    def _points(self) -> tuple[Enquiry, Located]:
+    def _points(self) -> tuple[PointQuery, Located]:
         """The new quadrature points in the former mesh."""
         return self.former.search(
             self.new.device.xp.stack([x.ravel() for x in self.new.space.points], axis=1)
@@ -97,10 +97,10 @@ class Adapter:
         temperature: Array,
         flow: Array,
         time: float,
-        matter: Matter | None = None,
-        sheets: Sheets | None = None,
+        matter: MaterialState | None = None,
+        sheets: MarkerSurfaces | None = None,
         criteria: dict[str, Any] | None = None,
-    ) -> Move | None:
+    ) -> MeshChange | None:
         """Put the problem on the next mesh, unless that is the same."""
         problem, criteria = self.problem, criteria or self._criteria
         judge = Criteria(problem, temperature, flow, time, matter, sheets)
@@ -118,8 +118,8 @@ class Adapter:
             return None
         former, operator = problem.flow.locator, problem.flow.operator
         problem.use(mesh)
-        return Move(
-            Carrier(former.space, problem.space),
+        return MeshChange(
+            MeshTransfer(former.space, problem.space),
             operator,
             problem.flow.operator,
             settled,
@@ -136,7 +136,7 @@ class Adapter:
         if not changed:
             return mesh, True, marks.cut_short
         # A few cells that go deeper than any before may be on their way to a small feature.
-        adapted = shared_out(mesh.roots, mesh.leaves_at(marks.levels), mesh.comm)
+        adapted = partitioned_forest(mesh.roots, mesh.leaves_at(marks.levels), mesh.comm)
         settled = (
             not demands
             and changed <= SETTLED["octree"] * mesh.total_cells
@@ -147,7 +147,7 @@ class Adapter:
     def _remeshed(self, judge: Criteria, criteria: dict[str, Any]) -> tuple[Forest, bool, bool]:
         """The error is evenly spread once a generated mesh asks for one much like itself."""
         problem, old = self.problem, self.problem.mesh
-        sizing = Sizing(
+        sizing = SizeMetric(
             problem.space,
             [judge.field(c) for c in criteria.values()],
             self.options,

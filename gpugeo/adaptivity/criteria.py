@@ -13,12 +13,12 @@ from gpugeo.adaptivity.surface_criteria import surface_strength
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.adaptation import Criterion
 from gpugeo.device import Array
-from gpugeo.equations.stokes.rhs import Loading
+from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.fem.reference import GAUSS_POINTS
-from gpugeo.materials.initial import Matter
+from gpugeo.materials.initial import MaterialState
 from gpugeo.mesh.roots import node_positions
 from gpugeo.problem.problem import Problem
-from gpugeo.surfaces.interfaces import Sheets
+from gpugeo.surfaces.interfaces import MarkerSurfaces
 
 ORDERS = {"curvature": 2, "jump": 3}
 """Each error goes as the cell's size to this power."""
@@ -28,7 +28,7 @@ _GAP = float(GAUSS_POINTS[1] - GAUSS_POINTS[0])
 
 
 @dataclass(frozen=True)
-class Demand:
+class RefinementRequest:
     """Cells whose `strength` is 1 or more ask for `level`; those not far under keep theirs."""
 
     level: int | None
@@ -52,8 +52,8 @@ class Criteria:
         temperature: Array,
         flow: Array,
         time: float,
-        matter: Matter | None = None,
-        sheets: Sheets | None = None,
+        matter: MaterialState | None = None,
+        sheets: MarkerSurfaces | None = None,
     ) -> None:
         self.sheets = sheets
         self.matter = matter
@@ -61,7 +61,7 @@ class Criteria:
         self.temperature, self.flow, self.time = temperature, flow, time
 
     @cached_property
-    def _loading(self) -> Loading:
+    def _loading(self) -> RightHandSide:
         return self.problem.flow.loading(self.temperature, self.time, self.matter)
 
     @cached_property
@@ -140,8 +140,10 @@ class Criteria:
             2 / space.mesh.dim
         )
 
-    def demand(self, criterion: Criterion, key: str) -> Demand:
-        return Demand(criterion.level, getattr(self, f"_{criterion.kind}_strength")(criterion, key))
+    def demand(self, criterion: Criterion, key: str) -> RefinementRequest:
+        return RefinementRequest(
+            criterion.level, getattr(self, f"_{criterion.kind}_strength")(criterion, key)
+        )
 
     def _strain_rate_strength(self, criterion: Criterion, _: str) -> Array:
         space, dim = self.space, self.space.mesh.dim

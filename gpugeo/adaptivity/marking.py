@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpugeo.adaptivity.criteria import Demand
+from gpugeo.adaptivity.criteria import RefinementRequest
 from gpugeo.config.sections.adaptation import Adapt
 from gpugeo.device import Array
 from gpugeo.mesh.forest import Forest
@@ -26,7 +26,7 @@ def mark(
     mesh: Forest,
     options: Adapt,
     errors: Sequence[tuple[Array, int]],
-    demands: Sequence[Demand],
+    demands: Sequence[RefinementRequest],
     budget: int,
 ) -> Marks:
     """A leaf splits if its score is over a threshold: the tolerance, or the least that fits.

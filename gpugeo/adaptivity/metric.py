@@ -14,7 +14,7 @@ from gpugeo.config.sections.mesh import Mesh
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.mesh.forest import Forest
-from gpugeo.mesh.partition import planted
+from gpugeo.mesh.partition import root_forest
 from gpugeo.mesh.remeshing import remesh
 from gpugeo.mesh.unstructured import Unstructured
 
@@ -30,7 +30,7 @@ def _composed(values: Array, directions: Array) -> Array:
     )
 
 
-class Sizing:
+class SizeMetric:
     """`fields` are (nodes, components), each over its range."""
 
     def __init__(self, space: Space, fields: Sequence[Array], options: Adapt, box: Mesh) -> None:
@@ -107,4 +107,6 @@ class Sizing:
                 break
             wanted = 0.95 * self._count(constant) * budget / len(cells.vertices)
         cut_short = constant > 1.01 * math.sqrt(120) * (self.options.tolerance or math.inf)
-        return planted(Unstructured(device, cells), comm), cut_short or len(cells.vertices) > budget
+        return root_forest(Unstructured(device, cells), comm), cut_short or len(
+            cells.vertices
+        ) > budget

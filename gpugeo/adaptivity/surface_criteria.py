@@ -6,15 +6,17 @@ from gpugeo.config.sections.adaptation import Criterion
 from gpugeo.device import Array
 from gpugeo.problem.problem import Problem
 from gpugeo.surfaces.cut_cells import nodal_distances
-from gpugeo.surfaces.interfaces import Sheets
-from gpugeo.surfaces.marker_surface import Sheet
+from gpugeo.surfaces.interfaces import MarkerSurfaces
+from gpugeo.surfaces.marker_surface import MarkerSurface
 
 MARGIN = 0.45
 """Of a cell's least width. It finds a body between the nodes, and leaves room to move."""
 
 
-def surface_strength(problem: Problem, sheets: Sheets | None, criterion: Criterion) -> Array:
-    """(cells,), as in `Demand`. With no `sheets`, those of the start."""
+def surface_strength(
+    problem: Problem, sheets: MarkerSurfaces | None, criterion: Criterion
+) -> Array:
+    """(cells,), as in `RefinementRequest`. With no `sheets`, those of the start."""
     interfaces, space, xp = problem.interfaces, problem.space, problem.device.xp
     assert interfaces is not None
     strength = problem.device.zeros(space.mesh.cells)
@@ -30,7 +32,7 @@ def surface_strength(problem: Problem, sheets: Sheets | None, criterion: Criteri
     return strength
 
 
-def _by_markers(problem: Problem, sheet: Sheet, criterion: Criterion) -> Array:
+def _by_markers(problem: Problem, sheet: MarkerSurface, criterion: Criterion) -> Array:
     """By curvature a marker asks for low + round(min(bend / angle, 1) (high - low))."""
     device, mesh, options = problem.device, problem.mesh, problem.model.adapt
     assert options is not None
@@ -41,8 +43,8 @@ def _by_markers(problem: Problem, sheet: Sheet, criterion: Criterion) -> Array:
     points, wanted = (
         device.asarray(a[mesh.comm.rank :: mesh.comm.size]) for a in (sheet.points, wanted)
     )
-    enquiry, found = problem.flow.locator.search(points)
-    lacking, strength = enquiry.sent(wanted) - mesh.level[found.cells], device.zeros(mesh.cells)
+    query, found = problem.flow.locator.search(points)
+    lacking, strength = query.to_owners(wanted) - mesh.level[found.cells], device.zeros(mesh.cells)
     strength[found.cells[device.xp.flatnonzero(lacking == 0)]] = 0.5
     strength[found.cells[device.xp.flatnonzero(lacking > 0)]] = 1.0
     return strength

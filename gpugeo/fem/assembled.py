@@ -65,7 +65,7 @@ class AssembledOperator:
     def add(self, vector: Array, result: Array, factor: float = 1.0) -> None:
         """result += factor * A vector"""
         pattern = self.pattern
-        self.space.halo.disown(result)
+        self.space.halo.zero_ghosts(result)
         self._kernels.add_product(
             self.space.nodes, pattern.starts, pattern.columns, self._blocks, factor, vector, result
         )

@@ -12,7 +12,7 @@ from gpugeo.mesh.locating import quadratic_shapes
 from gpugeo.mesh.roots import node_positions
 
 
-class WallFaces:
+class BoundaryFaces:
     """One wall of a Q2 space. A face has k = 3^(dim - 1) nodes, and as many quadrature points.
 
     `nodes` and `weights` are (faces, k). `points` and `normals`, which point out, list such arrays
@@ -112,6 +112,6 @@ class WallFaces:
         return result
 
 
-def walls_of(space: Space) -> dict[str, WallFaces]:
+def boundary_faces(space: Space) -> dict[str, BoundaryFaces]:
     coordinates = space.coordinates()
-    return {name: WallFaces(space, name, coordinates) for name in space.mesh.roots.walls}
+    return {name: BoundaryFaces(space, name, coordinates) for name in space.mesh.roots.walls}

@@ -13,23 +13,23 @@ from gpugeo.mesh.directory import by_hash
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.halo import OWNERS
 from gpugeo.mesh.numbering import Groups
-from gpugeo.mesh.partition import Enquiry
+from gpugeo.mesh.partition import PointQuery
 
 
 def _regions(mesh: Forest, other: Forest) -> Array:
     """For each cell, the curve key of itself or of the larger cell of `other` that holds it."""
     xp = mesh.device.xp
-    centres = Enquiry(
+    centres = PointQuery(
         other, *mesh.in_trees(xp.arange(mesh.cells), xp.full((mesh.cells, mesh.dim), 0.5))
     )
     shift = mesh.dim * (
         DEEPEST_LEVEL[mesh.dim]
-        - xp.minimum(mesh.level, centres.answered(other.level[centres.cells]))
+        - xp.minimum(mesh.level, centres.from_owners(other.level[centres.cells]))
     )
     return mesh.curve >> shift << shift
 
 
-class Carrier:
+class MeshTransfer:
     """From the Q2 space `old` to `new`, on another forest over the same roots or on other roots."""
 
     def __init__(self, old: Space, new: Space) -> None:
@@ -41,17 +41,19 @@ class Carrier:
             if self._nested
             else old.mesh.roots.locate(new.mesh.place(*nodes))
         )
-        self._nodes = Enquiry(old.mesh, *where)
+        self._nodes = PointQuery(old.mesh, *where)
         self._bubbles = new.cell_nodes[:, 3**new.mesh.dim // 2]
 
     def interpolate(self, field: Array) -> Array:
-        values = self._nodes.answered(self.old.sample(field, self._nodes.cells, self._nodes.places))
+        values = self._nodes.from_owners(
+            self.old.sample(field, self._nodes.cells, self._nodes.places)
+        )
         self.new.halo.combine(values, OWNERS)
         return values
 
     def cell_values(self, values: Array) -> Array:
         """Data on cells, (cells,), by the old cell under each new one's centre."""
-        return self._nodes.answered(values[self._nodes.cells])[self._bubbles]
+        return self._nodes.from_owners(values[self._nodes.cells])[self._bubbles]
 
     @cached_property
     def _over_regions(self) -> Callable[[Array, Array], Array]:

@@ -82,7 +82,7 @@ class Space:
         if self.halo.shared is None:
             return kernel(schedule, *rest)
         rim, interior = schedule.rim_and_interior()
-        self.halo.disown(result)
+        self.halo.zero_ghosts(result)
         kernel(rim, *rest)
         return self.halo.combine(result, meanwhile=lambda: kernel(interior, *rest))
 

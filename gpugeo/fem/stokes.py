@@ -95,9 +95,9 @@ class PressureMass:
         solve = self._kernels(pressure.dtype.type).solve_masses
         solve(cells, cells, self.inverses, factor, residual, pressure)
 
-    def clear_void(self, filled: Array, pressure: Array) -> None:
+    def clear_void(self, rock_fraction: Array, pressure: Array) -> None:
         """filled: (cells,)"""
-        self._kernels(pressure.dtype.type).clear_void(self.mesh.cells, filled, pressure)
+        self._kernels(pressure.dtype.type).clear_void(self.mesh.cells, rock_fraction, pressure)
 
     def projected(self, values: Array) -> Array:
         """At viscosity 1, the pressure (cells, dim + 1) nearest to `values` (cells, points)."""

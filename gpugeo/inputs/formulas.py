@@ -12,7 +12,7 @@ from gpugeo.config.parsing.formula import FUNCTIONS, evaluate, variables_of
 from gpugeo.device import Array, Device
 from gpugeo.errors import FieldError, InputError
 from gpugeo.inputs.coordinates import Position
-from gpugeo.inputs.hooks import Hooks
+from gpugeo.inputs.hooks import PluginHooks
 from gpugeo.mesh.roots import Roots
 
 _PATTERNS = ("harmonic", "layers", "noise")
@@ -49,9 +49,9 @@ class Formulas:
         params: Mapping[str, float],
         roots: Roots | None = None,
         datum: float | None = None,
-        hooks: Hooks | None = None,
+        hooks: PluginHooks | None = None,
     ) -> None:
-        self.datum, self.hooks = datum, hooks or Hooks()
+        self.datum, self.hooks = datum, hooks or PluginHooks()
         self.device, self.params, self.roots = device, params, roots
         self._functions = _library(device)
         self._kept: dict[str, tuple[Sequence[Array], Array]] = {}

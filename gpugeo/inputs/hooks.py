@@ -15,7 +15,7 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"it holds a {type(value).__name__}")
 
 
-class Hooks:
+class PluginHooks:
     def __init__(self, entries: Sequence[Any] = ()) -> None:
         self._plugins = plugins_of(entries)
         self.states: dict[str, dict[str, Any]] = {path: {} for path in self._plugins}

@@ -52,8 +52,8 @@ class FlowAdjoint:
         solver.operator.velocity(load)[...] = solver.constraints.allowed(cotangent)
         solver.null_space.balance(load, strict=False)
         if guess is None:
-            return solver.respond(load, reduction, self._tangent, strict=True)
-        return guess + solver.respond(
+            return solver.solve_homogeneous(load, reduction, self._tangent, strict=True)
+        return guess + solver.solve_homogeneous(
             solver.residual(load, guess, self._tangent), reduction, self._tangent
         )
 

@@ -15,7 +15,7 @@ from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import STEADY_MAX_STEPS
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.vectors import norm
-from gpugeo.timestepping.bdf2 import Stage, extrapolate
+from gpugeo.timestepping.bdf2 import Bdf2Step, extrapolate
 from gpugeo.timestepping.steady import TRANSITS, Steady
 
 
@@ -133,11 +133,11 @@ class Stepping(OneFlow):
         self._kept = [n for n in range(self.steps + 1) if -n % stride < 2 or n == self.steps]
         self.kept = len(self._kept)
 
-    def _stage(self, states: dict[int, Array], n: int) -> tuple[Stage, Array, Array]:
+    def _stage(self, states: dict[int, Array], n: int) -> tuple[Bdf2Step, Array, Array]:
         """The step to state n, its history of T, and its extrapolated flow."""
         earlier = [k for k in (n - 1, n - 2) if k >= 0]
         times, time = [self._times[k] for k in earlier], self._times[n]
-        stage = Stage.after(times, time)
+        stage = Bdf2Step.after(times, time)
         history = stage.history([states[k][: self.nodes] for k in earlier])
         return stage, history, extrapolate(times, [states[k][self.nodes :] for k in earlier], time)
 

@@ -16,16 +16,16 @@ from gpugeo.inputs.formulas import Formulas
 from gpugeo.materials.regions import materials_at, require_covered
 from gpugeo.materials.tensors import pairs
 from gpugeo.particles.locator import Locator
-from gpugeo.particles.seeding import seeded
+from gpugeo.particles.seeding import seed_particles
 from gpugeo.particles.swarm import Projection, Swarm
 from gpugeo.surfaces.interfaces import Interfaces
 
-Matter: TypeAlias = dict[str, Any]
+MaterialState: TypeAlias = dict[str, Any]
 SAMPLES = 64
 """In a cell, for its share of each material"""
 
 
-class Placement:
+class InitialMaterials:
     def __init__(
         self, model: Model, locator: Locator, formulas: Formulas, interfaces: Interfaces | None
     ) -> None:
@@ -86,14 +86,14 @@ class Placement:
             fractions = self.device.zeros((len(materials), *self.space.point_shape))
             fractions[list(materials).index(filling[0])] = 1
             return fractions
-        swarm = self.painted(seeded(self.locator, cells, SAMPLES, 0, regular=True))
+        swarm = self.painted(seed_particles(self.locator, cells, SAMPLES, 0, regular=True))
         return Projection(self.locator, swarm).fractions(len(materials))
 
     @cached_property
-    def matter(self) -> Matter:
+    def matter(self) -> MaterialState:
         """Before anything has moved."""
         model, points = self.model, self.space.points
-        matter: Matter = {"fractions": self.fractions} if model.materials else {}
+        matter: MaterialState = {"fractions": self.fractions} if model.materials else {}
         if self.interfaces and model.materials:
             matter = self.interfaces.cut(self.space, self.interfaces.initial, matter)
         carried = self._strains(matter.get("fractions", ()), points) | self._own_fields(points)

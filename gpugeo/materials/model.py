@@ -11,8 +11,8 @@ from gpugeo.device import Array
 from gpugeo.errors import FieldError
 from gpugeo.fem.space import Space
 from gpugeo.inputs.formulas import Formulas
-from gpugeo.materials.initial import Matter
-from gpugeo.materials.rheology.composite import Deformation, Rock, is_nonlinear
+from gpugeo.materials.initial import MaterialState
+from gpugeo.materials.rheology.composite import CompositeRheology, Deformation, is_nonlinear
 from gpugeo.materials.rheology.plasticity import uses_lode_angle, uses_pressure
 from gpugeo.materials.tensors import invariant
 
@@ -21,7 +21,7 @@ VOID = 1e-6
 """Of the least viscosity: what extends the velocity above a free surface"""
 
 
-def scalars_of(matter: Matter) -> dict[str, Array]:
+def scalars_of(matter: MaterialState) -> dict[str, Array]:
     return {name: values for name, values in matter.items() if name not in _NOT_CARRIED}
 
 
@@ -34,7 +34,7 @@ class Mixture:
         self.uses_lode = space.mesh.dim == 3 and any(map(uses_lode_angle, laws))
 
     def each(
-        self, name: str, matter: Matter, temperature: Array | None, time: float
+        self, name: str, matter: MaterialState, temperature: Array | None, time: float
     ) -> Iterator[tuple[Material, Array, Any]]:
         """Each material, its fraction, and its property `name`: a number, or (cells, points)."""
         materials, xp = self.model.materials.items(), self.device.xp
@@ -57,7 +57,7 @@ class Mixture:
                 )
             yield material, fraction, value
 
-    def density(self, matter: Matter, temperature: Array | None, time: float) -> Array:
+    def density(self, matter: MaterialState, temperature: Array | None, time: float) -> Array:
         """density (1 - expansivity (T - reference_temperature)): (cells, points)"""
         total = self.device.zeros(self.space.point_shape)
         for material, fraction, density in self.each("density", matter, temperature, time):
@@ -74,7 +74,7 @@ class Rocks:
     def __init__(
         self,
         mixture: Mixture,
-        matter: Matter,
+        matter: MaterialState,
         temperature: Array | None,
         lithostatic: Array,
         time: float,
@@ -89,10 +89,12 @@ class Rocks:
             cells = slice(None) if present.all() else xp.flatnonzero(present)
             if model.composition.average_over == "cells":
                 fraction = space.cell_means(fraction)[:, None]
-            rock = Rock(model, name, mixture.formulas, space.points, cells, fields, time)
+            rock = CompositeRheology(
+                model, name, mixture.formulas, space.points, cells, fields, time
+            )
             self._rocks.append((rock, fraction[cells]))
 
-    def _summed(self, parts: list[tuple[Rock, Array]]) -> Array:
+    def _summed(self, parts: list[tuple[CompositeRheology, Array]]) -> Array:
         total = self.device.zeros(self.mixture.space.point_shape)
         for rock, values in parts:
             total[rock.cells] = total[rock.cells] + values

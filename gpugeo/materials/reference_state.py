@@ -63,7 +63,7 @@ class ReferenceState:
         return bool(self.chosen.dissipation or (self._warming and self.chosen.kind != "boussinesq"))
 
     def heated(self, medium: Any, rising: Array, dissipation: Array) -> Any:
-        """A `Medium` with the source (Di / Ra) dissipation - C Di rising (T + T0)."""
+        """A `ThermalCoefficients` with the source (Di / Ra) dissipation - C Di rising (T + T0)."""
         cooling = medium.capacity * self.chosen.dissipation * rising
         source = self._warming * dissipation - cooling * self.chosen.temperature_offset
         return replace(medium, cooling=cooling, production=medium.production + source)

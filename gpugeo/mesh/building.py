@@ -15,7 +15,7 @@ from gpugeo.errors import InputError
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.gmsh_mesh import read_gmsh
 from gpugeo.mesh.lattice import Box
-from gpugeo.mesh.partition import in_order, shared_out
+from gpugeo.mesh.partition import in_order, partitioned_forest
 from gpugeo.mesh.roots import Roots
 from gpugeo.mesh.spherical import Sector, Shell
 from gpugeo.mesh.unstructured import Unstructured
@@ -61,7 +61,7 @@ def restore_mesh(stored: dict[str, Any], config: Mesh, device: Device, grader: G
         return Forest(roots, (tree, level, position), comm)
     if comm.size == 1:
         return in_order(roots, list(map(device.to_host, stored["leaves"])), comm)
-    return shared_out(roots, (tree, level, position), comm)
+    return partitioned_forest(roots, (tree, level, position), comm)
 
 
 def _grid_lines(cells: int, grading: Formula, grader: Grader) -> np.ndarray:

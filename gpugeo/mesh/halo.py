@@ -22,7 +22,7 @@ class Halo:
 
     shared: Array | None = None
 
-    def disown(self, vector: Array) -> None:
+    def zero_ghosts(self, vector: Array) -> None:
         """Zero what others own, so that a sum over ranks counts each value once."""
 
     def combine(
@@ -66,7 +66,7 @@ class SharedHalo(Halo):
         )
         self._boxes: dict[Any, tuple[Array, Array]] = {}
 
-    def disown(self, vector: Array) -> None:
+    def zero_ghosts(self, vector: Array) -> None:
         width = vector.size // self._count
         self.device.kernels("halo", vector.dtype.type).clear_nodes(
             len(self._foreign) * width, self._foreign, width, vector
@@ -103,7 +103,7 @@ class SharedHalo(Halo):
         )
 
     def owned_part(self, vector: Array) -> Array:
-        self.disown(part := vector.copy())
+        self.zero_ghosts(part := vector.copy())
         return part
 
     def largest(self, numbers: Array) -> Array:

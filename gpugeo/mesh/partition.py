@@ -21,7 +21,7 @@ def _order_keys(roots: Roots, curve: Array) -> np.ndarray:
     )
 
 
-def shared_out(roots: Roots, leaves: Leaves, comm: Communicator) -> Forest:
+def partitioned_forest(roots: Roots, leaves: Leaves, comm: Communicator) -> Forest:
     """The forest of all ranks' `leaves`, of which this rank gets its even share."""
     if comm.size == 1:
         return Forest(roots, leaves)
@@ -42,17 +42,17 @@ def in_order(roots: Roots, tables: list[np.ndarray], comm: Communicator) -> Fore
     return Forest(roots, (tree[order], level[order], position[order]), comm)
 
 
-def planted(roots: Roots, comm: Communicator) -> Forest:
+def root_forest(roots: Roots, comm: Communicator) -> Forest:
     """Each root a leaf."""
     if comm.size == 1:
         return Forest(roots)
     first, end = (roots.trees * rank // comm.size for rank in (comm.rank, comm.rank + 1))
-    return shared_out(
+    return partitioned_forest(
         roots, roots.as_leaves(roots.device.xp.arange(first, end, dtype=np.int32)), comm
     )
 
 
-class Enquiry:
+class PointQuery:
     """Places in trees, taken to the ranks that hold them. There they are `places` in `cells`."""
 
     def __init__(self, mesh: Forest, trees: Array, places: Array) -> None:
@@ -69,12 +69,12 @@ class Enquiry:
             )
             self._forward = lambda rows: device.asarray(routing.forward(device.to_host(rows)))
             self._back = lambda answers: device.asarray(routing.back(device.to_host(answers)))
-        self.cells, self.places = mesh.find(self.sent(trees), self.sent(places))
+        self.cells, self.places = mesh.find(self.to_owners(trees), self.to_owners(places))
 
-    def sent(self, rows: Array) -> Array:
+    def to_owners(self, rows: Array) -> Array:
         """Rows for the places that this rank asked about, as rows for `cells`."""
         return self._forward(rows)
 
-    def answered(self, answers: Array) -> Array:
+    def from_owners(self, answers: Array) -> Array:
         """Rows for `cells`, as rows for the places that this rank asked about."""
         return self._back(answers)

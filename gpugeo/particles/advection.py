@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.mesh.partition import Enquiry
+from gpugeo.mesh.partition import PointQuery
 from gpugeo.particles.locator import ELSEWHERE, Located, Locator
-from gpugeo.particles.swarm import Swarm, joined, rows_of
+from gpugeo.particles.swarm import Swarm, concatenate_swarms, select_rows
 
 
 @dataclass(frozen=True)
-class Motion:
+class StepVelocity:
     """A flow over one step, linear in time. Velocities are (dim, cells, points)."""
 
     locator: Locator
@@ -25,8 +25,8 @@ class Motion:
     def middle(self) -> Array:
         return (self.first + self.last) / 2
 
-    def reversed(self) -> "Motion":
-        return Motion(self.locator, self.last, self.first, -self.step, self.integrator)
+    def reversed(self) -> "StepVelocity":
+        return StepVelocity(self.locator, self.last, self.first, -self.step, self.integrator)
 
     def destinations(self, swarm: Swarm) -> Array:
         """(n, dim), by the midpoint rule or the classical Runge-Kutta method."""
@@ -63,7 +63,7 @@ def _at(swarm: Swarm, found: Located) -> Swarm:
     }
 
 
-def placed(locator: Locator, swarm: Swarm, points: Array) -> Swarm:
+def relocate(locator: Locator, swarm: Swarm, points: Array) -> Swarm:
     """At `points`, which it takes over, each on the rank that holds it, and in no order.
 
     The walks start from the swarm's cells. It gains the column `exit`, as in `Located`.
@@ -72,19 +72,19 @@ def placed(locator: Locator, swarm: Swarm, points: Array) -> Swarm:
     swarm = _at(swarm, found)
     if (strays := locator.strays(found)) is None:
         return swarm
-    enquiry, afar = locator.search(points[strays])
-    arrived = _at({name: enquiry.sent(column[strays]) for name, column in swarm.items()}, afar)
-    stayed = rows_of(swarm, locator.device.xp.flatnonzero(found.exits != ELSEWHERE))
-    return joined(locator, [stayed, arrived])
+    query, afar = locator.search(points[strays])
+    arrived = _at({name: query.to_owners(column[strays]) for name, column in swarm.items()}, afar)
+    stayed = select_rows(swarm, locator.device.xp.flatnonzero(found.exits != ELSEWHERE))
+    return concatenate_swarms(locator, [stayed, arrived])
 
 
-def rehomed(locator: Locator, swarm: Swarm, centres: Array) -> Swarm:
+def redistribute(locator: Locator, swarm: Swarm, centres: Array) -> Swarm:
     """On another mesh or partition. `centres` (cells, dim) are those of the cells that it names."""
     trees, places = locator.roots_of(centres)
-    enquiry = Enquiry(locator.mesh, trees[swarm["cell"]], places[swarm["cell"]])
-    swarm = {name: enquiry.sent(column) for name, column in swarm.items()}
-    swarm = placed(
-        locator, swarm | {"cell": enquiry.cells.astype(np.int32)}, swarm["position"].copy()
+    query = PointQuery(locator.mesh, trees[swarm["cell"]], places[swarm["cell"]])
+    swarm = {name: query.to_owners(column) for name, column in swarm.items()}
+    swarm = relocate(
+        locator, swarm | {"cell": query.cells.astype(np.int32)}, swarm["position"].copy()
     )
     del swarm["exit"]
     return swarm

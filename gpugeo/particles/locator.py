@@ -8,7 +8,7 @@ import numpy as np
 
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
-from gpugeo.mesh.partition import Enquiry
+from gpugeo.mesh.partition import PointQuery
 
 WALL, ELSEWHERE, INSIDE = -1, -2, -1
 """As in `kernels/walking.cu`"""
@@ -66,17 +66,17 @@ class Locator:
         )
         return found
 
-    def search(self, points: Array) -> tuple[Enquiry, Located]:
+    def search(self, points: Array) -> tuple[PointQuery, Located]:
         """Points with no cell to start from, located on the ranks that hold them. Slow."""
         points = self.device.asarray(points).copy()
-        enquiry = Enquiry(self.mesh, *self.roots_of(points))
-        return enquiry, self.walk(enquiry.sent(points), enquiry.cells)
+        query = PointQuery(self.mesh, *self.roots_of(points))
+        return query, self.walk(query.to_owners(points), query.cells)
 
-    def search_within(self, points: Array) -> tuple[Enquiry, Located, Array]:
+    def search_within(self, points: Array) -> tuple[PointQuery, Located, Array]:
         """The same, and which of those found lie clearly outside the domain."""
-        enquiry, found = self.search(points)
-        moved = self.device.xp.abs(found.points - enquiry.sent(points)).max(axis=1)
-        return enquiry, found, (found.exits >= 0) & (moved > 1e-3 * self.mesh.roots.height)
+        query, found = self.search(points)
+        moved = self.device.xp.abs(found.points - query.to_owners(points)).max(axis=1)
+        return query, found, (found.exits >= 0) & (moved > 1e-3 * self.mesh.roots.height)
 
     def centres(self) -> Array:
         """(cells, dim)"""
@@ -113,8 +113,8 @@ class Locator:
         return values
 
     def sample_anywhere(self, data: Array, points: Array, bounded: bool = False) -> Array:
-        enquiry, found = self.search(points)
-        return enquiry.answered(self.interpolate(data, found.cells, found.places, bounded))
+        query, found = self.search(points)
+        return query.from_owners(self.interpolate(data, found.cells, found.places, bounded))
 
     def position(self, cells: Array, places: Array) -> Array:
         """(n, dim)"""

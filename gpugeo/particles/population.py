@@ -7,7 +7,7 @@ import numpy as np
 
 from gpugeo.device import Array
 from gpugeo.particles.locator import Locator
-from gpugeo.particles.swarm import Swarm, cell_starts, joined, rows_of
+from gpugeo.particles.swarm import Swarm, cell_starts, concatenate_swarms, select_rows
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Population:
     seeded: int
     most: int
 
-    def controlled(
+    def control(
         self, locator: Locator, swarm: Swarm, salt: int, fill: Callable[[Array], Swarm]
     ) -> Swarm:
         """Particles whose cell is past the last are dropped.
@@ -28,7 +28,7 @@ class Population:
         order, starts = _sorted(locator, swarm)
         empty = xp.flatnonzero(starts[1:] == starts[:-1])
         if any(locator.mesh.comm.gather(len(empty))):
-            swarm = joined(locator, [swarm, fill(empty)])
+            swarm = concatenate_swarms(locator, [swarm, fill(empty)])
             order, starts = _sorted(locator, swarm)
         return self._split_and_merged(locator, swarm, order, starts, salt)
 
@@ -76,5 +76,5 @@ def _sorted(locator: Locator, swarm: Swarm) -> tuple[Array, Array]:
     return keys, starts
 
 
-def by_cell(locator: Locator, swarm: Swarm) -> Swarm:
-    return rows_of(swarm, _sorted(locator, swarm)[0])
+def sort_by_cell(locator: Locator, swarm: Swarm) -> Swarm:
+    return select_rows(swarm, _sorted(locator, swarm)[0])

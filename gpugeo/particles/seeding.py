@@ -30,7 +30,7 @@ def grid_counts(count: int, dim: int) -> list[int]:
     return min(shapes, key=lambda shape: (abs(math.prod(shape) - count), shape[-1] - shape[0]))
 
 
-def seeded(locator: Locator, cells: Array, count: int, salt: int, regular: bool) -> Swarm:
+def seed_particles(locator: Locator, cells: Array, count: int, salt: int, regular: bool) -> Swarm:
     """About `count` in each of `cells` (n,) that share its volume, all of material 0."""
     device, xp, mesh = locator.device, locator.device.xp, locator.mesh
     counts = grid_counts(count, mesh.dim)

@@ -16,11 +16,11 @@ Swarm: TypeAlias = dict[str, Array]
 BALANCING_ROUNDS, STRIDE = 6, 0.5
 
 
-def rows_of(swarm: Swarm, which: Array) -> Swarm:
+def select_rows(swarm: Swarm, which: Array) -> Swarm:
     return {name: column[which] for name, column in swarm.items()}
 
 
-def joined(locator: Locator, swarms: Sequence[Swarm]) -> Swarm:
+def concatenate_swarms(locator: Locator, swarms: Sequence[Swarm]) -> Swarm:
     filled = [swarm for swarm in swarms if len(swarm["cell"])] or swarms[:1]
     if len(filled) == 1:
         return filled[0]
@@ -62,7 +62,7 @@ class Projection:
         )  # fmt: skip
         return fractions
 
-    def conserving(self, fractions: Array) -> Array:
+    def conserve_volumes(self, fractions: Array) -> Array:
         """With the odds of each material scaled, so that it has the volume that its particles do.
 
         A ratio of few particles is biased along an interface by some tenths of a percent. Only
@@ -106,9 +106,9 @@ class Projection:
 
     def nearest(self, points: Array) -> Swarm:
         """The particle nearest to each of `points` (n, dim) within its cell, from any rank."""
-        enquiry, found = self.locator.search(points)
+        query, found = self.locator.search(points)
         nearest = self.device.empty(len(found.cells), np.int32)
         self._kernels.nearest_particles(
             len(nearest), found.cells, found.places, self._starts, self.swarm["place"], nearest
         )
-        return {name: enquiry.answered(column[nearest]) for name, column in self.swarm.items()}
+        return {name: query.from_owners(column[nearest]) for name, column in self.swarm.items()}

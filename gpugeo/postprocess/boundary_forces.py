@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
-from gpugeo.equations.boundary.segments import WallPart
+from gpugeo.equations.boundary.segments import BoundarySegment
 from gpugeo.equations.boundary.velocity import prescribed
-from gpugeo.equations.stokes.solution import Response
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.equations.stokes.solution import SolutionFields
+from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.materials.tensors import in_full
 
 
-def _bears(part: WallPart, axis: int) -> bool:
+def _bears(part: BoundarySegment, axis: int) -> bool:
     """Whether the traction along `axis` can be other than zero."""
     condition = part.condition
     pushed = condition.kind == "open" or (condition.traction and condition.traction[axis])
@@ -19,7 +19,7 @@ def _bears(part: WallPart, axis: int) -> bool:
     return bool(pushed or slips_obliquely) or prescribed(condition, part.wall)[axis] is not None
 
 
-def wall_forces(response: Response, walls: Mapping[str, WallFaces]) -> dict[str, float]:
+def wall_forces(response: SolutionFields, walls: Mapping[str, BoundaryFaces]) -> dict[str, float]:
     """Where walls meet, each takes its own stress's traction, and they share the rest by area."""
     equations, loading, space = response.equations, response.loading, response.space
     device, dim = space.device, space.mesh.dim

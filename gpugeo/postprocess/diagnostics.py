@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from gpugeo.device import Array
-from gpugeo.equations.energy.supg import Medium
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.energy.supg import ThermalCoefficients
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import SolveError
 from gpugeo.postprocess.boundary_forces import wall_forces
-from gpugeo.postprocess.heat_flux import HeatFlow
+from gpugeo.postprocess.heat_flux import HeatFlux
 from gpugeo.postprocess.materials import material_row, path_row
 from gpugeo.postprocess.measures import Measures
 from gpugeo.postprocess.plugins import plugin_row
@@ -20,15 +20,15 @@ class Diagnostics:
     def __init__(self, problem: Problem, surfaces: SurfaceTracker | None = None) -> None:
         self._surfaces = surfaces or (SurfaceTracker(problem) if problem.interfaces else None)
         self.problem, self.device = problem, problem.device
-        self._measured: HeatFlow | None = None
+        self._measured: HeatFlux | None = None
         self._own: Measures | None = None
 
     def __call__(
         self,
-        response: Response,
+        response: SolutionFields,
         temperature: Array,
         inflow: Array,
-        medium: Medium,
+        medium: ThermalCoefficients,
         carried: dict[str, Any],
     ) -> dict[str, float]:
         """`inflow` is the heat that enters at each held node."""
@@ -62,15 +62,15 @@ class Diagnostics:
             )
         return row
 
-    def _heat_flow(self) -> HeatFlow:
+    def _heat_flow(self) -> HeatFlux:
         if self._measured is None or self._measured.heat is not self.problem.heat:
             assert self.problem.heat is not None
-            self._measured = HeatFlow(
+            self._measured = HeatFlux(
                 self.problem.heat, self.problem.walls, self.problem.model.conductive
             )
         return self._measured
 
-    def _of_flow(self, response: Response) -> dict[str, float]:
+    def _of_flow(self, response: SolutionFields) -> dict[str, float]:
         """work = <f . u> / Ra, which is <T w> in convection; dissipation = <2 eta e:e> / Ra."""
         equations, space = self.problem.flow, self.problem.space
         loading, flow = response.loading, response.flow

@@ -7,9 +7,9 @@ import numpy as np
 
 from gpugeo.config.names import wall_names
 from gpugeo.device import Array
-from gpugeo.equations.energy.equation import HeatEquation
-from gpugeo.equations.energy.supg import Medium
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.equations.energy.equation import EnergyEquation
+from gpugeo.equations.energy.supg import ThermalCoefficients
+from gpugeo.fem.boundary import BoundaryFaces
 
 CORNERS = {
     "q1": ("top", "left"),
@@ -20,10 +20,12 @@ CORNERS = {
 """Numbered as by Blankenbach et al. (1989)"""
 
 
-class HeatFlow:
+class HeatFlux:
     """A flux counts up, to the right or to the back; through any other wall, outward."""
 
-    def __init__(self, heat: HeatEquation, walls: Mapping[str, WallFaces], in_watts: bool) -> None:
+    def __init__(
+        self, heat: EnergyEquation, walls: Mapping[str, BoundaryFaces], in_watts: bool
+    ) -> None:
         self._in_watts = in_watts
         self.heat, self.walls, self.device = heat, walls, heat.device
         self._sides = wall_names(heat.space.mesh.dim)
@@ -44,7 +46,7 @@ class HeatFlow:
             if name != "top" or heat.formulas.datum is None
         }
 
-    def _point_value(self, wall: WallFaces, side: WallFaces) -> Array:
+    def _point_value(self, wall: BoundaryFaces, side: BoundaryFaces) -> Array:
         """Weights that take a wall's nodal heat flows to the flux where it meets `side`.
 
         They are a row of the inverse of the wall's mass matrix, found by Richardson iteration.
@@ -60,7 +62,7 @@ class HeatFlow:
         return weights * self._areas[wall.name]
 
     def __call__(
-        self, temperature: Array, inflow: Array, time: float, medium: Medium
+        self, temperature: Array, inflow: Array, time: float, medium: ThermalCoefficients
     ) -> dict[str, float]:
         density = inflow / self._held_area
         entering = {name: self.device.total(density * area) for name, area in self._areas.items()}

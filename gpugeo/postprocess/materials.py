@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from gpugeo.config.names import axis_names
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.materials.tensors import contracted
 from gpugeo.particles.swarm import Swarm
 
 
-def material_row(response: Response) -> dict[str, float]:
+def material_row(response: SolutionFields) -> dict[str, float]:
     """A material's work is the integral of stress : strain rate over its share."""
     space, device, model = response.space, response.space.device, response.equations.model
     power = contracted(response.stress_tensor, response.strain_rate_tensor)
@@ -26,7 +26,7 @@ def material_row(response: Response) -> dict[str, float]:
     return row
 
 
-def path_row(response: Response, paths: Swarm, names: Sequence[str]) -> dict[str, float]:
+def path_row(response: SolutionFields, paths: Swarm, names: Sequence[str]) -> dict[str, float]:
     locator, device = response.equations.locator, response.space.device
     columns = dict(zip(axis_names(locator.mesh.dim), paths["position"].T, strict=True))
     for name, values in (

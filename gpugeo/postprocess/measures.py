@@ -8,7 +8,7 @@ import numpy as np
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.particles import Measure
 from gpugeo.device import Array
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import FieldError
 from gpugeo.particles.locator import Locator
 
@@ -40,17 +40,17 @@ class Measures:
         points = points.reshape(-1, points.shape[-1])[
             : None if self.locator.mesh.comm.rank == 0 else 0
         ]
-        enquiry, found, outside = self.locator.search_within(self.device.asarray(points))
+        query, found, outside = self.locator.search_within(self.device.asarray(points))
         if self.device.total(outside * 1.0):
             raise FieldError("reaches outside the domain. Move it.", f"measures.{name}")
-        return enquiry, found
+        return query, found
 
-    def __call__(self, response: Response) -> dict[str, float]:
+    def __call__(self, response: SolutionFields) -> dict[str, float]:
         return {
             name: self._value(name, measure, response) for name, measure in self.measures.items()
         }
 
-    def _value(self, name: str, measure: Measure, response: Response) -> float:
+    def _value(self, name: str, measure: Measure, response: SolutionFields) -> float:
         space, device = response.space, self.device
         fields = {
             n: v
@@ -70,8 +70,8 @@ class Measures:
             return space.mean(values) * space.geometry.total_volume
         if measure.kind == "dip":
             return self._dip(device.xp.maximum(values, 0.0))
-        (enquiry, found), narrowest = self._probes[name], measure.kind == "narrowest"
-        samples = enquiry.answered(
+        (query, found), narrowest = self._probes[name], measure.kind == "narrowest"
+        samples = query.from_owners(
             self.locator.interpolate(values, found.cells, found.places, narrowest)
         )
         if measure.kind.startswith("line"):

@@ -6,11 +6,11 @@ from typing import Any
 from gpugeo.config.checks.materials import check_own_names
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.device import Array
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import FieldError
 
 
-def _known(response: Response, name: str) -> dict[str, Any]:
+def _known(response: SolutionFields, name: str) -> dict[str, Any]:
     """Only the fields that are asked for, since each costs a pass over the mesh."""
     methods = response.equations.formulas.hooks.methods(name)
     wanted = sorted({variable for _, method, _ in methods for variable in variables_of(method)})
@@ -19,13 +19,15 @@ def _known(response: Response, name: str) -> dict[str, Any]:
     return {**known, "largest": response.space.device.largest, **fields}
 
 
-def plugin_heating(response: Response) -> Any:
+def plugin_heating(response: SolutionFields) -> Any:
     """A rate of warming: (cells, points)."""
     formulas = response.equations.formulas
     return sum(formulas.hooked("heating", response.space.points, **_known(response, "heating")))
 
 
-def _named(response: Response, name: str, taken: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _named(
+    response: SolutionFields, name: str, taken: Mapping[str, Any]
+) -> Iterator[tuple[str, Any]]:
     formulas, known, seen = response.equations.formulas, _known(response, name), {"step", "time"}
     for key, method, state in formulas.hooks.methods(name):
         results = formulas.result(method, key, response.space.points, state=state, **known)
@@ -39,7 +41,7 @@ def _named(response: Response, name: str, taken: Mapping[str, Any]) -> Iterator[
             yield own, value
 
 
-def plugin_row(response: Response, taken: Mapping[str, Any]) -> dict[str, float]:
+def plugin_row(response: SolutionFields, taken: Mapping[str, Any]) -> dict[str, float]:
     """An array stands for its volume mean."""
     device = response.space.device
     return {
@@ -48,7 +50,7 @@ def plugin_row(response: Response, taken: Mapping[str, Any]) -> dict[str, float]
     }
 
 
-def plugin_fields(response: Response, taken: Mapping[str, Any]) -> dict[str, Array]:
+def plugin_fields(response: SolutionFields, taken: Mapping[str, Any]) -> dict[str, Array]:
     """Each (cells, points)."""
     device, shape = response.space.device, response.space.point_shape
     return {

@@ -10,7 +10,7 @@ import numpy as np
 from gpugeo.config.carried import carried_names
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.materials.model import scalars_of
 from gpugeo.materials.tensors import pairs
 from gpugeo.mesh.directory import ordinals
@@ -112,7 +112,7 @@ def _labelled(problem: Problem, snapshot: Snapshot) -> Snapshot:
     return replace(snapshot, units=units_of(model, problem.mesh.dim, names))
 
 
-def _of_materials(response: Response, state: State) -> dict[str, Array]:
+def _of_materials(response: SolutionFields, state: State) -> dict[str, Array]:
     """At the quadrature points."""
     equations, loading = response.equations, response.loading
     fields, model = scalars_of(loading.matter), equations.model

@@ -14,30 +14,30 @@ from gpugeo.config.model import Model
 from gpugeo.config.params import numeric_params
 from gpugeo.device import Array, Device, open_device
 from gpugeo.equations.advection.composition import CompositionFields
-from gpugeo.equations.advection.particle_transport import Carriers
+from gpugeo.equations.advection.particle_transport import ParticleTransport
 from gpugeo.equations.boundary.segments import check_all_used
-from gpugeo.equations.energy.equation import HeatEquation
-from gpugeo.equations.energy.supg import Medium
+from gpugeo.equations.energy.equation import EnergyEquation
+from gpugeo.equations.energy.supg import ThermalCoefficients
 from gpugeo.equations.stokes.body_force import BodyForce
-from gpugeo.equations.stokes.equation import FlowEquations
-from gpugeo.equations.stokes.rhs import Loading
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.equation import StokesEquation
+from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import InputError
-from gpugeo.fem.boundary import walls_of
+from gpugeo.fem.boundary import boundary_faces
 from gpugeo.fem.space import Space
 from gpugeo.inputs.earlier_run import earlier_temperature, profile_temperature
 from gpugeo.inputs.formulas import Formulas
-from gpugeo.inputs.hooks import Hooks
-from gpugeo.materials.initial import Matter
+from gpugeo.inputs.hooks import PluginHooks
+from gpugeo.materials.initial import MaterialState
 from gpugeo.mesh.building import build_roots, restore_mesh
 from gpugeo.mesh.forest import Forest
-from gpugeo.mesh.partition import planted
+from gpugeo.mesh.partition import root_forest
 from gpugeo.mesh.remeshing import require_gmsh
 from gpugeo.postprocess.measures import Measures
 from gpugeo.postprocess.plugins import plugin_heating
 from gpugeo.problem.memory_estimate import check_lattice_fits, check_roots_fit
 from gpugeo.problem.state import State
-from gpugeo.problem.timers import Accounts
+from gpugeo.problem.timers import Timers
 from gpugeo.solvers.mumps import require_mumps
 from gpugeo.surfaces.interfaces import Interfaces
 from gpugeo.surfaces.landscape import require_fastscape
@@ -59,7 +59,7 @@ class Problem:
     ) -> None:
         self.model, self.device = model, device or open_device(model.device, model.threads)
         self.adaptive = bool(model.adapt and model.adapt.criteria)
-        self.hooks, self.accounts = Hooks(model.plugins), Accounts()
+        self.hooks, self.timers = PluginHooks(model.plugins), Timers()
         self.warnings: list[str] = []
         # Not a method: a solver that held one would keep the problem's fields alive in a cycle.
         self.warn = partial(_add_once, self.warnings)
@@ -75,7 +75,7 @@ class Problem:
         if stored_mesh:
             mesh = restore_mesh(stored_mesh, model.mesh, self.device, self._grade)
         else:
-            mesh = planted(
+            mesh = root_forest(
                 build_roots(model.mesh, self.device, self._grade), self.device.communicator
             )
         if model.mesh.file:
@@ -107,16 +107,18 @@ class Problem:
     def use(self, mesh: Forest) -> None:
         totals = self.flow.solver.totals if hasattr(self, "flow") else None
         model, self.mesh, self.space = self.model, mesh, Space(mesh)
-        self.walls = walls_of(self.space)
+        self.walls = boundary_faces(self.space)
         self.formulas = self._formulas_on(mesh)
-        self.flow: FlowEquations = FlowEquations(
+        self.flow: StokesEquation = StokesEquation(
             model, self.space, self.walls, self.formulas, self.interfaces
         )
         self.heat = (
-            HeatEquation(model.heat, self.space, self.walls, self.formulas) if model.heat else None
+            EnergyEquation(model.heat, self.space, self.walls, self.formulas)
+            if model.heat
+            else None
         )
-        self.carriers = Carriers(self.flow.placement)
-        self._loading: tuple[BodyForce, Loading] | None = None
+        self.carriers = ParticleTransport(self.flow.placement)
+        self._loading: tuple[BodyForce, RightHandSide] | None = None
         self._composition: CompositionFields | None = None
         self.flow.solver.warn = self.warn
         self.flow.solver.totals = totals or self.flow.solver.totals
@@ -126,16 +128,22 @@ class Problem:
         self._composition = self._composition or CompositionFields(self.flow.placement)
         return self._composition
 
-    def medium(self, temperature: Array, time: float, matter: Matter | None = None) -> Medium:
+    def medium(
+        self, temperature: Array, time: float, matter: MaterialState | None = None
+    ) -> ThermalCoefficients:
         """temperature: (nodes,)"""
-        medium = Medium.uniform(self.model.heat.diffusivity if self.model.heat else 1.0)
+        medium = ThermalCoefficients.uniform(
+            self.model.heat.diffusivity if self.model.heat else 1.0
+        )
         if self.flow.reference.slope is not None:
             return replace(medium, capacity=self.flow.reference.density)
         if not self.heat or not (self.model.conductive or self.model.free_surface):
             return medium
         matter = matter or self.flow.placement.matter
         if self.model.conductive:
-            medium = Medium.of(self.flow.mixture, matter, self.space.values(temperature), time)
+            medium = ThermalCoefficients.of(
+                self.flow.mixture, matter, self.space.values(temperature), time
+            )
             medium = replace(medium, production=self.heat.remaining(time) * medium.production)
         if not self.model.free_surface:
             return medium
@@ -147,7 +155,7 @@ class Problem:
     def heated_by_flow(self) -> bool:
         return bool(self.heat) and (self.flow.reference.heats or self.hooks.defines("heating"))
 
-    def heated(self, medium: Medium, response: Response) -> Medium:
+    def heated(self, medium: ThermalCoefficients, response: SolutionFields) -> ThermalCoefficients:
         """With the sources that depend on the flow."""
         if self.heat and self.flow.reference.heats:
             medium = self.flow.reference.heated(medium, response.rising, response.dissipation)
@@ -156,11 +164,13 @@ class Problem:
             medium = replace(medium, production=medium.production + source)
         return medium
 
-    def steady_medium(self, state: State) -> Medium:
+    def steady_medium(self, state: State) -> ThermalCoefficients:
         medium = self.medium(state.temperature, state.time)
         return self.heated(medium, self.response(state)) if self.heated_by_flow else medium
 
-    def loading(self, temperature: Array, time: float, matter: Matter | None = None) -> Loading:
+    def loading(
+        self, temperature: Array, time: float, matter: MaterialState | None = None
+    ) -> RightHandSide:
         """A steady flow with no heat has only one, which checks, solve and output then share."""
         model, flow = self.model, self.flow
         if self.heat or matter or time or model.plugins or model.time.mode != "steady":
@@ -169,8 +179,8 @@ class Problem:
             self._loading = flow.force, flow.loading(temperature, time)
         return self._loading[1]
 
-    def response(self, state: State) -> Response:
-        return Response(
+    def response(self, state: State) -> SolutionFields:
+        return SolutionFields(
             self.flow, self.loading(state.temperature, state.time, state.matter), state.flow
         )
 

@@ -18,14 +18,14 @@ VERSIONS = {
 }
 
 
-class Accounts:
+class Timers:
     """Seconds on the host, by kind of work. Waiting for a GPU would slow it, so none is done."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
 
     @contextmanager
-    def charged(self, work: str) -> Iterator[None]:
+    def timed(self, work: str) -> Iterator[None]:
         start = time.perf_counter()
         yield
         self.seconds[work] = self.seconds.get(work, 0.0) + time.perf_counter() - start

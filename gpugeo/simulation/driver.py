@@ -185,7 +185,7 @@ class Run:
             with self.signals.admitted():
                 state = self._following(state) if state else self.scheme.start()
             last = self.scheme.finished(state)
-            with self.problem.accounts.charged("output"):
+            with self.problem.timers.timed("output"):
                 self.recorder.record(state, last)
             if not last and self.recorder.checkpoint_due(self._seconds()):
                 self.recorder.checkpoint(self._seconds())
@@ -274,7 +274,7 @@ class Run:
             "peak_memory_mb": max(self._peak_memory, peak_memory()) / 1e6,
             "ranks": launched_as()[1],
             "warnings": problem.warnings,
-            "seconds": problem.accounts.seconds,
+            "seconds": problem.timers.seconds,
             "hardware": problem.device.describe(),
             "versions": VERSIONS,
         } | extra

@@ -15,8 +15,8 @@ from gpugeo.postprocess.snapshots import (
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 from gpugeo.simulation.restart import binding
-from gpugeo.solvers.preconditioner_state import SetUp
-from gpugeo.solvers.stokes import Totals
+from gpugeo.solvers.preconditioner_state import PreconditionerState
+from gpugeo.solvers.stokes import SolverTotals
 from gpugeo.store.background import BackgroundWriter
 from gpugeo.store.checkpoint import write_in_parts
 from gpugeo.store.fields import FieldWriter, Snapshot
@@ -35,11 +35,13 @@ class Recorder:
         self._alongside: dict[str, Any] = {}
         """What went with that state, whatever an abandoned step has since done to the problem"""
         if saved:
-            problem.flow.solver.set_up = saved["set_up"] and SetUp(**saved["set_up"])
-            problem.flow.solver.totals = Totals(**saved["totals"])
+            problem.flow.solver.preconditioner_state = saved["set_up"] and PreconditionerState(
+                *saved["set_up"].values()
+            )
+            problem.flow.solver.totals = SolverTotals(**saved["totals"])
             problem.warnings.extend(saved["warnings"])
             problem.hooks.restore(saved.get("plugins", {}))
-            problem.accounts.seconds.update(saved.get("seconds", {}))
+            problem.timers.seconds.update(saved.get("seconds", {}))
             self._note_problem()
         saved = saved or {"table": (0, 0), "snapshots": 0, "snapshot_step": -1, "wall_seconds": 0.0}
         self.earlier_seconds = saved["wall_seconds"]
@@ -89,7 +91,14 @@ class Recorder:
         self._alongside = {
             "mesh": problem.mesh.stored(),
             "node_keys": problem.space.keys,
-            "set_up": solver.set_up and vars(solver.set_up),
+            "set_up": solver.preconditioner_state
+            and dict(
+                zip(
+                    ("viscosity", "fallback", "spring", "filled"),
+                    vars(solver.preconditioner_state).values(),
+                    strict=True,
+                )
+            ),
             "totals": asdict(solver.totals),
             "warnings": list(problem.warnings),
             "plugins": problem.hooks.saved(),
@@ -138,7 +147,7 @@ class Recorder:
             "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,
             "wall_seconds": wall_seconds,
-            "seconds": dict(self.problem.accounts.seconds),
+            "seconds": dict(self.problem.timers.seconds),
         }
         fetch = self.problem.device.fetcher()
         self.writer.submit(lambda: write_in_parts(self.folder.checkpoint, tree, fetch, self._comm))

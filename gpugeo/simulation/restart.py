@@ -10,9 +10,9 @@ from gpugeo.device import Array, Device
 from gpugeo.errors import InputError
 from gpugeo.mesh.directory import Lookup
 from gpugeo.mesh.forest import curve_keys
-from gpugeo.particles.advection import rehomed
-from gpugeo.particles.population import by_cell
-from gpugeo.particles.swarm import Swarm, joined
+from gpugeo.particles.advection import redistribute
+from gpugeo.particles.population import sort_by_cell
+from gpugeo.particles.swarm import Swarm, concatenate_swarms
 from gpugeo.problem.problem import Problem
 from gpugeo.store.checkpoint import checkpoint_parts, read_checkpoint
 from gpugeo.store.folder import RunFolder
@@ -142,4 +142,6 @@ def _swarm(
     nothing = {key: column[:0] for key, column in sample["state"]["carried"][name].items()}
     trees, levels, positions = leaves
     centres = problem.mesh.roots.place(trees, (positions + 0.5) / (1 << levels)[:, None])
-    return by_cell(locator, rehomed(locator, joined(locator, [*swarms, nothing]), centres))
+    return sort_by_cell(
+        locator, redistribute(locator, concatenate_swarms(locator, [*swarms, nothing]), centres)
+    )

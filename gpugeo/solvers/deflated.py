@@ -39,7 +39,7 @@ def open_modes(null_space: NullSpace) -> list[Mode]:
             operator.velocity(spread)[...] = motion * space.node_fractions[:, None]
         weights, counted = spread.copy(), shape.copy()
         for vector in (weights, counted):
-            space.halo.disown(operator.velocity(vector))
+            space.halo.zero_ghosts(operator.velocity(vector))
         modes.append(Mode(shape, spread, weights, counted, device.zeros(operator.size)))
     return modes
 

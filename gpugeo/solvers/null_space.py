@@ -158,7 +158,7 @@ class NullSpace:
                 )
             force -= net * motion * self.operator.space.node_fractions[:, None]
 
-    def level(self, pressure: Array) -> None:
+    def fix_pressure_level(self, pressure: Array) -> None:
         """pressure: (cells, dim + 1)"""
         if self.closed:
             pressure[:, 0] -= self.device.total(pressure * self.gauge)
@@ -166,7 +166,7 @@ class NullSpace:
     def remove(self, solution: Array) -> None:
         """Leave no net translation or rotation, and in a closed domain a levelled pressure."""
         self._remove_motions(self.operator.velocity(solution))
-        self.level(self.operator.pressure(solution))
+        self.fix_pressure_level(self.operator.pressure(solution))
 
 
 class WalledStokes:

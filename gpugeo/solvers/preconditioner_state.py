@@ -6,18 +6,18 @@ from gpugeo.device import Array
 
 
 @dataclass(frozen=True)
-class SetUp:
+class PreconditionerState:
     """All that the preconditioner depends on: a resumed run rebuilds it from this, bit for bit."""
 
     viscosity: Array
     """(cells, points)"""
     fallback: int = 0
     """How often `auto` has had to turn to a surer method"""
-    spring: Array | None = None
+    damping: Array | None = None
     """With a free surface or inertia, that of `kernels/viscous_form.cuh`: (cells, points)"""
-    filled: Array | None = None
+    rock_fraction: Array | None = None
     """Under a free surface, each cell's share of rock: (cells,)"""
 
     @property
     def coefficients(self) -> list[Array]:
-        return [self.viscosity] if self.spring is None else [self.viscosity, self.spring]
+        return [self.viscosity] if self.damping is None else [self.viscosity, self.damping]

@@ -23,7 +23,7 @@ LEAK = 1e-5
 """A trace of the mass matrix, which settles the pressure level in a closed domain."""
 
 
-class LongWaves:
+class SchurDarcy:
     def __init__(self, space: Space, multigrid: Multigrid, leaky: Array, drag: bool) -> None:
         """leaky: (nodes,), where fluid may cross the wall; a long wave has no pressure there"""
         device, dim = space.device, space.mesh.dim

@@ -21,7 +21,7 @@ from gpugeo.solvers.deflated import DeflatedStokes, open_modes
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
 from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
-from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.vectors import unscaled_norm
@@ -33,7 +33,7 @@ LONGEST_RESTART = 200
 
 
 @dataclass(frozen=True)
-class Totals:
+class SolverTotals:
     stokes_solves: int = 0
     stokes_iterations: int = 0
     stokes_seconds: float = 0.0
@@ -58,11 +58,11 @@ class StokesSolver:
         self.null_space = NullSpace(self.operator, constraints)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
-        self.totals = Totals()
+        self.totals = SolverTotals()
         self.warn: Callable[[str], None] = lambda _: None
         self._host_memory = min(space.mesh.comm.gather(usable_memory()))
-        self.set_up: SetUp | None = None
-        self._built: SetUp | None = None
+        self.preconditioner_state: PreconditionerState | None = None
+        self._built: PreconditionerState | None = None
         self._method: tuple[str, Precision] | None = None
         self._krylov: Fgmres | None = None
         self._walled: dict[StokesOperator, Operator] = {}
@@ -87,24 +87,34 @@ class StokesSolver:
         seconds = self.totals.stokes_seconds + self.device.clock() - start
         self.totals = replace(self.totals, stokes_seconds=seconds)
 
-    def set_viscosity(self, viscosity: Array, spring: Array = None, filled: Array = None) -> None:
-        """As in `SetUp`."""
+    def set_viscosity(
+        self, viscosity: Array, damping: Array = None, rock_fraction: Array = None
+    ) -> None:
+        """As in `PreconditionerState`."""
         with self.timed():
             self._viscosity = viscosity
-            if self.set_up is None or spring is not self.set_up.spring:
-                self.set_up = SetUp(
-                    viscosity, self.set_up.fallback if self.set_up else 0, spring, filled
+            if (
+                self.preconditioner_state is None
+                or damping is not self.preconditioner_state.damping
+            ):
+                self.preconditioner_state = PreconditionerState(
+                    viscosity,
+                    self.preconditioner_state.fallback if self.preconditioner_state else 0,
+                    damping,
+                    rock_fraction,
                 )
-            elif viscosity is not self.set_up.viscosity:
-                least, most = self.device.extremes(viscosity / self.set_up.viscosity)
+            elif viscosity is not self.preconditioner_state.viscosity:
+                least, most = self.device.extremes(viscosity / self.preconditioner_state.viscosity)
                 if max(most, 1 / least) > DRIFT:
-                    self.set_up = replace(self.set_up, viscosity=viscosity)
-            if self._built is not self.set_up:
-                self._build(self.set_up)
+                    self.preconditioner_state = replace(
+                        self.preconditioner_state, viscosity=viscosity
+                    )
+            if self._built is not self.preconditioner_state:
+                self._build(self.preconditioner_state)
             else:
                 self.operator.viscous.set_coefficients([viscosity])
 
-    def _methods(self, set_up: SetUp) -> list[tuple[str, Precision]]:
+    def _methods(self, preconditioner_state: PreconditionerState) -> list[tuple[str, Precision]]:
         """The methods to try, the fastest first."""
         mesh, asked = self.space.mesh, self.options.method
         if asked in ("direct", "mumps"):
@@ -112,10 +122,13 @@ class StokesSolver:
         size, on_cpu = self.operator.total_size, self.device.name == "cpu"
         by_mumps = (size > 2e5 or mesh.comm.size > 1 or not on_cpu) and has_mumps()
         direct: list[tuple[str, Precision]] = [("mumps" if by_mumps else "direct", np.float64)]
-        least, most = self.device.extremes(set_up.viscosity)
-        if set_up.filled is not None:
+        least, most = self.device.extremes(preconditioner_state.viscosity)
+        if preconditioner_state.rock_fraction is not None:
             # What is soft only for want of rock holds nothing stiff afloat.
-            least = self.device.extremes(set_up.viscosity / (set_up.filled[:, None] + 1e-30))[0]
+            least = self.device.extremes(
+                preconditioner_state.viscosity
+                / (preconditioner_state.rock_fraction[:, None] + 1e-30)
+            )[0]
         stiffness = mesh.roots.height ** (mesh.dim - 2)
         in_range = least * stiffness > 1e-20 and most * stiffness < 1e33
         methods: list[tuple[str, Precision]] = [("multigrid", np.float64)]
@@ -126,11 +139,11 @@ class StokesSolver:
         flat = self.space.geometry.aspect_ratio > 30 and mesh.dim == 2
         return direct if flat and on_cpu else methods + direct
 
-    def _build(self, set_up: SetUp) -> None:
-        """Scale and precondition for `set_up`; the operator keeps the present viscosity."""
+    def _build(self, preconditioner_state: PreconditionerState) -> None:
+        """Scale and precondition for a state; the operator keeps the present viscosity."""
         operator, xp = self.operator, self.device.xp
-        methods = self._methods(set_up)
-        method = methods[min(set_up.fallback, len(methods) - 1)]
+        methods = self._methods(preconditioner_state)
+        method = methods[min(preconditioner_state.fallback, len(methods) - 1)]
         if self._krylov is None or method != self._method:
             self._krylov = None
             self.preconditioner = (
@@ -139,20 +152,22 @@ class StokesSolver:
                 else StokesMultigrid(operator, self.null_space, method[1])
             )
             self._method, self._krylov = method, self._new_krylov()
-        self.preconditioner.update(set_up)
+        self.preconditioner.update(preconditioner_state)
 
-        operator.viscous.set_coefficients(set_up.coefficients)
+        operator.viscous.set_coefficients(preconditioner_state.coefficients)
         stiffness = self.constraints.evened(operator.viscous.diagonal())
-        if self._viscosity is not set_up.viscosity:
+        if self._viscosity is not preconditioner_state.viscosity:
             operator.viscous.set_coefficients([self._viscosity])
         self.scale[: operator.velocities] = self.constraints.free.ravel() / xp.sqrt(stiffness)
-        mass = self.space.cell_means(1 / set_up.viscosity) * self.space.geometry.volume
+        mass = (
+            self.space.cell_means(1 / preconditioner_state.viscosity) * self.space.geometry.volume
+        )
         modes = self.device.asarray([1.0] + [3.0] * operator.dim)
         operator.pressure(self.scale)[...] = xp.sqrt(modes / mass[:, None])
-        if set_up.filled is not None:
-            operator.pressure(self.scale)[...] *= set_up.filled[:, None] > 0
-        self.space.halo.disown(operator.velocity(self.scale))
-        self._built = set_up
+        if preconditioner_state.rock_fraction is not None:
+            operator.pressure(self.scale)[...] *= preconditioner_state.rock_fraction[:, None] > 0
+        self.space.halo.zero_ghosts(operator.velocity(self.scale))
+        self._built = preconditioner_state
 
     @property
     def method(self) -> str:
@@ -189,7 +204,7 @@ class StokesSolver:
         if self._krylov:
             self._krylov.release()
 
-    def rounding(self, solution: Array) -> float:
+    def rounding_error(self, solution: Array) -> float:
         """The residual that float64 cannot get under: K's entries times `solution`, rounded."""
         return 2e-15 * unscaled_norm(self.device, self.scale, solution)
 
@@ -200,7 +215,7 @@ class StokesSolver:
         its first value if that is larger.
         """
         with self.timed():
-            target = max(self.options.tolerance * reference, self.rounding(solution))
+            target = max(self.options.tolerance * reference, self.rounding_error(solution))
             for attempt in count():
                 assert self._krylov is not None, "set_viscosity comes first"
                 outcome = self._krylov.solve(
@@ -209,13 +224,13 @@ class StokesSolver:
                 self._count(outcome, solves=attempt == 0)
                 if outcome.converged:
                     break
-                if outcome.residual < min(self.rounding(solution), 1e-4 * reference):
+                if outcome.residual < min(self.rounding_error(solution), 1e-4 * reference):
                     break
                 if not self._fall_back(outcome):
                     raise SolveError(self._failure(outcome, reference))
             self.null_space.remove(solution)
 
-    def respond(
+    def solve_homogeneous(
         self,
         load: Array,
         reduction: float,
@@ -237,7 +252,7 @@ class StokesSolver:
                 if (
                     strict
                     and not outcome.converged
-                    and not outcome.residual < self.rounding(solution)
+                    and not outcome.residual < self.rounding_error(solution)
                 ):
                     raise SolveError(self._failure(outcome, outcome.initial))
             finally:
@@ -249,7 +264,7 @@ class StokesSolver:
         self, tangent: StokesOperator, load: Array, solution: Array, reduction: float
     ) -> Array:
         """Newton's step from `solution`."""
-        return self.respond(self.residual(load, solution), reduction, tangent)
+        return self.solve_homogeneous(self.residual(load, solution), reduction, tangent)
 
     def residual(
         self, load: Array, solution: Array, tangent: StokesOperator | None = None
@@ -267,13 +282,17 @@ class StokesSolver:
 
     def _fall_back(self, outcome: Outcome) -> bool:
         """Turn to the next method, unless the user's own low limit stopped this one."""
-        assert self.set_up is not None
+        assert self.preconditioner_state is not None
         cut_short = outcome.iterations >= self.options.max_iterations < Solver.max_iterations
-        remaining = len(self._methods(self.set_up)) - 1 - self.set_up.fallback
+        remaining = (
+            len(self._methods(self.preconditioner_state)) - 1 - self.preconditioner_state.fallback
+        )
         if cut_short or remaining < 1 or not math.isfinite(outcome.residual):
             return False
-        self.set_up = replace(self.set_up, fallback=self.set_up.fallback + 1)
-        self._build(self.set_up)
+        self.preconditioner_state = replace(
+            self.preconditioner_state, fallback=self.preconditioner_state.fallback + 1
+        )
+        self._build(self.preconditioner_state)
         if self.method != "multigrid":
             self.warn(
                 f"Multigrid did not converge, so the run went on with solver.method={self.method}."

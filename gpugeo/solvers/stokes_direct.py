@@ -7,7 +7,7 @@ from gpugeo.fem.operators import ElementMatrices
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.null_space import NullSpace
-from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.preconditioner_state import PreconditionerState
 
 PENALTY = 1e5
 """Large enough that GMRES needs two or three iterations, small enough to keep digits."""
@@ -42,13 +42,13 @@ class StokesDirect:
         nodes = self.device.to_host(space.cell_nodes)
         self._unknowns = (nodes[:, :, None] * dim + np.arange(dim)).reshape(len(nodes), -1)
 
-    def update(self, set_up: SetUp) -> None:
-        self.mass.set_viscosity(set_up.viscosity)
-        if set_up.filled is not None:
-            self.mass.inverses *= set_up.filled > 0
+    def update(self, preconditioner_state: PreconditionerState) -> None:
+        self.mass.set_viscosity(preconditioner_state.viscosity)
+        if preconditioner_state.rock_fraction is not None:
+            self.mass.inverses *= preconditioner_state.rock_fraction > 0
         inverses = PENALTY * self.device.to_host(self.mass.inverses).transpose(2, 0, 1)
         matrices = self.device.to_host(
-            self.operator.space.constrained(self._viscous(set_up.coefficients))
+            self.operator.space.constrained(self._viscous(preconditioner_state.coefficients))
         )
         matrices += self._divergence.transpose(0, 2, 1) @ (inverses @ self._divergence)
         self.factors.update(matrices)

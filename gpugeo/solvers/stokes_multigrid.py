@@ -8,8 +8,8 @@ from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.solvers.coarsest import LARGEST_DENSE
 from gpugeo.solvers.multigrid import Multigrid, Recipe
 from gpugeo.solvers.null_space import NullSpace
-from gpugeo.solvers.preconditioner_state import SetUp
-from gpugeo.solvers.schur_darcy import LongWaves
+from gpugeo.solvers.preconditioner_state import PreconditionerState
+from gpugeo.solvers.schur_darcy import SchurDarcy
 from gpugeo.solvers.smoother import Steps, chebyshev_steps
 
 MASS_WEIGHT = 1.4
@@ -56,24 +56,24 @@ class StokesMultigrid:
             space, form, null_space.constraints, velocity, recipe, null_space.pin
         )
         self.mass = PressureMass(space)
-        self.long_waves = LongWaves(space, self.multigrid, null_space.leaky, form.drag)
-        self._filled = space.device.zeros(space.mesh.cells * (form.spring and not form.drag))
+        self.long_waves = SchurDarcy(space, self.multigrid, null_space.leaky, form.drag)
+        self._rock_fraction = space.device.zeros(space.mesh.cells * (form.spring and not form.drag))
         self.recordable = self.multigrid.coarsest.recordable
 
-    def update(self, set_up: SetUp) -> None:
-        self.multigrid.update(set_up.coefficients)
-        self.mass.set_viscosity(evened(set_up.viscosity, self.operator.device.xp))
-        self.long_waves.update(set_up.viscosity)
-        if set_up.filled is not None:
-            self._filled[...] = set_up.filled
+    def update(self, preconditioner_state: PreconditionerState) -> None:
+        self.multigrid.update(preconditioner_state.coefficients)
+        self.mass.set_viscosity(evened(preconditioner_state.viscosity, self.operator.device.xp))
+        self.long_waves.update(preconditioner_state.viscosity)
+        if preconditioner_state.rock_fraction is not None:
+            self._rock_fraction[...] = preconditioner_state.rock_fraction
 
     def apply(self, residual: Array) -> None:
         split = self.operator.velocities
         pressure = self.correction[split:]
         self.mass.solve(residual[split:], pressure, -MASS_WEIGHT)
         self.long_waves.subtract(residual[split:], pressure)
-        if self._filled.size:
-            self.mass.clear_void(self._filled, pressure)
+        if self._rock_fraction.size:
+            self.mass.clear_void(self._rock_fraction, pressure)
         self.multigrid.finest.load(residual)
         self.operator.add_pressure_force(pressure, self.multigrid.residual, -1.0)
         self.multigrid.cycle()

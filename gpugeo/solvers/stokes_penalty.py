@@ -19,7 +19,7 @@ from gpugeo.fem.transfer import first_level
 from gpugeo.mesh.roots import lattice, node_positions
 from gpugeo.solvers.factoring import Factors
 from gpugeo.solvers.krylov import Outcome
-from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.vectors import norm
 
@@ -40,13 +40,15 @@ class PenaltySolver(StokesSolver):
             self.device.to_host(self.operator.divergence_matrices()[:, 0]) @ to_quadratic
         )
 
-    def set_viscosity(self, viscosity: Array, spring: Array = None, filled: Array = None) -> None:
+    def set_viscosity(
+        self, viscosity: Array, damping: Array = None, rock_fraction: Array = None
+    ) -> None:
         with self.timed():
             self.operator.viscous.set_coefficients([viscosity])
-            self.set_up = SetUp(viscosity)
+            self.preconditioner_state = PreconditionerState(viscosity)
             if self._built and self.device.extremes(viscosity / self._built.viscosity) == (1, 1):
                 return
-            self._built, space = self.set_up, self.space
+            self._built, space = self.preconditioner_state, self.space
             self._stiffness = (
                 self.options.penalty * space.cell_means(viscosity) / space.geometry.volume
             )
@@ -83,7 +85,7 @@ class PenaltySolver(StokesSolver):
         residual = self._residual(load, solution.copy()) / self._weights
         return norm(self.device, self._level.space.halo.owned_part(residual))
 
-    def rounding(self, solution: Array) -> float:
+    def rounding_error(self, solution: Array) -> float:
         corners = self._level.injected(self.operator.velocity(solution))
         return (
             1e-15
@@ -116,7 +118,7 @@ class PenaltySolver(StokesSolver):
         )[0]
         pressure[...] = self._mass.projected(smooth)
 
-    def respond(
+    def solve_homogeneous(
         self,
         load: Array,
         reduction: float,

@@ -68,7 +68,7 @@ class TransportSolver:
         if self._pending is not None:
             self._cycle.multigrid.update(self._pending)
             self.scale[...] = self.device.xp.sqrt(self._cycle.finest.inverse)
-            self.space.halo.disown(self.scale)
+            self.space.halo.zero_ghosts(self.scale)
             self._pending = None
         target = 1e-14 * unscaled_norm(self.device, self.scale, solution)
         if guess is not None:

@@ -32,17 +32,17 @@ def _slice_weights(side: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Cut:
+class CutCells:
     shares: Array
     """(surfaces + 1, cells, points): of the rock near each point, what shows of each surface's
     inside, and last what none covers"""
-    filled: Array
+    rock_fraction: Array
     """(cells,): the share of each that is rock"""
     weights: Array
     """(cells, points): what turns the Gauss rule into one for a load on the rock alone"""
 
 
-def cut_cells(space: Space, distances: Sequence[Array], free: int, depth: int) -> Cut:
+def cut_cells(space: Space, distances: Sequence[Array], free: int, depth: int) -> CutCells:
     """On 2^depth sub-cells a side. `distances` are nodal; above number `free` there is no rock."""
     device, xp, count = space.device, space.device.xp, len(distances)
     at_points = xp.stack([space.values(distance) for distance in distances])
@@ -56,7 +56,7 @@ def cut_cells(space: Space, distances: Sequence[Array], free: int, depth: int) -
         shares[number] = (left * (sides[number] < 0))[:, None]
         left = left * (sides[number] >= 0)
     shares[count] = left[:, None]
-    filled = xp.ones(space.mesh.cells) if free < 0 else (sides[free] < 0) * 1.0
+    rock_fraction = xp.ones(space.mesh.cells) if free < 0 else (sides[free] < 0) * 1.0
 
     cells = xp.flatnonzero((sides == 0).any(axis=0)).astype(np.int32)
     volumes = device.zeros((len(cells), count + 1, space.point_shape[1]))
@@ -75,12 +75,17 @@ def cut_cells(space: Space, distances: Sequence[Array], free: int, depth: int) -
     )
     kept = xp.flatnonzero(rock[:, 0, 0] > TRACE)
     shares[:, cells[kept]] = parts[kept].transpose(1, 0, 2)
-    filled[cells] = xp.where(rock > 1 - TRACE, 1.0, rock * (rock > TRACE))[:, 0, 0]
-    weights, layer = filled[:, None] + device.zeros(space.point_shape), space.point_shape[1] // 3
+    rock_fraction[cells] = xp.where(rock > 1 - TRACE, 1.0, rock * (rock > TRACE))[:, 0, 0]
+    weights, layer = (
+        rock_fraction[:, None] + device.zeros(space.point_shape),
+        space.point_shape[1] // 3,
+    )
     heights = volumes.sum(axis=1).reshape(len(cells), 3, layer).sum(axis=1)
-    heights *= (filled[cells] > 0)[:, None] / device.asarray(quadrature(space.mesh.dim - 1)[1])
+    heights *= (rock_fraction[cells] > 0)[:, None] / device.asarray(
+        quadrature(space.mesh.dim - 1)[1]
+    )
     weights[cells] = xp.concatenate(_weights_up_to(heights), axis=1)
-    return Cut(shares, filled, weights)
+    return CutCells(shares, rock_fraction, weights)
 
 
 def _weights_up_to(heights: Array) -> list[Array]:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from gpugeo.config.sections.surfaces import BODIES
-from gpugeo.surfaces.interfaces import Interfaces, Sheets
+from gpugeo.surfaces.interfaces import Interfaces, MarkerSurfaces
 from gpugeo.surfaces.landscape import Landscape
 from gpugeo.surfaces.shapes import on_raster
 
 
 @dataclass(frozen=True)
-class Wear:
-    sheets: Sheets
+class ErosionResult:
+    sheets: MarkerSurfaces
     eroded: float
     deposited: float
     sediment: np.ndarray
@@ -29,7 +29,7 @@ class Erosion:
         self.landscape = Landscape(interfaces.bounds, interfaces.resolution(self.name).spacing)
         self.level: float = interfaces.surfaces[self.name].level
 
-    def heights(self, sheets: Sheets) -> np.ndarray:
+    def heights(self, sheets: MarkerSurfaces) -> np.ndarray:
         level_set = self.interfaces.level_set(self.name, sheets[self.name])
         return level_set.heights(self.landscape.points).reshape(self.landscape.shape)
 
@@ -46,7 +46,7 @@ class Erosion:
             self.interfaces.formulas(formula, key, points, slope=slope, t=time, dt=step)
         )
 
-    def __call__(self, sheets: Sheets, time: float, step: float) -> Wear:
+    def __call__(self, sheets: MarkerSurfaces, time: float, step: float) -> ErosionResult:
         landscape, top = self.landscape, sheets[self.name]
         heights, points = self.heights(sheets), top.points.copy()
         eroded = deposited = 0.0
@@ -76,11 +76,11 @@ class Erosion:
                 points[:, -1] = np.minimum(points[:, -1], level)
             else:
                 points[:, -1] += on_raster(landscape.lines, change, points[:, :-1])
-        return Wear(
+        return ErosionResult(
             self._shaved({**sheets, self.name: top.moved_to(points)}), eroded, deposited, sediment
         )
 
-    def _shaved(self, sheets: Sheets) -> Sheets:
+    def _shaved(self, sheets: MarkerSurfaces) -> MarkerSurfaces:
         """A sheet that has been laid bare ends at the free surface, so sediment can bury it."""
         top, shaved = self.interfaces.level_set(self.name, sheets[self.name]), dict(sheets)
         for name, sheet in sheets.items():

@@ -16,11 +16,11 @@ from gpugeo.inputs.formulas import Formulas
 from gpugeo.mesh.lattice import Box
 from gpugeo.surfaces.cut_cells import cut_cells, nodal_distances
 from gpugeo.surfaces.level_set import LevelSet
-from gpugeo.surfaces.marker_surface import Sheet
-from gpugeo.surfaces.remeshing import Resolution, mended
-from gpugeo.surfaces.shapes import initial_sheet
+from gpugeo.surfaces.marker_surface import MarkerSurface
+from gpugeo.surfaces.remeshing import Resolution, remesh_surface
+from gpugeo.surfaces.shapes import initial_surface
 
-Sheets: TypeAlias = Mapping[str, Sheet]
+MarkerSurfaces: TypeAlias = Mapping[str, MarkerSurface]
 """The active surfaces, by name"""
 MOST_MARKERS = 3_000_000
 SKIN = 1.5
@@ -38,22 +38,22 @@ class Interfaces:
         self.bounds = np.array([[line[end] for line in edges] for end in (0, -1)])
         finest = min(np.diff(line).mean() for line in edges[:-1]) / 2**model.finest_level
         self._spacing = float(finest) / (4 - len(edges))
-        self._level_sets: dict[str, tuple[Sheet, LevelSet]] = {}
-        self._first_level_sets: dict[str, tuple[Sheet, LevelSet]] = {}
+        self._level_sets: dict[str, tuple[MarkerSurface, LevelSet]] = {}
+        self._first_level_sets: dict[str, tuple[MarkerSurface, LevelSet]] = {}
 
     def resolution(self, name: str) -> Resolution:
         surface = self.surfaces[name]
         return Resolution(surface.spacing or self._spacing, surface.stretch, surface.max_angle)
 
-    def mended(self, name: str, sheet: Sheet) -> Sheet:
-        sheet = mended(sheet, self.resolution(name), self.bounds, MOST_MARKERS)
+    def mended(self, name: str, sheet: MarkerSurface) -> MarkerSurface:
+        sheet = remesh_surface(sheet, self.resolution(name), self.bounds, MOST_MARKERS)
         if len(sheet.points) > MOST_MARKERS:
             raise FieldError(
                 f"has over {MOST_MARKERS:,} markers. Raise its spacing.", f"surfaces.{name}"
             )
         return sheet
 
-    def built(self, name: str) -> Sheet:
+    def built(self, name: str) -> MarkerSurface:
         surface, key, spacing = (
             self.surfaces[name],
             f"surfaces.{name}",
@@ -74,7 +74,7 @@ class Interfaces:
         if math.prod(extent[:-1] / spacing) > MOST_MARKERS:
             raise FieldError(f"would have over {MOST_MARKERS:,} markers. Raise its spacing.", key)
         try:
-            sheet = initial_sheet(surface, self.bounds, spacing, relief)
+            sheet = initial_surface(surface, self.bounds, spacing, relief)
         except InputError as error:
             raise FieldError(
                 str(error) if error.source else error.problem, error.key or f"{key}.file"
@@ -86,7 +86,7 @@ class Interfaces:
         self.require_room(name, sheet)
         return self.mended(name, sheet)
 
-    def require_room(self, name: str, sheet: Sheet) -> None:
+    def require_room(self, name: str, sheet: MarkerSurface) -> None:
         heights, (bottom, top) = sheet.points[:, -1], self.bounds[:, -1]
         if name == self.free and not bottom < heights.min() <= heights.max() < top:
             wall = "top" if heights.max() >= top else "bottom"
@@ -94,7 +94,9 @@ class Interfaces:
                 f"reaches the {wall} of the box. Make mesh.size taller.", f"surfaces.{name}"
             )
 
-    def activated(self, sheets: Sheets, time: float, before: float) -> dict[str, Sheet]:
+    def activated(
+        self, sheets: MarkerSurfaces, time: float, before: float
+    ) -> dict[str, MarkerSurface]:
         """With those whose time has come since `before`, in the model's order."""
         due = [name for name, s in self.surfaces.items() if before < s.activation_time <= time]
         sheets = {
@@ -108,10 +110,10 @@ class Interfaces:
         }
 
     @cached_property
-    def initial(self) -> Sheets:
+    def initial(self) -> MarkerSurfaces:
         return self.activated({}, 0.0, -math.inf)
 
-    def level_set(self, name: str, sheet: Sheet) -> LevelSet:
+    def level_set(self, name: str, sheet: MarkerSurface) -> LevelSet:
         """The last is kept, and that of the start, by which inflow is judged."""
         kept = self._first_level_sets if sheet is self.initial.get(name) else self._level_sets
         if name not in kept or kept[name][0] is not sheet:
@@ -124,7 +126,7 @@ class Interfaces:
     def _number(self, name: str) -> int:
         return list(self.model.materials).index(self.surfaces[name].material)
 
-    def painted(self, numbers: Array, points: Array, sheets: Sheets) -> Array:
+    def painted(self, numbers: Array, points: Array, sheets: MarkerSurfaces) -> Array:
         """Material `numbers` (n,) at `points` (n, dim), of which -1 is none, under the surfaces."""
         xp = self.device.xp
         for name, sheet in sheets.items():
@@ -139,10 +141,10 @@ class Interfaces:
                 numbers = xp.where(inside, np.int32(self._number(name)), numbers)
         return numbers
 
-    def cut(self, space: Space, sheets: Sheets, matter: dict[str, Any]) -> dict[str, Any]:
+    def cut(self, space: Space, sheets: MarkerSurfaces, matter: dict[str, Any]) -> dict[str, Any]:
         """`matter`, with the surfaces' materials over its own.
 
-        A free surface adds `filled` and `weights`, as in `Cut`, and `skin`: a profile whose
+        A free surface adds `filled` and `weights`, as in `CutCells`, and `skin`: a profile whose
         integral down through the rock is about 1. All are (cells, points).
         """
         names = [name for name in sheets if name == self.free or self.surfaces[name].material]
@@ -165,7 +167,7 @@ class Interfaces:
         skin = 2 / thickness * xp.maximum(1 - depth / thickness, 0.0)
         return matter | {
             "fractions": fractions,
-            "filled": cut.filled[:, None] + zeros,
+            "filled": cut.rock_fraction[:, None] + zeros,
             "weights": cut.weights,
             "skin": skin,
         }

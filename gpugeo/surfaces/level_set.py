@@ -6,7 +6,7 @@ import numpy as np
 
 from gpugeo.device import Array, Device
 from gpugeo.mesh.roots import lattice, strides
-from gpugeo.surfaces.marker_surface import Sheet
+from gpugeo.surfaces.marker_surface import MarkerSurface
 
 NUDGE = np.array([1e-11 * math.sqrt(2), 1e-11 * math.e])
 """Of the box's sides: how far a vertical is kept from the walls, and so from the rim"""
@@ -15,7 +15,9 @@ NUDGE = np.array([1e-11 * math.sqrt(2), 1e-11 * math.e])
 class LevelSet:
     """bounds: (2, dim), the box's corners. Facets are listed by columns about `width` wide."""
 
-    def __init__(self, device: Device, sheet: Sheet, bounds: np.ndarray, width: float) -> None:
+    def __init__(
+        self, device: Device, sheet: MarkerSurface, bounds: np.ndarray, width: float
+    ) -> None:
         self.device, self.dim = device, sheet.dim
         lower, sides = bounds[0, :-1], (bounds[1] - bounds[0])[:-1]
         self._within = [

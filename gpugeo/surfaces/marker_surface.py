@@ -32,7 +32,7 @@ class Edges:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class MarkerSurface:
     points: np.ndarray
     """(markers, dim)"""
     facets: np.ndarray
@@ -121,10 +121,10 @@ class Sheet:
         flat = self.corners[:, :, -1].mean(axis=1) * self.areas[:, -1]
         return float((flat + bulge * np.linalg.norm(self.areas, axis=1)).sum())
 
-    def moved_to(self, points: np.ndarray) -> "Sheet":
+    def moved_to(self, points: np.ndarray) -> "MarkerSurface":
         return replace(self, points=points)
 
-    def with_facets(self, facets: np.ndarray) -> "Sheet":
+    def with_facets(self, facets: np.ndarray) -> "MarkerSurface":
         """Markers that none of them names are dropped."""
         used, numbers = np.unique(facets, return_inverse=True)
-        return Sheet(self.points[used], numbers.reshape(facets.shape))
+        return MarkerSurface(self.points[used], numbers.reshape(facets.shape))

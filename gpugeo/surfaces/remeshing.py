@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpugeo.surfaces.marker_surface import Sheet, area_vectors, unit
+from gpugeo.surfaces.marker_surface import MarkerSurface, area_vectors, unit
 
 ROUNDS = 40
 SHORT = 0.45
@@ -22,7 +22,7 @@ class Resolution:
     stretch: float
     max_angle: float
 
-    def excess(self, sheet: Sheet) -> np.ndarray:
+    def excess(self, sheet: MarkerSurface) -> np.ndarray:
         """(edges,): over 1 where an edge is too long for its spacing or its bend."""
         lengths = sheet.lengths / self.spacing
         bent = np.minimum(sheet.bends / self.max_angle, 4 * lengths / self.stretch)
@@ -38,7 +38,7 @@ def _ranks(scores: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return ranks * wanted
 
 
-def _first_in_their_facets(sheet: Sheet, ranks: np.ndarray) -> np.ndarray:
+def _first_in_their_facets(sheet: MarkerSurface, ranks: np.ndarray) -> np.ndarray:
     """(edges,): whether each outranks all others of its facets."""
     own = ranks[sheet.edges.of_facets]
     chosen = ranks > 0
@@ -46,7 +46,7 @@ def _first_in_their_facets(sheet: Sheet, ranks: np.ndarray) -> np.ndarray:
     return chosen
 
 
-def split(sheet: Sheet, wanted: np.ndarray, curved: bool = True) -> Sheet:
+def split(sheet: MarkerSurface, wanted: np.ndarray, curved: bool = True) -> MarkerSurface:
     """Some of the edges `wanted` (edges,), the longest first."""
     chosen = _first_in_their_facets(sheet, _ranks(sheet.lengths, wanted))
     numbers = len(sheet.points) + np.cumsum(chosen) - 1
@@ -60,10 +60,10 @@ def split(sheet: Sheet, wanted: np.ndarray, curved: bool = True) -> Sheet:
         else sheet.points[sheet.edges.ends[chosen]].mean(axis=1)
     )
     points = np.concatenate([sheet.points, added])
-    return Sheet(points, np.concatenate([facets, halves]))
+    return MarkerSurface(points, np.concatenate([facets, halves]))
 
 
-def _apart(sheet: Sheet, ranks: np.ndarray) -> np.ndarray:
+def _apart(sheet: MarkerSurface, ranks: np.ndarray) -> np.ndarray:
     """The numbers of the edges that outrank all that touch their ends' neighbours."""
     ends, best = sheet.edges.ends, np.zeros(len(sheet.points), np.int64)
     np.maximum.at(best, ends.ravel(), np.repeat(ranks, 2))
@@ -71,7 +71,7 @@ def _apart(sheet: Sheet, ranks: np.ndarray) -> np.ndarray:
     return np.flatnonzero((ranks > 0) & (ranks == best[ends].max(axis=1)))
 
 
-def _keeps_topology(sheet: Sheet, edges: np.ndarray) -> np.ndarray:
+def _keeps_topology(sheet: MarkerSurface, edges: np.ndarray) -> np.ndarray:
     """Whether an edge's ends share no neighbour but the far corners of its own facets."""
     from scipy import sparse
 
@@ -83,7 +83,9 @@ def _keeps_topology(sheet: Sheet, edges: np.ndarray) -> np.ndarray:
     return shared == sheet.edges.counts[edges] * (sheet.dim - 2)
 
 
-def _collapsed(sheet: Sheet, edges: np.ndarray, walls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _collapsed(
+    sheet: MarkerSurface, edges: np.ndarray, walls: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Points and facets. An end that lies at more `walls` (markers,) than the other stays put."""
     (kept, gone), points = sheet.edges.ends[edges].T, sheet.points.copy()
     ahead = (walls[kept] - walls[gone])[:, None]
@@ -99,7 +101,7 @@ def _is_whole(facets: np.ndarray) -> np.ndarray:
     return (facets != np.roll(facets, 1, axis=1)).all(axis=1)
 
 
-def collapse(sheet: Sheet, resolution: Resolution, walls: np.ndarray) -> Sheet:
+def collapse(sheet: MarkerSurface, resolution: Resolution, walls: np.ndarray) -> MarkerSurface:
     """`walls` (markers,) has a bit for each wall that a marker of the rim may not leave."""
     first, second = walls[sheet.edges.ends].T
     along_rim = (sheet.edges.counts == 1) & (sheet.dim == 3)
@@ -119,11 +121,13 @@ def collapse(sheet: Sheet, resolution: Resolution, walls: np.ndarray) -> Sheet:
         wanted[edges[refused]] = False
     points, facets = _collapsed(sheet, edges[~refused], walls)
     return (
-        Sheet(points, facets).with_facets(facets[_is_whole(facets)]) if (~refused).any() else sheet
+        MarkerSurface(points, facets).with_facets(facets[_is_whole(facets)])
+        if (~refused).any()
+        else sheet
     )
 
 
-def flip(sheet: Sheet) -> Sheet:
+def flip(sheet: MarkerSurface) -> MarkerSurface:
     """Towards Delaunay's triangulation, where the two facets of an edge lie nearly in a plane."""
     edges, count = sheet.edges, len(sheet.points)
     slots = np.argsort(edges.of_facets.ravel(), kind="stable")
@@ -148,10 +152,10 @@ def flip(sheet: Sheet) -> Sheet:
     chosen = chosen[np.unique(keys[chosen], return_index=True)[1]]
     facets = sheet.facets.copy()
     facets[left[chosen]], facets[right[chosen]] = flipped[0][chosen], flipped[1][chosen]
-    return Sheet(points, facets) if len(chosen) else sheet
+    return MarkerSurface(points, facets) if len(chosen) else sheet
 
 
-def walls_at(sheet: Sheet, bounds: np.ndarray) -> np.ndarray:
+def walls_at(sheet: MarkerSurface, bounds: np.ndarray) -> np.ndarray:
     """(markers,): for those of the rim, bit 2 a + side for each side wall that it is at or beyond.
 
     bounds: (2, dim), the box's lowest and highest corner
@@ -165,7 +169,7 @@ def walls_at(sheet: Sheet, bounds: np.ndarray) -> np.ndarray:
     )
 
 
-def held_to_walls(sheet: Sheet, points: np.ndarray, bounds: np.ndarray) -> Sheet:
+def move_along_walls(sheet: MarkerSurface, points: np.ndarray, bounds: np.ndarray) -> MarkerSurface:
     """At `points`, but the rim may go out through a side wall and never come in from it."""
     walls, points = walls_at(sheet, bounds), points.copy()
     for axis in range(sheet.dim - 1):
@@ -175,7 +179,9 @@ def held_to_walls(sheet: Sheet, points: np.ndarray, bounds: np.ndarray) -> Sheet
     return sheet.moved_to(points)
 
 
-def mended(sheet: Sheet, resolution: Resolution, bounds: np.ndarray, most: float = np.inf) -> Sheet:
+def remesh_surface(
+    sheet: MarkerSurface, resolution: Resolution, bounds: np.ndarray, most: float = np.inf
+) -> MarkerSurface:
     """Without the facets that have gone out through a side wall. It stops past `most` markers."""
     across, slack = sheet.corners[:, :, :-1], 1e-3 * resolution.spacing
     outside = (across < bounds[0, :-1] - slack).all(axis=1) | (across > bounds[1, :-1] + slack).all(

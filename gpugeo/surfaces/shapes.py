@@ -11,7 +11,7 @@ from gpugeo.config.parsing.tables import read_heights
 from gpugeo.config.sections.materials import listed
 from gpugeo.config.sections.surfaces import Surface
 from gpugeo.mesh.roots import lattice
-from gpugeo.surfaces.marker_surface import Sheet, unit
+from gpugeo.surfaces.marker_surface import MarkerSurface, unit
 from gpugeo.surfaces.remeshing import split
 
 
@@ -84,7 +84,7 @@ def _relief(surface: Any, across: np.ndarray, bounds: np.ndarray) -> Any:
     return 0.0
 
 
-def _ball(surface: Any, spacing: float, dim: int) -> Sheet:
+def _ball(surface: Any, spacing: float, dim: int) -> MarkerSurface:
     radii = np.ones(dim) * surface.radius
     sheet = _box(-np.ones(dim), np.ones(dim))
     longest = min(spacing / radii.max(), math.radians(0.7 * surface.max_angle))
@@ -93,36 +93,36 @@ def _ball(surface: Any, spacing: float, dim: int) -> Sheet:
     return sheet.moved_to(surface.centre + radii * sheet.points)
 
 
-def _polygon(corners: np.ndarray) -> Sheet:
+def _polygon(corners: np.ndarray) -> MarkerSurface:
     corners = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
-    sheet = Sheet(corners, (np.arange(len(corners))[:, None] + [0, 1]) % len(corners))
+    sheet = MarkerSurface(corners, (np.arange(len(corners))[:, None] + [0, 1]) % len(corners))
     area = (sheet.corners[:, :, 1].mean(axis=1) * sheet.areas[:, 1]).sum()
-    return sheet if area > 0 else Sheet(corners, sheet.facets[:, ::-1].copy())
+    return sheet if area > 0 else MarkerSurface(corners, sheet.facets[:, ::-1].copy())
 
 
-def _box(lower: Any, upper: Any) -> Sheet:
+def _box(lower: Any, upper: Any) -> MarkerSurface:
     points = np.where(lattice([2] * len(lower)), upper, lower).astype(float)
     if len(lower) == 2:
         return _polygon(points[[0, 1, 3, 2]])
     faces = np.array(
         [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]]
     )
-    return Sheet(points, faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+    return MarkerSurface(points, faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
 
 
-def _subdivided(sheet: Sheet, spacing: float) -> Sheet:
+def _subdivided(sheet: MarkerSurface, spacing: float) -> MarkerSurface:
     """With its flat faces left flat."""
     while (wanted := sheet.lengths > 1.2 * spacing).any():
         sheet = split(sheet, wanted, curved=False)
     return sheet
 
 
-def initial_sheet(
+def initial_surface(
     surface: Surface,
     bounds: np.ndarray,
     spacing: float,
     formula: Callable[[np.ndarray], np.ndarray],
-) -> Sheet:
+) -> MarkerSurface:
     """`formula` gives the key `relief` at points (n, dim). bounds: (2, dim), the box's corners"""
     if surface.shape == "ball":
         return _ball(surface, spacing, bounds.shape[1])
@@ -137,4 +137,4 @@ def initial_sheet(
     across = raster_points(lines)
     points = np.column_stack([across, np.full(len(across), surface.level)])
     points[:, -1] += _relief(surface, across, bounds) + formula(points)
-    return Sheet(points, _grid_facets([len(line) for line in lines]))
+    return MarkerSurface(points, _grid_facets([len(line) for line in lines]))

@@ -17,7 +17,7 @@ def extrapolate(times: Sequence[float], values: Sequence[Array], time: float) ->
 
 
 @dataclass(frozen=True)
-class Stage:
+class Bdf2Step:
     """A step to `time`, in which dT/dt = storage T - history.
 
     With w the `ratio` of this step to the last, BDF2 is
@@ -29,7 +29,7 @@ class Stage:
     ratio: float
 
     @classmethod
-    def after(cls, times: Sequence[float], time: float) -> "Stage":
+    def after(cls, times: Sequence[float], time: float) -> "Bdf2Step":
         """`times` are those of the last states, newest first."""
         step = time - times[0]
         return cls(time, step, step / (times[0] - times[1]) if len(times) > 1 else 0.0)

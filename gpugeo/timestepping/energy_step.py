@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpugeo.device import Array
-from gpugeo.equations.energy.supg import Advection
+from gpugeo.equations.energy.supg import SupgForm
 from gpugeo.problem.problem import Problem
-from gpugeo.timestepping.bdf2 import Stage
+from gpugeo.timestepping.bdf2 import Bdf2Step
 from gpugeo.timestepping.material_transport import Carried
 
 REDUCTION = 1e-7
@@ -25,8 +25,8 @@ class HeatStep:
 
 def step_heat(
     problem: Problem,
-    advection: Advection,
-    stage: Stage,
+    advection: SupgForm,
+    stage: Bdf2Step,
     temperatures: list[Array],
     memory: dict[str, Any],
     carried: Carried,
@@ -63,8 +63,8 @@ def step_heat(
 
 def _cool_core(
     problem: Problem,
-    advection: Advection,
-    stage: Stage,
+    advection: SupgForm,
+    stage: Bdf2Step,
     cores: list[float],
     load: Array,
     temperature: Array,

@@ -8,18 +8,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpugeo.adaptivity.adapter import Move
+from gpugeo.adaptivity.adapter import MeshChange
 from gpugeo.config.carried import has_particles, moving_method, read_names
 from gpugeo.config.sections.particles import Particles
 from gpugeo.device import Array
-from gpugeo.equations.boundary.inflow import Openings
+from gpugeo.equations.boundary.inflow import InflowOutflow
 from gpugeo.errors import FieldError
-from gpugeo.materials.initial import Matter
-from gpugeo.particles.advection import Motion, placed, rehomed
+from gpugeo.materials.initial import MaterialState
+from gpugeo.particles.advection import StepVelocity, redistribute, relocate
 from gpugeo.particles.swarm import Projection, Swarm
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
-from gpugeo.timestepping.bdf2 import Stage
+from gpugeo.timestepping.bdf2 import Bdf2Step
 from gpugeo.timestepping.surface_motion import SurfaceTracker
 
 Carried: TypeAlias = dict[str, Any]
@@ -52,8 +52,8 @@ class Tracker:
         names = list(self.options.paths)
         count = len(names) * (device.communicator.rank == 0)
         points = device.asarray(np.array(list(self.options.paths.values()))[:count])
-        enquiry, found, outside = locator.search_within(points)
-        numbers = enquiry.sent(device.xp.arange(count))
+        query, found, outside = locator.search_within(points)
+        numbers = query.to_owners(device.xp.arange(count))
         if (number := device.largest(device.xp.where(outside, numbers, -1))) >= 0:
             raise FieldError(
                 "lies outside the domain. Move it.", f"particles.paths.{names[int(number)]}"
@@ -65,7 +65,7 @@ class Tracker:
             "identity": numbers,
         }
 
-    def matter(self, carried: Carried, duration: float | None = None) -> Matter:
+    def matter(self, carried: Carried, duration: float | None = None) -> MaterialState:
         """For a step of this `duration`, or else for a trial step."""
         problem, placement, matter = self.problem, self.problem.flow.placement, {}
         if swarm := carried.get("particles"):
@@ -74,7 +74,7 @@ class Tracker:
             if self._method == "particles":
                 matter["fractions"] = projection.fractions(len(self.model.materials))
                 if not problem.flow.walls.permeable:
-                    matter["fractions"] = projection.conserving(matter["fractions"])
+                    matter["fractions"] = projection.conserve_volumes(matter["fractions"])
             if self.model.elastic:
                 matter |= {
                     "stress": projection(swarm["stress"]),
@@ -90,21 +90,21 @@ class Tracker:
             )
         return matter
 
-    def moved(self, state: State, stage: Stage, ahead: Array, diffusivity: float) -> Carried:
+    def moved(self, state: State, stage: Bdf2Step, ahead: Array, diffusivity: float) -> Carried:
         """To the end of a step, at which the velocity is taken to be `ahead` (nodes, dim)."""
         problem, carried = self.problem, dict(state.carried)
         if not carried:
             return carried
         flow, space = problem.flow, problem.space
         now = flow.operator.velocity(state.flow)
-        motion = Motion(
+        motion = StepVelocity(
             flow.locator,
             space.values(now),
             space.values(ahead),
             stage.step,
             self.options.integrator,
         )
-        openings = Openings(
+        openings = InflowOutflow(
             space, flow.walls.permeable, list(self.model.materials), (now + ahead) / 2
         )
         if swarm := carried.get("particles"):
@@ -115,7 +115,7 @@ class Tracker:
                 swarm = problem.carriers.turned(swarm, (now + ahead) / 2, stage.step)
             carried["particles"] = swarm
         if paths := carried.get("paths"):
-            carried["paths"] = placed(flow.locator, paths, motion.destinations(paths))
+            carried["paths"] = relocate(flow.locator, paths, motion.destinations(paths))
             del carried["paths"]["exit"]
         if fields := carried.get("composition"):
             lewis = self.model.composition.lewis
@@ -132,13 +132,13 @@ class Tracker:
             carried |= self.surfaces.moved(carried, motion, stage, state.time)
         return carried
 
-    def taken_over(self, state: State, move: Move) -> Carried:
+    def taken_over(self, state: State, move: MeshChange) -> Carried:
         old, conserve = move.former, move.carrier.conserve
         problem, carried = self.problem, dict(state.carried)
         if swarm := carried.get("particles"):
             carried["particles"] = problem.carriers.taken_over(Projection(old, swarm), state.step)
         if paths := carried.get("paths"):
-            carried["paths"] = rehomed(problem.flow.locator, paths, old.centres())
+            carried["paths"] = redistribute(problem.flow.locator, paths, old.centres())
         if history := carried.get("composition"):
             carried["composition"] = [
                 problem.composition.limited([conserve(column.copy()) for column in fields.T])

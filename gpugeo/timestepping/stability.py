@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.equations.stokes.rhs import Loading
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 from gpugeo.solvers.vectors import dot, norm
@@ -54,10 +54,10 @@ class LinearFlow:
             deformation = flow.deformation(self._loading, state.flow, tensor=True)
             self._tangent = flow.tangent
             self._tangent.update(
-                flow.law(self._loading), deformation, self._viscosity, spring=self._loading.spring
+                flow.law(self._loading), deformation, self._viscosity, damping=self._loading.damping
             )
 
-    def __call__(self, disturbance: Array) -> tuple[Array, float, Loading]:
+    def __call__(self, disturbance: Array) -> tuple[Array, float, RightHandSide]:
         """For (nodes,): velocities and pressures, and a small multiple of it with its loading."""
         flow, space, device = self.flow, self.space, self.device
         step = NUDGE * self._scale / device.largest(device.xp.abs(disturbance))
@@ -68,7 +68,7 @@ class LinearFlow:
         force = flow.force(warmer, loading.time, loading.matter) - self._force
         flow.operator.velocity(load)[...] = space.integrate(force, -stress) / step
         flow.solver.null_space.balance(load, strict=False)
-        return flow.solver.respond(load, 1e-4, self._tangent), step, loading
+        return flow.solver.solve_homogeneous(load, 1e-4, self._tangent), step, loading
 
 
 class LinearHeat:
@@ -95,7 +95,7 @@ class LinearHeat:
         velocity = self.space.values(problem.flow.operator.velocity(change))
         carried = (velocity * self._gradient).sum(axis=0)
         if problem.heated_by_flow:
-            response = Response(problem.flow, loading, state.flow + step * change)
+            response = SolutionFields(problem.flow, loading, state.flow + step * change)
             before = self._advection.medium
             after = problem.heated(problem.medium(state.temperature, state.time), response)
             gain = after.production - before.production

@@ -11,8 +11,8 @@ from typing import Any
 
 from gpugeo.adaptivity.adapter import Adapter
 from gpugeo.device import Array
-from gpugeo.equations.stokes.rhs import Loading
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.postprocess.diagnostics import Diagnostics
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
@@ -118,7 +118,7 @@ class Steady:
                 search = replace(search, lag=velocity(flow) - velocity(guess))
         if not self.problem.heat:
             self.problem.flow.solver.release()
-        heat, response = self.problem.heat, Response(self.problem.flow, loading, flow)
+        heat, response = self.problem.heat, SolutionFields(self.problem.flow, loading, flow)
         medium = self.problem.heated(self.problem.medium(temperature, 0.0), response)
         inflow = heat and heat.steady_inflow(velocity(flow), temperature, 0.0, medium)
         row = self.diagnostics(response, temperature, inflow, medium, {})
@@ -126,7 +126,7 @@ class Steady:
 
     def advance(self, state: State) -> State:
         search, step = Search(**state.memory), state.step + 1
-        with self.problem.accounts.charged("heat"):
+        with self.problem.timers.timed("heat"):
             temperature = self._pseudo_step(state, search.transits)
         coldest, hottest = self.device.extremes(temperature)
         span = max(hottest - coldest, 1e-6 * abs(hottest)) or 1.0
@@ -157,7 +157,7 @@ class Steady:
 
     def _adapted(self, step: int, temperature: Array, flow: Array, search: Search) -> State:
         assert self.adapter is not None
-        with self.problem.accounts.charged("adaptation"):
+        with self.problem.timers.timed("adaptation"):
             move = self.adapter.adapt(temperature, flow, 0.0)
         if not move:
             return self._state(step, temperature, flow, replace(search, adaptations=0))
@@ -167,7 +167,7 @@ class Steady:
         )
         return self._state(step, move.temperature(temperature), move.flow(flow), search)
 
-    def _swinging(self, loading: Loading) -> float:
+    def _swinging(self, loading: RightHandSide) -> float:
         """About the frequency of gravity waves, unless viscosity damps them.
 
         Flow and temperature take turns, so with inertia a longer step would excite them.

@@ -4,7 +4,7 @@ import math
 
 from gpugeo.config.carried import has_particles, moving_method
 from gpugeo.device import Array
-from gpugeo.equations.energy.supg import Advection
+from gpugeo.equations.energy.supg import SupgForm
 from gpugeo.errors import SolveError
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
@@ -137,7 +137,7 @@ def step_error(
     temperature: Array,
     change: Array,
     surprise: Array,
-    advection: Advection,
+    advection: SupgForm,
     velocity: Array,
     coupled: bool,
 ) -> float:

@@ -12,23 +12,23 @@ from typing import Any
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.equations.stokes.solution import Response
-from gpugeo.particles.advection import Motion
+from gpugeo.equations.stokes.solution import SolutionFields
+from gpugeo.particles.advection import StepVelocity
 from gpugeo.particles.swarm import Swarm
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 from gpugeo.surfaces.erosion import Erosion
-from gpugeo.surfaces.interfaces import Sheets
-from gpugeo.surfaces.marker_surface import Sheet
-from gpugeo.surfaces.remeshing import held_to_walls
+from gpugeo.surfaces.interfaces import MarkerSurfaces
+from gpugeo.surfaces.marker_surface import MarkerSurface
+from gpugeo.surfaces.remeshing import move_along_walls
 from gpugeo.surfaces.shapes import on_raster
-from gpugeo.timestepping.bdf2 import Stage
+from gpugeo.timestepping.bdf2 import Bdf2Step
 
 LEAD = 0.75
 """Of the step. From 0.56 on the fastest waves die out; the rest allows for an inexact spring."""
 
 
-def softness(response: Response) -> float:
+def softness(response: SolutionFields) -> float:
     """density g h / viscosity at the surface: about the rate at which a cell's own waves relax."""
     space, loading = response.space, response.loading
     weights = response.equations.force.buoyancy_rate(
@@ -65,20 +65,23 @@ class SurfaceTracker:
         assert problem.interfaces is not None
         self.problem, self.device, self.interfaces = problem, problem.device, problem.interfaces
         self.erosion = Erosion(self.interfaces) if self.interfaces.free else None
-        self._known: tuple[Any, Sheets] = None, {}
+        self._known: tuple[Any, MarkerSurfaces] = None, {}
 
-    def sheets(self, carried: dict[str, Any]) -> Sheets:
+    def sheets(self, carried: dict[str, Any]) -> MarkerSurfaces:
         """With none carried, as they start."""
         if (stored := carried.get("surfaces")) is None:
             return self.interfaces.initial
         if stored is not self._known[0]:
             self._known = (
                 stored,
-                {n: Sheet(*map(self.device.to_host, arrays)) for n, arrays in stored.items()},
+                {
+                    n: MarkerSurface(*map(self.device.to_host, arrays))
+                    for n, arrays in stored.items()
+                },
             )
         return self._known[1]
 
-    def stored(self, sheets: Sheets) -> dict[str, Any]:
+    def stored(self, sheets: MarkerSurfaces) -> dict[str, Any]:
         arrays = {n: [*map(self.device.asarray, (s.points, s.facets))] for n, s in sheets.items()}
         self._known = arrays, sheets
         return {"surfaces": arrays}
@@ -91,15 +94,15 @@ class SurfaceTracker:
         return np.concatenate(comm.gather(self.device.to_host(values)))
 
     def moved(
-        self, carried: dict[str, Any], motion: Motion, stage: Stage, before: float
+        self, carried: dict[str, Any], motion: StepVelocity, stage: Bdf2Step, before: float
     ) -> dict[str, Any]:
         """What changes in `carried`, whose particles have moved, since the time `before`."""
         interfaces, flows = (
             self.interfaces,
             {0.0: motion.first, 0.5: motion.middle, 1.0: motion.last},
         )
-        sheets: Sheets = {
-            name: held_to_walls(
+        sheets: MarkerSurfaces = {
+            name: move_along_walls(
                 sheet,
                 advected(sheet.points, lambda at, when: self.sampled(flows[when], at), stage.step),
                 interfaces.bounds,
@@ -124,7 +127,7 @@ class SurfaceTracker:
         return changed | self.stored(sheets)
 
     def _exposed(
-        self, swarm: Swarm, sheets: Sheets, time: float, sediment: np.ndarray | None
+        self, swarm: Swarm, sheets: MarkerSurfaces, time: float, sediment: np.ndarray | None
     ) -> Swarm:
         """Those that come out of the rock note the time. Those that sediment buries become it."""
         device, xp, model, name = (
@@ -161,7 +164,9 @@ class SurfaceTracker:
         shift, bounds = self.problem.space.values(surprise) * lead, self.interfaces.bounds
         return self.stored(
             {
-                name: held_to_walls(sheet, sheet.points + self.sampled(shift, sheet.points), bounds)
+                name: move_along_walls(
+                    sheet, sheet.points + self.sampled(shift, sheet.points), bounds
+                )
                 for name, sheet in self.sheets(carried).items()
             }
         )

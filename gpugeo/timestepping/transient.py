@@ -10,13 +10,13 @@ from typing import Any
 
 from gpugeo.adaptivity.adapter import Adapter
 from gpugeo.device import Array
-from gpugeo.equations.stokes.rhs import Loading
-from gpugeo.equations.stokes.solution import Response
+from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import SolveError
 from gpugeo.postprocess.diagnostics import Diagnostics
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
-from gpugeo.timestepping.bdf2 import Stage, extrapolate
+from gpugeo.timestepping.bdf2 import Bdf2Step, extrapolate
 from gpugeo.timestepping.energy_step import step_heat
 from gpugeo.timestepping.material_transport import Tracker
 from gpugeo.timestepping.step_control import StepControl, rate_of_change, step_error
@@ -51,7 +51,7 @@ class Transient:
         if problem.model.flow.inertia:
             loading, guess = self._from_rest(loading), None
         flow, heat = problem.flow.solve(loading, guess), problem.heat
-        response = Response(problem.flow, loading, flow)
+        response = SolutionFields(problem.flow, loading, flow)
         medium = problem.heated(medium, response)
         inflow = heat and heat.steady_inflow(
             problem.flow.operator.velocity(flow), temperature, 0.0, medium
@@ -66,7 +66,7 @@ class Transient:
         row = self.diagnostics(response, temperature, inflow, medium, carried)
         return State(0, 0.0, temperature, flow, row, memory, matter, carried)
 
-    def _from_rest(self, loading: Loading) -> Loading:
+    def _from_rest(self, loading: RightHandSide) -> RightHandSide:
         """The first instant, in which only the walls move the fluid."""
         problem = self.problem
         narrowest = problem.device.extremes(problem.space.geometry.widths)[0]
@@ -114,7 +114,7 @@ class Transient:
                 state,
                 memory=state.memory | {"bounds": self.problem.device.extremes(state.temperature)},
             )
-        with self.problem.accounts.charged("adaptation") if self.adapter else nullcontext():
+        with self.problem.timers.timed("adaptation") if self.adapter else nullcontext():
             state, longest, failures = self._adapted(state), math.inf, 0
         settling = state.memory["settling"]
         for _ in range(MOST_RETRIES):
@@ -152,7 +152,7 @@ class Transient:
             state = replace(state, flow=problem.flow.solve(steadied, state.flow))
         times = [state.time, *state.memory["times"]]
         temperatures = [state.temperature, *state.memory["temperatures"]]
-        flows, stage = [state.flow, *state.memory["flows"]], Stage.after(times, time)
+        flows, stage = [state.flow, *state.memory["flows"]], Bdf2Step.after(times, time)
         memory: dict[str, Any] = {
             "times": times[:2],
             "temperatures": temperatures[:2],
@@ -160,7 +160,7 @@ class Transient:
         }
         ahead = extrapolate(times[:2], flows, time - (1 - trust) * stage.step)
         medium = problem.medium(state.temperature, state.time, state.matter)
-        with problem.accounts.charged("moving materials") if state.carried else nullcontext():
+        with problem.timers.timed("moving materials") if state.carried else nullcontext():
             carried = self.tracker.moved(state, stage, velocity(ahead), medium.diffusivity)
             matter = self.tracker.matter(carried, stage.step)
         if lead:
@@ -178,9 +178,9 @@ class Transient:
             if problem.heated_by_flow:
                 expected = extrapolate(times[:2], temperatures, time)
                 loading = problem.flow.loading(expected, time, matter)
-                medium = problem.heated(medium, Response(problem.flow, loading, ahead))
+                medium = problem.heated(medium, SolutionFields(problem.flow, loading, ahead))
             advection = problem.heat.advection(velocity(ahead), medium)
-            with problem.accounts.charged("heat"):
+            with problem.timers.timed("heat"):
                 predicted = extrapolate(times, temperatures, time)
                 heated = step_heat(
                     problem, advection, stage, temperatures, state.memory, carried, predicted
@@ -196,7 +196,7 @@ class Transient:
         # Particles make a flow too rough in time for a parabola.
         flow = problem.flow.solve(loading, ahead if carried else extrapolate(times, flows, time))
 
-        error, response = 0.0, Response(problem.flow, loading, flow)
+        error, response = 0.0, SolutionFields(problem.flow, loading, flow)
         if advection and self.control.mode == "error" and len(times) == 3:
             surprise = temperature - predicted
             change = temperature - state.temperature

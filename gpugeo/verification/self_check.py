@@ -9,8 +9,8 @@ from gpugeo.config.sections.controls import Solver
 from gpugeo.config.sections.flow import FlowWall
 from gpugeo.config.sections.surfaces import Surface
 from gpugeo.device import Array, Device, Precision
-from gpugeo.equations.boundary.velocity import FlowWalls
-from gpugeo.fem.boundary import walls_of
+from gpugeo.equations.boundary.velocity import VelocityBoundary
+from gpugeo.fem.boundary import boundary_faces
 from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
@@ -19,21 +19,21 @@ from gpugeo.inputs.formulas import Formulas
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.spherical import Sector
-from gpugeo.particles.advection import Motion, placed
+from gpugeo.particles.advection import StepVelocity, relocate
 from gpugeo.particles.locator import Locator
 from gpugeo.particles.population import Population
-from gpugeo.particles.seeding import seeded
+from gpugeo.particles.seeding import seed_particles
 from gpugeo.particles.swarm import Projection, Swarm
 from gpugeo.solvers.krylov import Fgmres
 from gpugeo.solvers.null_space import WalledStokes
-from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.transport import TransportSolver
 from gpugeo.solvers.vectors import scrambled
 from gpugeo.surfaces.cut_cells import cut_cells, nodal_distances
 from gpugeo.surfaces.level_set import LevelSet
-from gpugeo.surfaces.shapes import initial_sheet
+from gpugeo.surfaces.shapes import initial_surface
 
 SHAPES = {2: (15, 12), 3: (7, 4, 5)}
 """Odd and uneven, to leave batches part full; large enough to have every kind of level."""
@@ -68,7 +68,9 @@ class Sample:
         self.space = Space(mesh.adapted(mesh.balanced((mesh.tree % 37 == 0) + mesh.level)))
         self.viscosity = device.xp.exp(self.space.points[0] * self.space.points[-1] / 2)
         conditions = {"bottom": FlowWall(kind="no_slip")}
-        walls = FlowWalls(self.space, walls_of(self.space), conditions, Formulas(device, {}, roots))
+        walls = VelocityBoundary(
+            self.space, boundary_faces(self.space), conditions, Formulas(device, {}, roots)
+        )
         self.constraints = walls.constraints
 
     def operators(self) -> list[Array]:
@@ -118,7 +120,7 @@ class Sample:
         operator = solver.operator
         operator.viscous.set_coefficients([self.viscosity])
         preconditioner = StokesMultigrid(operator, solver.null_space, precision)
-        preconditioner.update(SetUp(self.viscosity))
+        preconditioner.update(PreconditionerState(self.viscosity))
         scale = self.device.xp.ones(operator.size)
         operator.velocity(scale)[...] = self.constraints.free
         solution, load = self.device.zeros(operator.size), self.device.zeros(operator.size)
@@ -132,18 +134,20 @@ class Sample:
     def particles(self) -> list[Array]:
         """A step long enough to cross cells and reach walls, with splitting and merging."""
         xp, locator = self.device.xp, Locator(self.space)
-        swarm = seeded(locator, xp.arange(self.space.mesh.cells), 5, salt=1, regular=False)
+        swarm = seed_particles(locator, xp.arange(self.space.mesh.cells), 5, salt=1, regular=False)
         swarm["material"] = (swarm["identity"] % 2).astype(np.int32)
         donors = Projection(locator, swarm)
         flow = xp.stack([xp.sin(9 * axis) for axis in reversed(self.space.points)])
-        swarm = placed(locator, swarm, Motion(locator, flow, flow, 0.05, "rk2").destinations(swarm))
+        swarm = relocate(
+            locator, swarm, StepVelocity(locator, flow, flow, 0.05, "rk2").destinations(swarm)
+        )
         del swarm["exit"]
 
         def fill(cells: Array) -> Swarm:
-            new = seeded(locator, cells, 1, salt=2, regular=True)
+            new = seed_particles(locator, cells, 1, salt=2, regular=True)
             return new | {"material": donors.nearest(new["position"])["material"]}
 
-        swarm = Population(4, 5, 6).controlled(locator, swarm, 3, fill)
+        swarm = Population(4, 5, 6).control(locator, swarm, 3, fill)
         count, projection = len(swarm["cell"]), Projection(locator, swarm)
         tensors = scrambled(self.device, 3 * (self.dim - 1) * count).reshape(count, -1)
         turned = self.device.empty(tensors.shape)
@@ -163,7 +167,7 @@ class Sample:
             Surface(level=middle[-1] + size / 7),
         )
         sheets = [
-            initial_sheet(shape, bounds, size / 5, lambda at: (at[:, 0] - middle[0]) / 9)
+            initial_surface(shape, bounds, size / 5, lambda at: (at[:, 0] - middle[0]) / 9)
             for shape in shapes
         ]
         distances = [
@@ -173,8 +177,8 @@ class Sample:
             cut_cells(space, distances, free=1, depth=1),
             device.xp.ones((space.mesh.cells, self.dim + 1)),
         )
-        PressureMass(space).clear_void(cut.filled, pressure)
-        return [*distances, cut.shares * cut.filled[:, None], pressure]
+        PressureMass(space).clear_void(cut.rock_fraction, pressure)
+        return [*distances, cut.shares * cut.rock_fraction[:, None], pressure]
 
     def heat_iterations(self) -> list[Array]:
         solver = TransportSolver(self.space, self.constraints.free.any(axis=1))

@@ -5,18 +5,18 @@ material fills the rest.
 """
 
 from gpugeo.device import Array
-from gpugeo.equations.boundary.inflow import Openings
+from gpugeo.equations.boundary.inflow import InflowOutflow
 from gpugeo.equations.energy.limiter import Limiter, bounded_values
-from gpugeo.equations.energy.supg import Medium, advection_of
+from gpugeo.equations.energy.supg import ThermalCoefficients, advection_of
 from gpugeo.errors import SolveError
-from gpugeo.materials.initial import Placement
+from gpugeo.materials.initial import InitialMaterials
 from gpugeo.solvers.transport import TransportSolver
 
 REDUCTION = 1e-7
 
 
 class CompositionFields:
-    def __init__(self, placement: Placement) -> None:
+    def __init__(self, placement: InitialMaterials) -> None:
         self.placement, self.space, self.device = placement, placement.space, placement.device
         self._limiter, self._everywhere = (
             Limiter(self.space),
@@ -41,7 +41,7 @@ class CompositionFields:
         fractions = xp.stack([xp.maximum(1 - sum(shares), 0.0), *shares])
         return fractions / fractions.sum(axis=0)
 
-    def _inflow(self, openings: Openings) -> Array:
+    def _inflow(self, openings: InflowOutflow) -> Array:
         """(nodes,): the material that enters at each, or -1."""
         numbers = self.device.xp.full(self.space.nodes, -1.0)
         for nodes, points, given in openings.inflow_nodes():
@@ -55,7 +55,7 @@ class CompositionFields:
         storage: float,
         history: Array,
         velocity: Array,
-        openings: Openings,
+        openings: InflowOutflow,
         diffusivity: float,
     ) -> Array:
         """One implicit stage, in which dC/dt = storage C - history. velocity: (nodes, dim)"""
@@ -63,7 +63,9 @@ class CompositionFields:
         free = inflow < 0
         if self.device.total((free != self._solver.free) * 1.0):
             self._solver = TransportSolver(space, free)
-        advection = advection_of(space, space.values(velocity), Medium.uniform(diffusivity))
+        advection = advection_of(
+            space, space.values(velocity), ThermalCoefficients.uniform(diffusivity)
+        )
         self._solver.set_coefficients(advection.coefficients(storage))
         gradient, columns = space.gradients(velocity), []
         divergence = sum(gradient[a, a] for a in range(space.mesh.dim))

@@ -8,24 +8,24 @@ import numpy as np
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.particles import Particles
 from gpugeo.device import Array
-from gpugeo.equations.boundary.inflow import SHUT, Openings
-from gpugeo.equations.stokes.solution import Response
-from gpugeo.materials.initial import Placement
-from gpugeo.particles.advection import Motion, placed, rehomed
+from gpugeo.equations.boundary.inflow import SHUT, InflowOutflow
+from gpugeo.equations.stokes.solution import SolutionFields
+from gpugeo.materials.initial import InitialMaterials
+from gpugeo.particles.advection import StepVelocity, redistribute, relocate
 from gpugeo.particles.locator import Located
 from gpugeo.particles.population import Population
-from gpugeo.particles.seeding import seeded
-from gpugeo.particles.swarm import Projection, Swarm, joined, rows_of
+from gpugeo.particles.seeding import seed_particles
+from gpugeo.particles.swarm import Projection, Swarm, concatenate_swarms, select_rows
 
 FILLER = 1e-5
 """Of the usual volume, for a particle that only keeps a cell from being empty"""
 _OWN = ("position", "cell", "place", "identity", "volume")
 
 
-class Carriers:
+class ParticleTransport:
     """Each call that makes particles takes a `step`, from which their identities derive."""
 
-    def __init__(self, placement: Placement) -> None:
+    def __init__(self, placement: InitialMaterials) -> None:
         self.placement, self.locator, self.device = placement, placement.locator, placement.device
         self.model, self.space = placement.model, placement.space
         self.options = self.model.particles or Particles()
@@ -46,17 +46,24 @@ class Carriers:
             self.device.xp.arange(self.space.mesh.cells),
             self.options.placement == "regular",
         )
-        swarm = seeded(self.locator, cells, self.population.seeded, self._salt(0, 0), regular)
+        swarm = seed_particles(
+            self.locator, cells, self.population.seeded, self._salt(0, 0), regular
+        )
         swarm = self._with_temperature(
             self.placement.newborn(self.placement.painted(swarm)), temperature
         )
-        return self.population.controlled(self.locator, swarm, self._salt(0, 1), lambda _: swarm)
+        return self.population.control(self.locator, swarm, self._salt(0, 1), lambda _: swarm)
 
     def moved(
-        self, swarm: Swarm, motion: Motion, openings: Openings, temperature: Array, step: int
+        self,
+        swarm: Swarm,
+        motion: StepVelocity,
+        openings: InflowOutflow,
+        temperature: Array,
+        step: int,
     ) -> Swarm:
         xp, mesh, old = self.device.xp, self.space.mesh, swarm
-        swarm = placed(self.locator, swarm, motion.destinations(swarm))
+        swarm = relocate(self.locator, swarm, motion.destinations(swarm))
         exits, around = swarm.pop("exit"), {}
         if openings.parts and self.options.temperature:
             around["temperature"] = self.space.values(temperature)
@@ -69,20 +76,24 @@ class Carriers:
             swarm["cell"][gone] = mesh.cells
             # Random places, so that on average the right volume enters in however short a step.
             cells = xp.flatnonzero(openings.entering.max(axis=1) != SHUT)
-            trials = seeded(self.locator, cells, self.population.seeded, self._salt(step, 2), False)
-            swarm = joined(self.locator, [swarm, back(trials)[0]])
+            trials = seed_particles(
+                self.locator, cells, self.population.seeded, self._salt(step, 2), False
+            )
+            swarm = concatenate_swarms(self.locator, [swarm, back(trials)[0]])
 
         def fill(cells: Array) -> Swarm:
-            wanted = seeded(self.locator, cells, self.population.least, self._salt(step, 3), True)
+            wanted = seed_particles(
+                self.locator, cells, self.population.least, self._salt(step, 3), True
+            )
             entered, rest, departures = back(wanted)
-            return joined(
+            return concatenate_swarms(
                 self.locator, [entered, _like(rest, Projection(self.locator, old), departures)]
             )
 
-        return self.population.controlled(self.locator, swarm, self._salt(step, 4), fill)
+        return self.population.control(self.locator, swarm, self._salt(step, 4), fill)
 
     def _traced_back(
-        self, motion: Motion, openings: Openings, around: dict[str, Array], swarm: Swarm
+        self, motion: StepVelocity, openings: InflowOutflow, around: dict[str, Array], swarm: Swarm
     ) -> tuple[Swarm, Swarm, Array]:
         """Those of a bare swarm that have just entered, newborn; the rest; and where those were.
 
@@ -97,26 +108,28 @@ class Carriers:
         found = locator.walk(motion.reversed().destinations(swarm), swarm["cell"])
         numbers, points = entering(found), found.points
         if (strays := locator.strays(found)) is not None:
-            enquiry, afar = locator.search(points[strays])
-            numbers[strays], points[strays] = map(enquiry.answered, (entering(afar), afar.points))
+            query, afar = locator.search(points[strays])
+            numbers[strays], points[strays] = map(query.from_owners, (entering(afar), afar.points))
         new, rest = (xp.flatnonzero(chosen) for chosen in (numbers != SHUT, numbers == SHUT))
-        entered = rows_of(swarm, new)
+        entered = select_rows(swarm, new)
         born = self.placement.newborn(
             self.placement.painted({**entered, "position": points[new]}, numbers[new])
         )
         for name, data in around.items():
             born[name] = locator.sample(data, points[new], entered["cell"])
-        return born | {"position": entered["position"]}, rows_of(swarm, rest), points[rest]
+        return born | {"position": entered["position"]}, select_rows(swarm, rest), points[rest]
 
     def taken_over(self, old: Projection, step: int) -> Swarm:
         """From another mesh."""
 
         def fill(cells: Array) -> Swarm:
-            wanted = seeded(self.locator, cells, self.population.least, self._salt(step, 5), True)
+            wanted = seed_particles(
+                self.locator, cells, self.population.least, self._salt(step, 5), True
+            )
             return _like(wanted, old, wanted["position"])
 
-        swarm = rehomed(self.locator, old.swarm, old.locator.centres())
-        return self.population.controlled(self.locator, swarm, self._salt(step, 6), fill)
+        swarm = redistribute(self.locator, old.swarm, old.locator.centres())
+        return self.population.control(self.locator, swarm, self._salt(step, 6), fill)
 
     def turned(self, swarm: Swarm, velocity: Array, duration: float) -> Swarm:
         """With its stress rotated as the flow `velocity` (nodes, dim) spins: Jaumann's rate."""
@@ -136,7 +149,7 @@ class Carriers:
     def _at(self, swarm: Swarm, data: Array, bounded: bool = True) -> Array:
         return self.locator.interpolate(data, swarm["cell"], swarm["place"], bounded)
 
-    def aged(self, swarm: Swarm, response: Response, duration: float) -> Swarm:
+    def aged(self, swarm: Swarm, response: SolutionFields, duration: float) -> Swarm:
         """With what the flow at the end of a step has done to it over that step."""
         changed = {"strain": self._at(swarm, duration * response.strain_rate)}
         if any(material.plasticity for material in self.model.materials.values()):
@@ -156,7 +169,7 @@ class Carriers:
             )
         return swarm | changed
 
-    def _rate(self, swarm: Swarm, response: Response, name: str, formula: Any) -> Array:
+    def _rate(self, swarm: Swarm, response: SolutionFields, name: str, formula: Any) -> Array:
         fields: dict[str, Any] = {"t": response.loading.time}
         for variable in sorted(variables_of(formula)):
             own = "temperature" if variable == "T" else variable

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.equations.boundary.segments import WallPart
+from gpugeo.equations.boundary.segments import BoundarySegment
 from gpugeo.fem.space import Space
 
 SHUT, BY_REGION = -2, -1
@@ -15,14 +15,18 @@ GRAZING = 0.02
 """Of the speed there: a flow through a curved wall that is only the error of its normal"""
 
 
-class Openings:
+class InflowOutflow:
     """`entering` and `leaving` are (cells, 2 dim), for the flow `velocity` (nodes, dim).
 
     `entering` holds the material's number, BY_REGION or SHUT; `leaving` is true or false.
     """
 
     def __init__(
-        self, space: Space, parts: Sequence[WallPart], materials: Sequence[str], velocity: Array
+        self,
+        space: Space,
+        parts: Sequence[BoundarySegment],
+        materials: Sequence[str],
+        velocity: Array,
     ) -> None:
         device, xp, mesh, self.parts = space.device, space.device.xp, space.mesh, parts
         self.entering = xp.full((mesh.cells, 2 * mesh.dim), SHUT, dtype=np.int32)

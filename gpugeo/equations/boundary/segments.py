@@ -8,17 +8,17 @@ from gpugeo.config.declare import Formula
 from gpugeo.config.walls import keyed_parts
 from gpugeo.device import Array
 from gpugeo.errors import InputError
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.inputs.formulas import Formulas
 
 
 @dataclass(frozen=True)
-class WallPart:
+class BoundarySegment:
     """One condition, and the faces of one wall on which it holds."""
 
     key: str
     condition: Any
-    wall: WallFaces
+    wall: BoundaryFaces
     faces: Array
     formulas: Formulas
 
@@ -77,13 +77,13 @@ def owners(listed: Sequence[tuple[str, Any]], points: Sequence[Array], formulas:
     return owner
 
 
-def wall_parts(
-    walls: Mapping[str, WallFaces],
+def boundary_segments(
+    walls: Mapping[str, BoundaryFaces],
     conditions: Mapping[str, Any],
     path: str,
     default: Any,
     formulas: Formulas,
-) -> list[WallPart]:
+) -> list[BoundarySegment]:
     parts = []
     for name, wall in walls.items():
         listed = listed_conditions(conditions, name, path, default)
@@ -91,11 +91,13 @@ def wall_parts(
         for number, (key, condition) in enumerate(listed):
             faces = formulas.device.xp.flatnonzero(owner == number)
             if any(formulas.device.communicator.gather(len(faces))):
-                parts.append(WallPart(key, condition, wall, faces, formulas))
+                parts.append(BoundarySegment(key, condition, wall, faces, formulas))
     return parts
 
 
-def check_all_used(parts: Sequence[WallPart], conditions: Mapping[str, Any], path: str) -> None:
+def check_all_used(
+    parts: Sequence[BoundarySegment], conditions: Mapping[str, Any], path: str
+) -> None:
     used = {part.key for part in parts}
     for key, condition in (
         entry for name in conditions for entry in keyed_parts(conditions, name, path)

@@ -10,11 +10,16 @@ from gpugeo.config.names import axis_names
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import FlowWall
 from gpugeo.device import Array
-from gpugeo.equations.boundary.segments import WallPart, listed_conditions, owners, wall_parts
+from gpugeo.equations.boundary.segments import (
+    BoundarySegment,
+    boundary_segments,
+    listed_conditions,
+    owners,
+)
 from gpugeo.equations.stokes.hydrostatic import Hydrostatic
 from gpugeo.equations.stokes.overburden import Overburden
 from gpugeo.errors import FieldError
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.constraints import Constraints, without_direction
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import GroupSums
@@ -27,7 +32,7 @@ CORNER = 0.06
 """Faces whose normals part by more than about 28 degrees meet in an edge, and both count."""
 
 
-def prescribed(condition: FlowWall, wall: WallFaces) -> Sequence[Formula | None]:
+def prescribed(condition: FlowWall, wall: BoundaryFaces) -> Sequence[Formula | None]:
     """The velocity by component, None where it is free or slips along an oblique wall."""
     axes = range(wall.space.mesh.dim)
     if condition.kind == "no_slip":
@@ -37,23 +42,23 @@ def prescribed(condition: FlowWall, wall: WallFaces) -> Sequence[Formula | None]
     return condition.velocity or [None for _ in axes]
 
 
-def _is_permeable(part: WallPart) -> bool:
+def _is_permeable(part: BoundarySegment) -> bool:
     velocity = prescribed(part.condition, part.wall)
     across = velocity if part.wall.axis is None else [velocity[part.wall.axis]]
     return part.condition.kind != "free_slip" and any(formula != 0 for formula in across)
 
 
-class FlowWalls:
+class VelocityBoundary:
     def __init__(
         self,
         space: Space,
-        walls: Mapping[str, WallFaces],
+        walls: Mapping[str, BoundaryFaces],
         conditions: Mapping[str, Any],
         formulas: Formulas,
     ) -> None:
         self.space, self.device, self.formulas = space, space.device, formulas
         self._walls, self._conditions = walls, conditions
-        self.parts = wall_parts(walls, conditions, KEY, DEFAULT, formulas)
+        self.parts = boundary_segments(walls, conditions, KEY, DEFAULT, formulas)
         fixed = [
             (part, axis, formula)
             for part in self.parts
@@ -160,7 +165,7 @@ class FlowWalls:
         return abs(net) <= 4 / samples * gross
 
 
-def _slip_constraints(space: Space, parts: Sequence[WallPart]) -> Constraints:
+def _slip_constraints(space: Space, parts: Sequence[BoundarySegment]) -> Constraints:
     """No flow along the mean normal at each node of `parts`, or along each normal at an edge."""
     device, xp, dim = space.device, space.device.xp, space.mesh.dim
     free = xp.ones((space.nodes, dim), dtype=bool)

@@ -8,11 +8,11 @@ from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.heat import Heat, HeatWall
 from gpugeo.config.walls import parts_of
 from gpugeo.device import Array
-from gpugeo.equations.boundary.segments import WallPart, wall_parts
+from gpugeo.equations.boundary.segments import BoundarySegment, boundary_segments
 from gpugeo.equations.energy.limiter import Limiter
-from gpugeo.equations.energy.supg import Advection, Medium, advection_of
+from gpugeo.equations.energy.supg import SupgForm, ThermalCoefficients, advection_of
 from gpugeo.errors import SolveError
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.space import Space
 from gpugeo.inputs.formulas import Formulas
 from gpugeo.mesh.halo import OWNERS
@@ -23,14 +23,14 @@ SLACK = 3e-3
 UNBOUNDED = 1e300
 
 
-class HeatEquation:
+class EnergyEquation:
     """In one implicit stage dT/dt is s T - history; s = 0 is the steady state."""
 
     def __init__(
-        self, config: Heat, space: Space, walls: Mapping[str, WallFaces], formulas: Formulas
+        self, config: Heat, space: Space, walls: Mapping[str, BoundaryFaces], formulas: Formulas
     ) -> None:
         self.config, self.space, self.device, self.formulas = config, space, space.device, formulas
-        parts = wall_parts(walls, config.walls, "heat.walls", HeatWall(flux=0.0), formulas)
+        parts = boundary_segments(walls, config.walls, "heat.walls", HeatWall(flux=0.0), formulas)
         self.parts = parts
         self.held = [part for part in parts if part.condition.temperature is not None]
         self.fed = [part for part in parts if part.condition.flux or part.condition.heat_flux]
@@ -60,7 +60,9 @@ class HeatEquation:
         formula = parts_of(self.config.walls, "top")[0].temperature
         return self.formulas(formula, "heat.walls.top.temperature", points, t=time)
 
-    def through_surface(self, medium: Medium, temperature: Array, inflow: Array) -> float:
+    def through_surface(
+        self, medium: ThermalCoefficients, temperature: Array, inflow: Array
+    ) -> float:
         """The heat that the void gives to the rock."""
         assert medium.sink is not None
         space = self.space
@@ -94,7 +96,7 @@ class HeatEquation:
             else 1.0
         )
 
-    def advection(self, velocity: Array, medium: Medium) -> Advection:
+    def advection(self, velocity: Array, medium: ThermalCoefficients) -> SupgForm:
         """velocity: (nodes, dim)"""
         advection = advection_of(self.space, self.space.values(velocity), medium)
         return (
@@ -105,26 +107,26 @@ class HeatEquation:
             )
         )
 
-    def prepare(self, advection: Advection, storage: float) -> None:
+    def prepare(self, advection: SupgForm, storage: float) -> None:
         """Make `solver.operator` that of a stage with s = `storage`."""
         tau = advection.unused_upwinding
         steadied = None if tau is None else replace(advection, upwinding=tau).coefficients(storage)
         self.solver.set_coefficients(advection.coefficients(storage), steadied)
 
-    def tested(self, advection: Advection, rate: Array) -> Array:
+    def tested(self, advection: SupgForm, rate: Array) -> Array:
         """The weak form (nodes,) of a `rate` of warming (cells, points)."""
         return advection.tested(advection.medium.capacity * rate)
 
-    def warming(self, medium: Medium, time: float) -> Array:
+    def warming(self, medium: ThermalCoefficients, time: float) -> Array:
         """The rate that sources cause: (cells, points)."""
         heating = self.formulas.kept(self.config.heating, "heat.heating", self.space.points, t=time)
         return self.remaining(time) * heating + medium.production / medium.capacity
 
-    def fed_load(self, part: WallPart, time: float) -> Array:
+    def fed_load(self, part: BoundarySegment, time: float) -> Array:
         name = "flux" if part.condition.flux else "heat_flux"
         return part.load(getattr(part.condition, name), name, time)
 
-    def load(self, advection: Advection, history: Array | None, time: float) -> Array:
+    def load(self, advection: SupgForm, history: Array | None, time: float) -> Array:
         """history: (nodes,), or (cells, points); returns (nodes,)"""
         rate = self.warming(advection.medium, time)
         if history is not None:
@@ -137,7 +139,12 @@ class HeatEquation:
         return load
 
     def widened(
-        self, bounds: Sequence[float], temperature: Array, medium: Medium, time: float, step: float
+        self,
+        bounds: Sequence[float],
+        temperature: Array,
+        medium: ThermalCoefficients,
+        time: float,
+        step: float,
     ) -> list[float]:
         """The range that a step allows, given the walls as held in `temperature`."""
         device, xp = self.device, self.device.xp
@@ -185,7 +192,7 @@ class HeatEquation:
         return residual
 
     def steady_inflow(
-        self, velocity: Array, temperature: Array, time: float, medium: Medium
+        self, velocity: Array, temperature: Array, time: float, medium: ThermalCoefficients
     ) -> Array:
         """The same where dT/dt is zero or not known."""
         advection = self.advection(velocity, medium)

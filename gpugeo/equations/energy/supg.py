@@ -5,14 +5,14 @@ from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
-from gpugeo.materials.initial import Matter
+from gpugeo.materials.initial import MaterialState
 from gpugeo.materials.model import Mixture
 
 PENALTY = 1e6
 
 
 @dataclass(frozen=True)
-class Medium:
+class ThermalCoefficients:
     """C, k and H of the heat equation: each a number, or (cells, points)."""
 
     capacity: Any
@@ -28,7 +28,7 @@ class Medium:
     cooling: Any = 0.0
     """A source of -cooling T, as rock rises and expands"""
 
-    def under_surface(self, space: Space, filled: Array, outside: Array) -> "Medium":
+    def under_surface(self, space: Space, filled: Array, outside: Array) -> "ThermalCoefficients":
         """A cut cell's rock is stretched to fill it, so its top face is the surface."""
         xp, is_void = space.device.xp, filled == 0
         share = xp.where(is_void, 1.0, xp.maximum(filled, 1e-4))
@@ -43,11 +43,13 @@ class Medium:
         )
 
     @classmethod
-    def uniform(cls, diffusivity: float) -> "Medium":
+    def uniform(cls, diffusivity: float) -> "ThermalCoefficients":
         return cls(1.0, diffusivity, 0.0, diffusivity, diffusivity)
 
     @classmethod
-    def of(cls, mixture: Mixture, matter: Matter, temperature: Array, time: float) -> "Medium":
+    def of(
+        cls, mixture: Mixture, matter: MaterialState, temperature: Array, time: float
+    ) -> "ThermalCoefficients":
         """Volume means over the materials. C is by the density at the reference temperature."""
         space, state = mixture.space, (matter, temperature, time)
         conductivity, production = (
@@ -66,13 +68,13 @@ class Medium:
 
 
 @dataclass(frozen=True)
-class Advection:
+class SupgForm:
     space: Space
     velocity: Array
     """(dim, cells, points)"""
     upwinding: Array
     """tau: (cells, points)"""
-    medium: Medium
+    medium: ThermalCoefficients
     unused_upwinding: Array | None = None
     """Where the equation has none: the tau that its V-cycle still needs"""
 
@@ -95,7 +97,7 @@ class Advection:
         return self.space.integrate(source[None], flux[None]).ravel()
 
 
-def advection_of(space: Space, velocity: Array, medium: Medium) -> Advection:
+def advection_of(space: Space, velocity: Array, medium: ThermalCoefficients) -> SupgForm:
     """tau = h / (2 |u|) max(0, 1 - 1 / Pe), with h the node spacing along the flow.
 
     It vanishes where the cell Peclet number |u| h C / (2 k) is under 1, and does not depend on
@@ -106,4 +108,4 @@ def advection_of(space: Space, velocity: Array, medium: Medium) -> Advection:
     upwinding = xp.maximum(speed / 4 - diffusivity * rate, 0) / (rate * speed + 1e-300)
     # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
     ceiling = space.geometry.widths.min(axis=1)[:, None] ** 2 / (12 * diffusivity + 1e-250)
-    return Advection(space, velocity, xp.minimum(upwinding, ceiling), medium)
+    return SupgForm(space, velocity, xp.minimum(upwinding, ceiling), medium)

@@ -4,7 +4,7 @@ from gpugeo.config.model import Model
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
 from gpugeo.inputs.coordinates import heights, upward
-from gpugeo.materials.initial import Matter
+from gpugeo.materials.initial import MaterialState
 from gpugeo.materials.model import Mixture
 from gpugeo.materials.reference_state import ReferenceState
 
@@ -23,7 +23,7 @@ class BodyForce:
             }
 
     def components(
-        self, temperature: Array | None, time: float, matter: Matter
+        self, temperature: Array | None, time: float, matter: MaterialState
     ) -> dict[int, Array]:
         """Those that are not zero, by axis: each (cells, points)."""
         config, points, formulas = self.config, self.space.points, self.formulas
@@ -49,14 +49,14 @@ class BodyForce:
             return {axis: force * matter["weights"] for axis, force in forces.items()}
         return forces
 
-    def __call__(self, temperature: Array | None, time: float, matter: Matter) -> Array:
+    def __call__(self, temperature: Array | None, time: float, matter: MaterialState) -> Array:
         """(dim, cells, points)"""
         force = self.device.zeros((self.space.mesh.dim, *self.space.point_shape))
         for axis, component in self.components(temperature, time, matter).items():
             force[axis] = component
         return force
 
-    def buoyancy_rate(self, temperature: Array | None, time: float, matter: Matter) -> Array:
+    def buoyancy_rate(self, temperature: Array | None, time: float, matter: MaterialState) -> Array:
         """density g, gathered into the skin of a free surface: (cells, points)."""
         density = self.device.xp.maximum(self.mixture.density(matter, temperature, time), 0.0)
         return (self.config.gravity or 0.0) * density * matter["filled"] * matter["skin"]

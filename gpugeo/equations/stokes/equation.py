@@ -10,20 +10,20 @@ from gpugeo.config.model import Model
 from gpugeo.config.params import numeric_params
 from gpugeo.config.sections.flow import FlowWall, Viscosity
 from gpugeo.device import Array
-from gpugeo.equations.boundary.velocity import FlowWalls
+from gpugeo.equations.boundary.velocity import VelocityBoundary
 from gpugeo.equations.stokes.body_force import BodyForce
-from gpugeo.equations.stokes.hydrostatic import Hydrostatic, Layers, surface_gauge
+from gpugeo.equations.stokes.hydrostatic import Hydrostatic, HydrostaticLayers, surface_gauge
 from gpugeo.equations.stokes.inertia import Momentum, has_momentum_terms
 from gpugeo.equations.stokes.initial_guess import typical_strain_rate
-from gpugeo.equations.stokes.jacobian import Law, Tangent
-from gpugeo.equations.stokes.nonlinear import Iteration, newton, picard
-from gpugeo.equations.stokes.overburden import Columns, Overburden
-from gpugeo.equations.stokes.rhs import Loading
+from gpugeo.equations.stokes.jacobian import Jacobian, Law
+from gpugeo.equations.stokes.nonlinear import NonlinearIteration, newton, picard
+from gpugeo.equations.stokes.overburden import Overburden, OverburdenLayers
+from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.errors import InputError, SolveError
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.space import Space
 from gpugeo.inputs.formulas import Formulas
-from gpugeo.materials.initial import Matter, Placement
+from gpugeo.materials.initial import InitialMaterials, MaterialState
 from gpugeo.materials.model import Mixture, Rocks
 from gpugeo.materials.reference_state import ReferenceState
 from gpugeo.materials.rheology.composite import Deformation
@@ -35,12 +35,12 @@ from gpugeo.solvers.stokes_penalty import PenaltySolver
 from gpugeo.surfaces.interfaces import Interfaces
 
 
-class FlowEquations:
+class StokesEquation:
     def __init__(
         self,
         model: Model,
         space: Space,
-        walls: Mapping[str, WallFaces],
+        walls: Mapping[str, BoundaryFaces],
         formulas: Formulas,
         interfaces: Interfaces | None = None,
     ) -> None:
@@ -54,11 +54,11 @@ class FlowEquations:
             or self._advects_itself
         )
         self.locator = Locator(space)
-        self.placement = Placement(model, self.locator, formulas, interfaces)
+        self.placement = InitialMaterials(model, self.locator, formulas, interfaces)
         conditions = dict(model.flow.walls)
         if model.free_surface:
             conditions["top"] = FlowWall(traction=(0.0,) * space.mesh.dim)
-        self.walls = FlowWalls(space, walls, conditions, formulas)
+        self.walls = VelocityBoundary(space, walls, conditions, formulas)
         self.solver = (
             PenaltySolver(space, self.walls.constraints, model.solver)
             if model.solver.element == "q1p0"
@@ -82,7 +82,9 @@ class FlowEquations:
                 "a compressible fluid cannot be driven through a closed domain. Open a wall.",
                 "flow.walls",
             )
-        self.layers: Any = Columns(space) if model.free_surface else Layers(space)
+        self.layers: Any = (
+            OverburdenLayers(space) if model.free_surface else HydrostaticLayers(space)
+        )
         self.operator = self.solver.operator
         self._wall_velocities: Array | None = None
         self.residuals: list[float] = []
@@ -98,23 +100,23 @@ class FlowEquations:
         self.rheology = Rheology(model.flow.viscosity, self.space.points, self.formulas)
         self.mixture = Mixture(model, self.space, self.formulas)
         self.force = BodyForce(model, self.mixture, self.reference)
-        self._rocks: tuple[Loading, Rocks] | None = None
+        self._rocks: tuple[RightHandSide, Rocks] | None = None
 
     def loading(
-        self, temperature: Array | None, time: float, matter: Matter | None = None
-    ) -> Loading:
+        self, temperature: Array | None, time: float, matter: MaterialState | None = None
+    ) -> RightHandSide:
         """temperature: (nodes,). With no `matter`, materials are where the model places them."""
         matter = matter or self.placement.matter
         at_points = None if temperature is None else self.space.values(temperature)
         force = self.force(at_points, time, matter)
         null_space, load = self.solver.null_space, self.device.zeros(self.operator.size)
-        on_nodes, spring = self.operator.velocity(load), None
+        on_nodes, damping = self.operator.velocity(load), None
         hydrostatic: Hydrostatic | Overburden
-        if isinstance(self.layers, Columns):
+        if isinstance(self.layers, OverburdenLayers):
             hydrostatic = self.layers.overburden(force[-1], matter["filled"])
             pressure = hydrostatic.pressure_modes()
-            spring = matter.get("lead", 0.0) * self.force.buoyancy_rate(at_points, time, matter)
-            force[-1] += spring * matter.get("anchor", 0.0)
+            damping = matter.get("lead", 0.0) * self.force.buoyancy_rate(at_points, time, matter)
+            force[-1] += damping * matter.get("anchor", 0.0)
             on_nodes[...] = self.space.integrate(force)
         else:
             hydrostatic = self.layers.hydrostatic(
@@ -123,7 +125,7 @@ class FlowEquations:
             weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()
             for axis, up in self.force.up.items():
                 force[axis] -= weight * up
-            null_space.level(pressure)
+            null_space.fix_pressure_level(pressure)
             on_nodes[...] = self.space.integrate(force)
             self.operator.add_pressure_force(pressure, on_nodes)
         self.walls.add_tractions(on_nodes, hydrostatic, time, matter.get("filled"))
@@ -134,11 +136,13 @@ class FlowEquations:
             if null_space.closed and self.walls.moving:
                 self.walls.balance(self._wall_velocities, null_space.inflow, time)
         lithostatic = hydrostatic.pressure() if self.model.materials else None
-        return Loading(
-            time, at_points, load, self._wall_velocities, pressure, matter, lithostatic, spring
+        return RightHandSide(
+            time, at_points, load, self._wall_velocities, pressure, matter, lithostatic, damping
         )
 
-    def in_step(self, loading: Loading, storage: float, history: Array, wind: Array) -> Loading:
+    def in_step(
+        self, loading: RightHandSide, storage: float, history: Array, wind: Array
+    ) -> RightHandSide:
         """With the momentum of earlier steps. history, wind: (nodes, dim)"""
         load = self.device.zeros(self.operator.size)
         force = self.config.inertia * self.space.values(history)
@@ -147,13 +151,13 @@ class FlowEquations:
         self.solver.constraints.project(load)
         return replace(loading, load=loading.load + load, storage=storage, wind=wind)
 
-    def rocks(self, loading: Loading) -> Rocks:
+    def rocks(self, loading: RightHandSide) -> Rocks:
         if self._rocks is None or self._rocks[0] is not loading:
             conditions = loading.temperature, loading.lithostatic, loading.time
             self._rocks = loading, Rocks(self.mixture, loading.matter, *conditions)
         return self._rocks[1]
 
-    def law(self, loading: Loading, in_rock: bool = False) -> Law:
+    def law(self, loading: RightHandSide, in_rock: bool = False) -> Law:
         """As the equations take it; or `in_rock`, where a free surface cuts a cell."""
         temperature, time = loading.temperature, loading.time
 
@@ -168,7 +172,7 @@ class FlowEquations:
 
         return law
 
-    def _filtered(self, viscosity: Array, at: Deformation, loading: Loading) -> Array:
+    def _filtered(self, viscosity: Array, at: Deformation, loading: RightHandSide) -> Array:
         if not self.formulas.hooks.defines("viscosity"):
             return viscosity
         fields, points = {"T": loading.temperature, "t": loading.time}, self.space.points
@@ -179,7 +183,7 @@ class FlowEquations:
         return viscosity
 
     def deformation(
-        self, loading: Loading, solution: Array | None, tensor: bool = False
+        self, loading: RightHandSide, solution: Array | None, tensor: bool = False
     ) -> Deformation:
         """With no flow yet, or a still one, the strain rate is a guess."""
         xp, operator, mixture = self.device.xp, self.operator, self.mixture
@@ -208,11 +212,11 @@ class FlowEquations:
             )
         return Deformation(xp.maximum(rate, floor), pressure, lode, strain)
 
-    def viscosity(self, loading: Loading, solution: Array | None) -> Array:
+    def viscosity(self, loading: RightHandSide, solution: Array | None) -> Array:
         """(cells, points)"""
         return self.law(loading)(self.deformation(loading, solution))
 
-    def set_viscosity(self, loading: Loading, viscosity: Array, flow: Array | None) -> None:
+    def set_viscosity(self, loading: RightHandSide, viscosity: Array, flow: Array | None) -> None:
         """`flow` is the iterate, which in a steady state with inertia carries its own momentum."""
         if self._momentum:
             carries = self._advects_itself and flow is not None
@@ -220,9 +224,9 @@ class FlowEquations:
             self._momentum.prepare(viscosity, loading.storage, wind)
             return
         filled = loading.matter["filled"][:, 0].copy() if "filled" in loading.matter else None
-        self.solver.set_viscosity(viscosity, loading.spring, filled)
+        self.solver.set_viscosity(viscosity, loading.damping, filled)
 
-    def load(self, loading: Loading, viscosity: Array) -> Array:
+    def load(self, loading: RightHandSide, viscosity: Array) -> Array:
         """With the force of what is left of an old elastic stress."""
         if not self.model.elastic:
             return loading.load
@@ -232,7 +236,9 @@ class FlowEquations:
         self.solver.constraints.project(load)
         return load
 
-    def start(self, loading: Loading, load: Array, guess: Array | None) -> tuple[Array, float]:
+    def start(
+        self, loading: RightHandSide, load: Array, guess: Array | None
+    ) -> tuple[Array, float]:
         """The best vector to start from, and the residual that the tolerance is relative to.
 
         That is the residual of a fluid at rest, under hydrostatic pressure if this lowers it:
@@ -251,7 +257,7 @@ class FlowEquations:
             best = guess if self.nonlinear or self.residual_norm(load, guess) < reference else best
         return best, reference
 
-    def admissible(self, loading: Loading, guess: Array) -> Array:
+    def admissible(self, loading: RightHandSide, guess: Array) -> Array:
         """A copy that has the walls' velocities, and no pressure in the void."""
         guess, held = guess.copy(), loading.wall_velocities
         if "filled" in loading.matter:
@@ -268,7 +274,7 @@ class FlowEquations:
             )
         return residual
 
-    def improve(self, loading: Loading, guess: Array | None, reduction: float = 0.0) -> Array:
+    def improve(self, loading: RightHandSide, guess: Array | None, reduction: float = 0.0) -> Array:
         """One linear solve, with the viscosity that `guess` has."""
         self.set_viscosity(loading, viscosity := self.viscosity(loading, guess), guess)
         load = self.load(loading, viscosity)
@@ -277,14 +283,14 @@ class FlowEquations:
         return solution
 
     @cached_property
-    def tangent(self) -> Tangent:
-        return Tangent(self.solver.null_space, levelled=self.mixture.uses_pressure)
+    def tangent(self) -> Jacobian:
+        return Jacobian(self.solver.null_space, levelled=self.mixture.uses_pressure)
 
-    def solve(self, loading: Loading, guess: Array | None) -> Array:
+    def solve(self, loading: RightHandSide, guess: Array | None) -> Array:
         """Velocity and pressure."""
         if not self.nonlinear:
             return self.improve(loading, guess)
-        iteration, options = Iteration(self, loading, guess), self.options
+        iteration, options = NonlinearIteration(self, loading, guess), self.options
         self.residuals = iteration.residuals
         # From the last step's flow, Newton's method takes half the linear iterations of Picard's.
         worthwhile = bool(self.model.materials) or guess is not None

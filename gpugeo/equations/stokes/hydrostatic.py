@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.fem.boundary import WallFaces
+from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import GroupSums
 from gpugeo.fem.stokes import PressureMass
@@ -18,7 +18,7 @@ from gpugeo.inputs.coordinates import heights
 from gpugeo.particles.locator import Locator
 
 
-class Layers:
+class HydrostaticLayers:
     """Within a layer, s runs from -1 at its bottom to 1 at its top."""
 
     def __init__(self, space: Space) -> None:
@@ -59,7 +59,7 @@ class Layers:
 
 @dataclass(frozen=True)
 class Hydrostatic:
-    layers: Layers
+    layers: HydrostaticLayers
     force_terms: Array
     pressure_terms: Array
     """(layers, powers of s)"""
@@ -89,7 +89,7 @@ class Hydrostatic:
         return self.layers.mass.projected(self.pressure())
 
 
-def surface_gauge(locator: Locator, top: WallFaces | None) -> Array:
+def surface_gauge(locator: Locator, top: BoundaryFaces | None) -> Array:
     """Weights (cells, dim + 1) for the mean pressure on top, or else in the highest cells."""
     space, device = locator.space, locator.device
     gauge = device.zeros((space.mesh.cells, space.mesh.dim + 1))

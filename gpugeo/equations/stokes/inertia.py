@@ -29,7 +29,9 @@ class Momentum:
 
     def _drag(self, wanted: float, viscosity: Array) -> tuple[float, Array]:
         """As a number and as (cells, points). The solver's is kept while it is near enough."""
-        if (kept := self.solver.set_up and self.solver.set_up.spring) is not None:
+        if (
+            kept := self.solver.preconditioner_state and self.solver.preconditioner_state.damping
+        ) is not None:
             drag = self.device.largest(kept)
             floor = 10 * self.device.extremes(viscosity)[0] / self.space.mesh.roots.height**2
             if 1 / DRIFT < (wanted + floor) / (drag + floor) < DRIFT:
@@ -38,14 +40,14 @@ class Momentum:
 
     def prepare(self, viscosity: Array, storage: float, wind: Array | None) -> None:
         """For Du/Dt = storage u + wind . grad u - history. wind: (nodes, dim)"""
-        mass, carried, drag, spring = self.inertia * storage, None, 0.0, None
+        mass, carried, drag, damping = self.inertia * storage, None, 0.0, None
         if self.inertia:
             speed = 0.0
             if wind is not None:
                 carried = self.inertia * self.space.values(wind)
                 speed = math.sqrt(self.space.mean((carried * carried).sum(axis=0)))
             wanted = max(mass, TURNS * speed / self.space.mesh.roots.height)
-            drag, spring = self._drag(wanted, viscosity)
-        self.solver.set_viscosity(viscosity, spring)
+            drag, damping = self._drag(wanted, viscosity)
+        self.solver.set_viscosity(viscosity, damping)
         bulk = 0.0 if self._slope is None else -2 / 3 * viscosity
         self.solver.set_terms(mass - drag, bulk, carried, self._slope)

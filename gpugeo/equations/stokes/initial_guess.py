@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from gpugeo.materials.rheology.composite import Deformation
 
 if TYPE_CHECKING:
-    from gpugeo.equations.stokes.equation import FlowEquations
-    from gpugeo.equations.stokes.rhs import Loading
+    from gpugeo.equations.stokes.equation import StokesEquation
+    from gpugeo.equations.stokes.rhs import RightHandSide
 
 
-def typical_strain_rate(equations: "FlowEquations", loading: "Loading") -> float:
+def typical_strain_rate(equations: "StokesEquation", loading: "RightHandSide") -> float:
     """That of the walls; or else the one at which materials, unyielding, would bear the load."""
     space, device, xp = equations.space, equations.device, equations.device.xp
     height = space.mesh.roots.height
@@ -38,7 +38,7 @@ def typical_strain_rate(equations: "FlowEquations", loading: "Loading") -> float
     return math.exp(brentq(excess, log, log + stride, xtol=1e-11))
 
 
-def _typical_stress(equations: "FlowEquations", loading: "Loading") -> float:
+def _typical_stress(equations: "StokesEquation", loading: "RightHandSide") -> float:
     """The forces that hydrostatic pressure leaves unbalanced, over a cross-section."""
     space, operator, xp = equations.space, equations.operator, equations.device.xp
     force = operator.velocity(loading.load).copy()

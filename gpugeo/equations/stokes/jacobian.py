@@ -22,7 +22,7 @@ NUDGE = 1e-7
 MARGIN = 0.8
 
 
-class Tangent(StokesOperator):
+class Jacobian(StokesOperator):
     """In a closed domain the laws see the pressure less its level, and so does this."""
 
     def __init__(self, null_space: NullSpace, levelled: bool) -> None:
@@ -42,7 +42,7 @@ class Tangent(StokesOperator):
         viscosity: Array,
         direction: Array | None = None,
         elliptic: bool = False,
-        spring: Array | None = None,
+        damping: Array | None = None,
     ) -> None:
         """`viscosity` is the law's `at` this deformation. `direction` is N, or None for E / r.
 
@@ -70,7 +70,7 @@ class Tangent(StokesOperator):
             turning, pressing = kept * turning, kept * pressing
         along = turning - softening * viscosity * unit
         self.viscous.set_coefficients(
-            [viscosity, *[spring] * (spring is not None), pressing, *along, *across]
+            [viscosity, *[damping] * (damping is not None), pressing, *along, *across]
         )
         if self._levelled:
             level = self.device.zeros(self.size)

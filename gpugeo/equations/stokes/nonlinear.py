@@ -4,14 +4,14 @@ import math
 from typing import TYPE_CHECKING
 
 from gpugeo.device import Array
-from gpugeo.equations.stokes.jacobian import Tangent
+from gpugeo.equations.stokes.jacobian import Jacobian
 from gpugeo.errors import FieldError, SolveError
 from gpugeo.solvers.anderson import Anderson
-from gpugeo.solvers.preconditioner_state import SetUp
+from gpugeo.solvers.preconditioner_state import PreconditionerState
 
 if TYPE_CHECKING:
-    from gpugeo.equations.stokes.equation import FlowEquations
-    from gpugeo.equations.stokes.rhs import Loading
+    from gpugeo.equations.stokes.equation import StokesEquation
+    from gpugeo.equations.stokes.rhs import RightHandSide
 
 PICARD_REDUCTION = 0.1
 """A Picard iteration gains less than this, so its linear solve need gain no more."""
@@ -24,14 +24,16 @@ LEAST_DAMPING, MOST_DAMPING = 0.03, 0.2
 PATIENCE, NEAR = 20, 30
 
 
-class Iteration:
+class NonlinearIteration:
     """The present iterate, with the solver set to its viscosity."""
 
-    def __init__(self, equations: "FlowEquations", loading: "Loading", guess: Array | None) -> None:
+    def __init__(
+        self, equations: "StokesEquation", loading: "RightHandSide", guess: Array | None
+    ) -> None:
         self.equations, self.loading, self.solver = equations, loading, equations.solver
         self.options = equations.options
         self.residuals: list[float] = []
-        self._scaled_for: SetUp | None = None
+        self._scaled_for: PreconditionerState | None = None
         guess = equations.improve(loading, None, 1e-3) if guess is None else guess.copy()
         # One from another mesh is not quite level.
         self.solver.null_space.remove(guess)
@@ -44,11 +46,11 @@ class Iteration:
         self.load = equations.load(loading, self.viscosity)
         # The residual at rest depends on the viscosity only through walls, stress and the norm.
         fixed = not (equations.walls.moving or equations.model.elastic)
-        if fixed and self._scaled_for is self.solver.set_up:
+        if fixed and self._scaled_for is self.solver.preconditioner_state:
             self.solution = equations.admissible(loading, guess)
         else:
             self.solution, self.reference = equations.start(loading, self.load, guess)
-            self._scaled_for = self.solver.set_up
+            self._scaled_for = self.solver.preconditioner_state
         if equations.model.materials and equations.walls.moving:
             self.reference = self._within_dissipation(self.reference)
         self.residual = equations.residual_norm(self.load, self.solution)
@@ -60,7 +62,7 @@ class Iteration:
             residual=self.residuals[-1],
         )
         tolerance = max(self.options.nonlinear_tolerance, self.options.tolerance)
-        self.target = max(tolerance * self.reference, self.solver.rounding(self.solution))
+        self.target = max(tolerance * self.reference, self.solver.rounding_error(self.solution))
 
     def _within_dissipation(self, reference: float) -> float:
         """A rigid block against a moving wall makes the residual at rest dwarf any real force."""
@@ -101,7 +103,7 @@ class Iteration:
         return image
 
 
-def picard(iteration: Iteration) -> None:
+def picard(iteration: NonlinearIteration) -> None:
     """With Anderson acceleration."""
     equations, history, previous = iteration.equations, Anderson(depth=5), math.inf
     while iteration.goes_on("Picard"):
@@ -115,7 +117,9 @@ def picard(iteration: Iteration) -> None:
         iteration.move_to(history.mix())
 
 
-def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional: bool) -> None:
+def newton(
+    iteration: NonlinearIteration, tangent: Jacobian, picard_steps: int, frictional: bool
+) -> None:
     """Inexact, with a line search.
 
     Friction does not derive from a potential, and full steps can circle for ever. Each rise of
@@ -136,7 +140,7 @@ def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional
             iteration.viscosity,
             (1 - damping) * direction,
             elliptic=True,
-            spring=solver.set_up and solver.set_up.spring,
+            damping=solver.preconditioner_state and solver.preconditioner_state.damping,
         )
         wanted = max(reduction, 0.3 * iteration.target / iteration.residual)
         step = solver.correction(tangent, iteration.load, iteration.solution, wanted)
@@ -155,7 +159,7 @@ def newton(iteration: Iteration, tangent: Tangent, picard_steps: int, frictional
             damping *= min(gain, 0.8)
 
 
-def _step_length(iteration: Iteration, step: Array) -> float:
+def _step_length(iteration: NonlinearIteration, step: Array) -> float:
     """The first of 1, 1/2, 1/4, ... that will do, or else 0."""
     allowed = LENIENCE * max(iteration.residuals[-MEMORY:]) * iteration.reference
     equations, loading, solver = iteration.equations, iteration.loading, iteration.solver

@@ -10,7 +10,7 @@ from gpugeo.fem.sparse import GroupSums
 from gpugeo.fem.stokes import PressureMass
 
 
-class Columns:
+class OverburdenLayers:
     """Layers as thin as the finest cells. Each cell's weight is spread evenly over its own."""
 
     def __init__(self, space: Space) -> None:
@@ -40,7 +40,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Overburden:
-    columns: Columns
+    columns: OverburdenLayers
     on_top: Array
     gradient: Array
     """(layers,): each one's pressure on top, and dP/dz"""

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from gpugeo.device import Array
-from gpugeo.materials.initial import Matter
+from gpugeo.materials.initial import MaterialState
 
 
 @dataclass(frozen=True)
-class Loading:
+class RightHandSide:
     """Vectors are velocities, then pressures."""
 
     time: float
@@ -18,10 +18,10 @@ class Loading:
     """(nodes, dim)"""
     hydrostatic: Array
     """The pressure of the fluid at rest: (cells, dim + 1)"""
-    matter: Matter = field(default_factory=dict)
+    matter: MaterialState = field(default_factory=dict)
     lithostatic: Array | None = None
     """With materials, that pressure again, zero on top: (cells, points)"""
-    spring: Array | None = None
+    damping: Array | None = None
     """Under a free surface, the force that a unit vertical velocity meets: (cells, points)"""
     storage: float = 0.0
     wind: Array | None = None

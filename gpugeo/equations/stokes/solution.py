@@ -5,16 +5,16 @@ from typing import Any
 
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
-from gpugeo.equations.stokes.equation import FlowEquations
-from gpugeo.equations.stokes.rhs import Loading
+from gpugeo.equations.stokes.equation import StokesEquation
+from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.materials.model import scalars_of
 from gpugeo.materials.tensors import contracted, invariant, lode_angle, symmetric_part
 
 
-class Response:
+class SolutionFields:
     """Each value is found when first asked for. Scalars are (cells, points)."""
 
-    def __init__(self, equations: FlowEquations, loading: Loading, flow: Array) -> None:
+    def __init__(self, equations: StokesEquation, loading: RightHandSide, flow: Array) -> None:
         self.equations, self.loading, self.flow = equations, loading, flow
         self.space, self.xp = equations.space, equations.device.xp
 

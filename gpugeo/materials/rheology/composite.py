@@ -43,7 +43,7 @@ def is_nonlinear(model: Model, name: str) -> bool:
     return yields or max(exponents, default=1) > 1 or bool(law and depends_on_rate(law))
 
 
-class Rock:
+class CompositeRheology:
     """`fields` are over all cells: T, lithostatic, and what particles carry."""
 
     def __init__(
