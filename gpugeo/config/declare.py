@@ -23,8 +23,10 @@ FRACTION = Check(lambda value: 1e-16 <= value < 1, "between 1e-16 and 1")
 
 POSITION = ("x", "y", "z", "depth", "r", "theta", "phi")
 POSITION_AND_TIME = (*POSITION, "t")
-CARRIED, FRACTIONS = "what particles carry", "the materials' names"
-"""Among a key's variables, these stand for names that the model defines."""
+# Among a key's variables, each of these stands for a group of names that depends on the model.
+CARRIED = "what particles carry"
+FRACTIONS = "the materials' names"
+SOLUTION = "the variables of the solved flow"
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-CYCLING = ("t_mean", "nu_top", "vrms", "dissipation")
+from gpugeo.config.outputs.labels import CYCLING_COLUMNS
+
 AGREEMENT = 0.02
 """How closely the last two cycles must match, in length and as a share of their swing."""
 
 
 def periodic_summary(table: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """`period` and each of CYCLING's `_min` and `_max` over the last cycle; empty if none shows.
+    """`period` and the cycling columns' `_min` and `_max` over the last cycle, if one shows.
 
     Cycles are counted between upward crossings of vrms through the middle of its late range.
     """
@@ -44,7 +45,7 @@ def periodic_summary(table: Mapping[str, np.ndarray]) -> dict[str, float]:
 def _extremes(table: Mapping[str, np.ndarray], cycle: np.ndarray) -> dict[str, float]:
     return {
         f"{name}_{which}": sign * _peak(table["time"], sign * table[name], np.flatnonzero(cycle))
-        for name in CYCLING
+        for name in CYCLING_COLUMNS
         if name in table
         for which, sign in (("min", -1), ("max", 1))
     }

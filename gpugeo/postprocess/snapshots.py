@@ -9,6 +9,7 @@ import numpy as np
 
 from gpugeo.config.carried import carried_names
 from gpugeo.config.names import axis_names
+from gpugeo.config.outputs.registry import field_units
 from gpugeo.device import Array
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.materials.model import scalars_of
@@ -18,7 +19,6 @@ from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.numbering import slot_keys
 from gpugeo.particles.swarm import Projection
-from gpugeo.postprocess.labels import units_of
 from gpugeo.postprocess.plugins import plugin_fields
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
@@ -108,8 +108,7 @@ def topography_snapshot(problem: Problem, state: State) -> Snapshot:
 
 def _labelled(problem: Problem, snapshot: Snapshot) -> Snapshot:
     names = ["time", *snapshot.geometry, *snapshot.fields]
-    model = replace(problem.model, measures={})
-    return replace(snapshot, units=units_of(model, problem.mesh.dim, names))
+    return replace(snapshot, units=field_units(problem.model, problem.mesh.dim, names))
 
 
 def _of_materials(response: SolutionFields, state: State) -> dict[str, Array]:

@@ -11,13 +11,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gpugeo.config.model import Model
+from gpugeo.config.outputs.registry import column_units
 from gpugeo.config.parsing.files import dump_yaml
 from gpugeo.config.parsing.tree import storable
 from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.launch import launched_as
-from gpugeo.postprocess.labels import units_of
 from gpugeo.postprocess.periodic import periodic_summary
 from gpugeo.postprocess.profiles import depth_profiles
 from gpugeo.problem.memory_estimate import out_of_memory
@@ -280,6 +280,6 @@ class Run:
         } | extra
         if problem.flow.residuals:
             summary["nonlinear_residuals"] = problem.flow.residuals
-        if units := units_of(self.model, problem.mesh.dim, ["time", *summary["diagnostics"]]):
+        if units := column_units(self.model, problem.mesh.dim, ["time", *summary["diagnostics"]]):
             summary["units"] = units
         return summary

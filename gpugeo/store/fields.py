@@ -109,7 +109,11 @@ class FieldWriter:
         """Rank 0 makes room, all write their slabs, and rank 0 commits."""
         # The import is slow, and the other ranks would else begin it only when rank 0 is done.
         importlib.import_module("zarr")
-        added, starts = _appended(snapshot), dict(self._lengths)
+        starts = dict(self._lengths)
+        added = _appended(snapshot)
+        if starts:
+            # A store begun by an earlier release has no array for a field that was added since.
+            added = {name: variable for name, variable in added.items() if name in starts}
         fixed = {} if starts or snapshot.moving else snapshot.geometry
         for name, (dims, values) in added.items():
             self._lengths[name] = starts.get(name, 0) + (1 if dims[0] == "time" else len(values))

@@ -7,29 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.store.fields import FieldReader, Snapshot
+from gpugeo.store.fields import Snapshot
 from gpugeo.store.folder import RunFolder
-from gpugeo.store.table import read_table
-
-
-def _last_of(store: Path) -> dict[str, np.ndarray]:
-    return FieldReader(store).snapshot(-1).arrays() if store.exists() else {}
+from gpugeo.store.reader import RunReader
 
 
 @dataclass(frozen=True)
 class Result:
+    """A finished run. Each of its files is read when it is first asked for, and then kept."""
+
     folder: Path
     summary: dict[str, Any]
     """As in `summary.json`"""
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """Of the last state, with the period and extremes if the run is periodic."""
+        """The last state's diagnostics, with the period and extremes if the run is periodic."""
         return dict(self.summary["diagnostics"])
+
+    @property
+    def _reader(self) -> RunReader:
+        return RunReader(RunFolder(self.folder))
 
     @cached_property
     def _last(self) -> Snapshot:
-        return FieldReader(RunFolder(self.folder).fields).snapshot(-1)
+        return self._reader.snapshot("fields")
+
+    def _last_arrays(self, store: str) -> dict[str, np.ndarray]:
+        return self._reader.snapshot(store).arrays() if self._reader.has(store) else {}
 
     @cached_property
     def fields(self) -> dict[str, np.ndarray]:
@@ -38,33 +43,33 @@ class Result:
 
     @property
     def units(self) -> dict[str, str]:
-        """Of those fields and diagnostics that have one."""
+        """The units of those fields and diagnostics that have one."""
         return {**self._last.units, **self.summary.get("units", {})}
 
     @cached_property
     def particles(self) -> dict[str, np.ndarray]:
         """The last particles' columns, in order of `identity`; empty if none were saved."""
-        return _last_of(RunFolder(self.folder).particles)
+        return self._last_arrays("particles")
 
     @cached_property
     def surfaces(self) -> dict[str, np.ndarray]:
         """The last surfaces' markers and facets, and each facet's `surface`."""
-        return _last_of(RunFolder(self.folder).surfaces)
+        return self._last_arrays("surfaces")
 
     @cached_property
     def topography(self) -> dict[str, np.ndarray]:
         """The free surface's last `topography`, indexed [x] or [y, x], and those coordinates."""
-        return _last_of(RunFolder(self.folder).topography)
+        return self._last_arrays("topography")
 
     @cached_property
     def history(self) -> dict[str, np.ndarray]:
         """The columns of `diagnostics.csv`."""
-        return read_table(RunFolder(self.folder).diagnostics)
+        return self._reader.history()
 
     @cached_property
     def profiles(self) -> dict[str, np.ndarray]:
         """The columns of `profiles.csv`: horizontal means of the last state."""
-        return read_table(RunFolder(self.folder).profiles)
+        return self._reader.profiles()
 
     def __repr__(self) -> str:
         numbers = ", ".join(f"{name}={value:.6g}" for name, value in self.diagnostics.items())

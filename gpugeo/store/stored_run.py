@@ -1,7 +1,6 @@
 """A run's folder, read afresh at each call, so also while the run goes on."""
 
 import html
-import json
 import math
 import tempfile
 from collections.abc import Sequence
@@ -15,17 +14,16 @@ from gpugeo.config.model import Model
 from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.config.parsing.tree import build
 from gpugeo.config.parsing.units import as_quantity
-from gpugeo.errors import InputError, StoreError, suggestion
+from gpugeo.errors import InputError
 from gpugeo.store.derived import with_derived
-from gpugeo.store.fields import FieldReader, Snapshot
+from gpugeo.store.fields import Snapshot
 from gpugeo.store.folder import RunFolder
+from gpugeo.store.reader import RunReader
 from gpugeo.store.sampling import Sampler
-from gpugeo.store.table import read_table
 from gpugeo.store.vtk import write_snapshot
 
 When = float | str | None
 """A time, with a unit if the model has them. The nearest saved one is used; None is the last."""
-STORES = ("fields", "particles", "surfaces", "topography")
 
 
 def needing(module: str) -> Any:
@@ -37,69 +35,64 @@ def needing(module: str) -> Any:
         ) from None
 
 
+def _as_number(time: float | str) -> float:
+    """Return a time in the model's units, which may be written with a unit."""
+    quantity = as_quantity(time)
+    try:
+        number = quantity.value if quantity else float(time)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(
+            f"got '{time}'. Give a number, or one with a unit such as '2 Myr'.", "time"
+        )
+    return number
+
+
 class StoredRun:
+    """The results in a run's folder, finished or not, as arrays, tables and meshes."""
+
     def __init__(self, folder: str | Path, model: Model | None = None) -> None:
-        """`model` spares reading the folder's own."""
-        self.paths, self._model = RunFolder.existing(folder), model
+        """Open `folder`. Giving its `model` spares reading the folder's own."""
+        self.paths = RunFolder.existing(folder)
         self.folder = self.paths.path
+        self._model = model
+        self._reader = RunReader(self.paths)
 
     @property
     def model(self) -> Model:
-        """Unchecked, since reading results needs no Python function or plug-in."""
+        """The run's model, unchecked, since reading results needs no function or plug-in."""
         return self._model or build(Model, parse_yaml(read_text(self.paths.config)), draft=True)
 
     @property
     def summary(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self.paths.summary.read_text(encoding="utf-8")))
-        except FileNotFoundError:
-            return {"status": "interrupted"}
-        except (OSError, ValueError) as error:
-            raise StoreError(f"{self.paths.summary} is damaged ({error}). Restore it.") from error
+        """The contents of `summary.json`."""
+        return self._reader.summary()
 
     @property
     def history(self) -> dict[str, np.ndarray]:
         """The columns of `diagnostics.csv`."""
-        table = self.paths.diagnostics
-        return read_table(table) if table.exists() and table.stat().st_size else {}
+        return self._reader.history()
 
     @property
     def diagnostics(self) -> Any:
-        """The same as a pandas DataFrame, indexed by step."""
+        """The columns of `diagnostics.csv` as a pandas DataFrame, indexed by step."""
         columns = self.history
         steps = columns.pop("step", np.zeros(0)).astype(int)
         return needing("pandas").DataFrame(columns, steps).rename_axis("step")
 
-    def _reader(self, store: str) -> FieldReader | None:
-        if store not in STORES:
-            raise InputError(f"there is no store '{store}'. {suggestion(store, STORES)}")
-        path = getattr(self.paths, store)
-        return FieldReader(path) if FieldReader.is_committed(path) else None
-
     def has(self, store: str) -> bool:
-        return self._reader(store) is not None
+        """Return whether the run has saved any fields, particles, surfaces or topography."""
+        return self._reader.has(store)
 
     @property
     def times(self) -> np.ndarray:
-        """Of the saved fields."""
-        return reader.times() if (reader := self._reader("fields")) else np.zeros(0)
+        """The times of the saved fields."""
+        return self._reader.times()
 
     def snapshot(self, time: When = None, store: str = "fields") -> Snapshot:
-        if not (reader := self._reader(store)):
-            raise InputError(
-                f"has saved no {store}. Check its status and model.", "", str(self.folder)
-            )
-        if time is None:
-            return reader.snapshot(-1)
-        try:
-            moment = quantity.value if (quantity := as_quantity(time)) else float(time)
-        except ValueError:
-            moment = math.nan
-        if not math.isfinite(moment):
-            raise InputError(
-                f"got '{time}'. Give a number, or one with a unit such as '2 Myr'.", "time"
-            )
-        return reader.snapshot(int(np.abs(reader.times() - moment).argmin()))
+        """Return a store's snapshot nearest to `time`."""
+        return self._reader.snapshot(store, None if time is None else _as_number(time))
 
     def fields(self, time: When = None, store: str = "fields") -> Any:
         """An xarray Dataset. `store` may also be particles, surfaces or topography."""

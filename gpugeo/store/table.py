@@ -1,5 +1,6 @@
 """`diagnostics.csv`: a row a step, written as the run goes."""
 
+import math
 import os
 import zlib
 from collections.abc import Iterable, Mapping
@@ -20,27 +21,33 @@ class Table:
     """Opens the file cut back to `mark`, a length and checksum that `mark()` once returned."""
 
     def __init__(self, path: Path, mark: tuple[int, int] = (0, 0)) -> None:
-        self.path, (self._length, self._checksum) = path, mark
+        self.path = path
+        self._length, self._checksum = mark
         kept = path.read_bytes()[: self._length] if path.exists() else b""
         if (len(kept), zlib.crc32(kept)) != tuple(mark):
             raise StoreError(
                 f"{path} has lost or changed rows since the checkpoint. Restore it from a copy, or "
                 f"start again with gpugeo run {path.with_name('config.yaml')}."
             )
+        self._columns = kept.partition(b"\n")[0].decode().split(",") if kept else []
 
     def cut(self) -> None:
         with writing(self.path), self.path.open("ab") as file:
             file.truncate(self._length)
 
     def append(self, row: Mapping[str, float]) -> None:
-        data = ((csv_line(row) if self._length == 0 else "") + csv_line(row.values())).encode()
+        """Add a row. The first sets the columns, so a run of an earlier release gains none."""
+        self._columns = self._columns or list(row)
+        header = csv_line(self._columns) if self._length == 0 else ""
+        data = (header + csv_line(row.get(name, math.nan) for name in self._columns)).encode()
         try:
             with writing(self.path), self.path.open("ab") as file:
                 file.write(data)
         except StoreError:
             self.cut()
             raise
-        self._length, self._checksum = self._length + len(data), zlib.crc32(data, self._checksum)
+        self._length += len(data)
+        self._checksum = zlib.crc32(data, self._checksum)
 
     def mark(self) -> tuple[int, int]:
         """Make the rows so far durable, before a checkpoint relies on them."""

@@ -15,23 +15,18 @@ from gpugeo.config.parsing.units import (
 )
 from gpugeo.errors import InputError
 
-VARIABLE_UNITS = {
-    **dict.fromkeys(("x", "y", "z", "r", "depth"), "m"),
-    **dict.fromkeys(("velocity_x", "velocity_y", "velocity_z", "speed"), "m/s"),
-    **dict.fromkeys(("pressure", "stress"), "Pa"),
-    **dict.fromkeys(("T", "temperature"), "K"),
-    **dict.fromkeys(("t", "time", "dt"), "s"),
-    "strain_rate": "1/s",
-    "viscosity": "Pa s",
-    "density": "kg/m3",
-}
+_COORDINATE_UNITS = {**dict.fromkeys(("x", "y", "z", "r", "depth"), "m"), "t": "s", "dt": "s"}
 _ALIKE = ("abs", "min", "max", "clip", "hypot", "floor", "ceil")
 
 
 class _Inference:
     """Each method gives a dimension, or None for one that a bare number leaves open."""
 
-    def __init__(self, text: str, params: Mapping[str, Dimension]) -> None:
+    def __init__(
+        self, text: str, params: Mapping[str, Dimension], field_units: Mapping[str, str]
+    ) -> None:
+        self.variable_units = {name: unit for name, unit in field_units.items() if unit}
+        self.variable_units |= _COORDINATE_UNITS
         self.tree, self.quantities = parse_with_quantities(text)
         self.known = {**params, **{name: q.dimension for name, q in self.quantities.items()}}
 
@@ -57,8 +52,8 @@ class _Inference:
         match node:
             case ast.Name(id=name) if name in self.known:
                 return self.known[name]
-            case ast.Name(id=name) if name in VARIABLE_UNITS:
-                return dimension_of(VARIABLE_UNITS[name])
+            case ast.Name(id=name) if name in self.variable_units:
+                return dimension_of(self.variable_units[name])
             case ast.BinOp(left=left, op=ast.Add() | ast.Sub() | ast.Mod() as op, right=right):
                 self.refuse_shifted(*[right] * isinstance(op, ast.Add))
                 return self.common([left, right])
@@ -103,10 +98,21 @@ class _Inference:
         return {}
 
 
-def check_dimensions(text: str, unit: str | None, params: Mapping[str, Any]) -> None:
-    """With a `unit` of None the result may have any dimension."""
+def check_dimensions(
+    text: str,
+    unit: str | None,
+    params: Mapping[str, Any],
+    field_units: Mapping[str, str] | None = None,
+) -> None:
+    """Refuse a formula whose dimensions disagree with one another, or with `unit`.
+
+    With a `unit` of None the result may have any dimension. `field_units` are those of the
+    variables other than position and time.
+    """
     inference = _Inference(
-        text, {n: q.dimension for n, v in params.items() if (q := as_quantity(v))}
+        text,
+        {n: q.dimension for n, v in params.items() if (q := as_quantity(v))},
+        field_units or {},
     )
     for name in (n for q in inference.quantities.values() for n in q.units[1:] if n in params):
         raise InputError(

@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from gpugeo.config.checks.mesh import one_an_axis, refuse_unused
 from gpugeo.config.declare import POSITION_AND_TIME
 from gpugeo.config.flow_laws import filled_in, flow_laws
 from gpugeo.config.model import Model
+from gpugeo.config.outputs.registry import is_reserved_column, is_reserved_field
 from gpugeo.config.parsing.formula import CONSTANTS, FUNCTIONS
 from gpugeo.config.sections.materials import Creep, Material, Plasticity, Region, keyed, listed
-from gpugeo.config.sections.particles import STATE, Composition
+from gpugeo.config.sections.particles import Composition
 from gpugeo.errors import InputError, suggestion
 
 _FRICTIONAL = ("drucker_prager", "mohr_coulomb", "matsuoka_nakai", "lade_duncan")
@@ -27,30 +28,14 @@ _MEASURE_KEYS = {
     "point": ("at",),
     **dict.fromkeys(("narrowest", "line_max", "line_min"), ("lower", "upper")),
 }
-_TAKEN = {
-    *(*POSITION_AND_TIME, *STATE, *CONSTANTS, *FUNCTIONS, "strain", "plastic_strain", "density"),
-    *("temperature", "material", "volume", "position", "origin", "identity", "cell", "place"),
-    *(
-        "fractions",
-        "step",
-        "time",
-        "level",
-        "lode_angle",
-        "cell_nodes",
-        "particle",
-        "filled",
-        "weights",
-        "skin",
-        "anchor",
-        "lead",
-        "surfaced",
-    ),
+
+
+_FORMULA_NAMES = {*POSITION_AND_TIME, *CONSTANTS, *FUNCTIONS}
+_STORAGE_NAMES = {
+    *("position", "origin", "cell", "place", "particle", "step", "time"),
+    *("fractions", "weights", "skin", "anchor", "lead"),
 }
-_BUILT_IN_COLUMN = re.compile(
-    r"(step|time|cells|particles|vrms|t_mean|t_core|work|dissipation|period|q\d|yielding|v\w+_surface"
-    r"|(viscosity|stress)_(min|max|mean)|energy_imbalance_percent|(eroded|deposited)_volume"
-    r"|(nu|force|volume|work|path|heat_flux|topography|height_min|height_max)_\w+)"
-)
+"""What a swarm, a store or a checkpoint keeps beside the particle fields, and never writes out"""
 
 
 def known_material(name: str | None, model: Model, path: str) -> None:
@@ -60,19 +45,26 @@ def known_material(name: str | None, model: Model, path: str) -> None:
         )
 
 
-def check_own_names(names: Iterable[str], path: str, taken: Iterable[str] = ()) -> None:
+def check_own_names(names: Iterable[str], path: str) -> None:
+    """Refuse a name that could not serve as a column, an array or a variable."""
     for name in names:
         if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
             raise InputError(
                 "a name is a letter and up to 39 more letters, digits and _. Rename it.",
                 f"{path}.{name}",
             )
-        if name in taken:
+
+
+def _check_variable_names(names: Collection[str], path: str, taken: Collection[str]) -> None:
+    """Refuse a name for a new variable if formulas, the output or the model have it already."""
+    check_own_names(names, path)
+    for name in names:
+        if name in {*_FORMULA_NAMES, *_STORAGE_NAMES, *taken} or is_reserved_field(name):
             raise InputError("formulas already use this name. Choose another.", f"{path}.{name}")
 
 
 def check_materials(model: Model, dim: int) -> None:
-    check_own_names(model.materials, "materials", {*_TAKEN, *model.params})
+    _check_variable_names(model.materials, "materials", model.params)
     for name, material in model.materials.items():
         _material(model, material, f"materials.{name}", dim)
         _thermal(model, material, f"materials.{name}")
@@ -199,9 +191,7 @@ def _plasticity(plasticity: Plasticity, path: str, floored: bool) -> None:
 def _particles(model: Model, dim: int) -> None:
     if not (particles := model.particles):
         return
-    check_own_names(
-        particles.fields, "particles.fields", {*_TAKEN, *model.params, *model.materials}
-    )
+    _check_variable_names(particles.fields, "particles.fields", {*model.params, *model.materials})
     check_own_names(particles.paths, "particles.paths")
     for name, point in particles.paths.items():
         one_an_axis(dim, point, f"particles.paths.{name}")
@@ -221,7 +211,7 @@ def _measures(model: Model, dim: int) -> None:
     measure: Any
     for name, measure in model.measures.items():
         path = f"measures.{name}"
-        if _BUILT_IN_COLUMN.fullmatch(name):
+        if is_reserved_column(name):
             raise InputError("the diagnostics already use such names. Choose another.", path)
         refuse_unused(measure, path, "kind", _MEASURE_KEYS)
         for needed in _MEASURE_KEYS.get(measure.kind, ()):

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gpugeo.config.carried import carried_names
-from gpugeo.config.checks.dimensions import check_dimensions
 from gpugeo.config.checks.fluid import check_fluid
+from gpugeo.config.checks.formulas import check_formulas
 from gpugeo.config.checks.materials import check_materials, known_material
 from gpugeo.config.checks.mesh import (
     check_adapt,
@@ -17,15 +16,11 @@ from gpugeo.config.checks.mesh import (
     one_an_axis,
     refuse_unused,
 )
-from gpugeo.config.checks.plugins import check_hooks
 from gpugeo.config.checks.surfaces import check_surfaces
-from gpugeo.config.declare import CARRIED, FRACTIONS
 from gpugeo.config.model import Model
-from gpugeo.config.params import numeric_params
-from gpugeo.config.parsing.formula import CONSTANTS, check_names, variables_of
+from gpugeo.config.parsing.formula import CONSTANTS, variables_of
 from gpugeo.config.parsing.tree import build, leaves, to_tree
 from gpugeo.config.parsing.units import as_quantity, quantities_in
-from gpugeo.config.plugins import PYTHON_FUNCTION, plugins_of
 from gpugeo.config.sections.flow import FlowWall, Viscosity
 from gpugeo.config.sections.heat import HeatWall
 from gpugeo.config.walls import keyed_parts
@@ -72,7 +67,7 @@ def checked(model: Model | Mapping[str, Any]) -> Model:
 def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
     check_materials(model, dim)
     check_surfaces(model, dim)
-    _formulas(model, dim)
+    check_formulas(model, dim)
     _flow(model, dim, walls)
     _heat(model, walls)
     check_fluid(model, dim)
@@ -118,34 +113,6 @@ def _params(model: Model) -> None:
             raise InputError("give a number, text or a list.", path)
         if isinstance(value, int | float) and not abs(value) < 1e308:
             raise InputError("this is not a finite number. Give one that is.", path)
-
-
-def _formulas(model: Model, dim: int) -> None:
-    absent = {"y", "phi", "velocity_y"} if dim == 2 else set()
-    absent |= set() if model.heat else {"T"}
-    if not model.mesh.radial:
-        absent |= {"r", "theta", "phi"}
-    for name in {"r", "theta", "phi"}.intersection(model.params) - absent:
-        raise InputError("formulas already use this name. Choose another.", f"params.{name}")
-    for path, plugin in plugins_of(model.plugins).items():
-        check_hooks(plugin, path, absent)
-    defined = {CARRIED: carried_names(model), FRACTIONS: list(model.materials)}
-    for path, value, declaration in leaves(model):
-        if not declaration.variables or value is None:
-            continue
-        if value == PYTHON_FUNCTION:
-            raise InputError(
-                "this was a Python function, which a file cannot hold. Pass the model itself, as "
-                "in gpugeo.resume(folder, model=model), or write a formula.",
-                path,
-            )
-        known = [name for group in declaration.variables for name in defined.get(group, [group])]
-        try:
-            check_names(value, [*(n for n in known if n not in absent), *numeric_params(model)])
-            if isinstance(value, str):
-                check_dimensions(value, declaration.unit or None, model.params)
-        except InputError as error:
-            raise InputError(error.problem, path) from None
 
 
 def _viscosity(model: Model, viscosity: Any, path: str) -> None:

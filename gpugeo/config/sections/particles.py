@@ -11,17 +11,13 @@ from gpugeo.config.declare import (
     POSITION,
     POSITION_AND_TIME,
     POSITIVE,
+    SOLUTION,
     Check,
     Formula,
     key,
 )
 
 _COUNT = Check(lambda count: 1 <= count <= 10_000, "from 1 to 10,000")
-STATE = (
-    *("T", "pressure", "strain_rate", "stress", "viscosity", "yielding", "speed"),
-    *("velocity_x", "velocity_y", "velocity_z"),
-)
-"""What a formula can read of a solved flow"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +53,7 @@ class ParticleField:
 
     initial: Formula = key(0.0, "At the start, and at an inflow.", variables=POSITION)
     rate: Formula = key(
-        0.0, "Its change in unit time.", variables=(*POSITION_AND_TIME, *STATE, CARRIED)
+        0.0, "Its change in unit time.", variables=(*POSITION_AND_TIME, SOLUTION, CARRIED)
     )
 
     @staticmethod
@@ -103,7 +99,7 @@ class Measure:
     of: Formula = key(
         1.0,
         "A material's name stands for its share of the volume.",
-        variables=(*POSITION_AND_TIME, *STATE, CARRIED, FRACTIONS),
+        variables=(*POSITION_AND_TIME, SOLUTION, CARRIED, FRACTIONS),
     )
     at: Sequence[float] | None = key(None, "Point: where.", unit="m")
     lower: Sequence[float] | None = key(
