@@ -186,7 +186,10 @@ class Criteria:
         if "strain_rate" in used:
             fields["strain_rate"] = self.problem.flow.operator.strain_rate(self.flow).ravel()
         points = list(space.mesh.place(*self._own_nodes).T)
-        holds = self.problem.formulas(criterion.where or 0.0, f"{key}.where", points, **fields) != 0
+        holds = (
+            self.problem.sources.evaluate(criterion.where or 0.0, f"{key}.where", points, **fields)
+            != 0
+        )
         return holds.reshape(space.point_shape).any(axis=1).astype(np.float64)
 
     def _box_strength(self, criterion: Criterion, _: str) -> Array:
@@ -203,6 +206,8 @@ class Criteria:
         )
         points = wall.surface(node_positions(wall.dim - 1, 2))[0]
         where = 1.0 if criterion.where is None else criterion.where
-        holds = (self.problem.formulas(where, f"{key}.where", points, t=self.time) != 0).any(axis=1)
+        holds = (
+            self.problem.sources.evaluate(where, f"{key}.where", points, t=self.time) != 0
+        ).any(axis=1)
         strength[wall.cells[self.xp.flatnonzero(holds)]] = 1
         return strength

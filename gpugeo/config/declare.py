@@ -3,10 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
-
-Formula: TypeAlias = float | str | Callable[..., Any]
-"""A number, an expression such as `1 - z`, or in Python a function of the same names."""
+from typing import Any, Literal, TypeAlias
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,16 @@ SOLUTION = "the variables of the solved flow"
 
 @dataclass(frozen=True)
 class Declaration:
+    """All that is known of a key beside its type and its default."""
+
     help: str
     check: Check | None
     unit: str
-    """It may name an earlier key of its section in braces."""
+    """The unit in SI. It may name an earlier key of its section in braces."""
     variables: tuple[str, ...]
     """The names that a formula under this key may use"""
+    is_path: bool
+    """Whether the key names a file or folder, which counts from the model's own file"""
 
 
 def key(
@@ -46,9 +47,33 @@ def key(
     check: Check | None = None,
     unit: str = "",
     variables: tuple[str, ...] = (),
+    path: bool = False,
 ) -> Any:
-    """A dataclass field. A callable `default` is a factory."""
-    metadata = {"declaration": Declaration(help, check, unit, variables)}
+    """Return the dataclass field that declares a key. A callable `default` is a factory."""
+    metadata = {"declaration": Declaration(help, check, unit, variables, path)}
     if callable(default):
         return dataclasses.field(default_factory=default, metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldFile:
+    """A field from a file, which goes wherever a formula of position does."""
+
+    profile: str | None = key(None, "A table with columns of depth and value.", path=True)
+    grid: str | None = key(
+        None, "A table with a row for each point of a grid: its coordinates, and value.", path=True
+    )
+    run: str | None = key(None, "An earlier run's folder, or a GAIA output file.", path=True)
+    by: Literal["depth", "height"] = key(
+        "depth", "Profile: whether its first column is depth, or the height above the bottom."
+    )
+    field: str = key("temperature", "Run: which of its last fields to take.")
+    scale: float = key(1.0, "Multiplies the file's values.")
+
+
+FILE_KINDS = ("profile", "grid", "run")
+"""The keys of a `FieldFile` of which it has exactly one"""
+
+Formula: TypeAlias = float | str | Callable[..., Any] | FieldFile
+"""A number, an expression such as `1 - z`, a Python function of the same names, or a file."""

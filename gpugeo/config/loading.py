@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,14 +12,13 @@ from gpugeo.config.model import Model
 from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.parsing.overrides import apply_override, parse_override
-from gpugeo.config.parsing.tree import build, leaves, to_tree
+from gpugeo.config.parsing.tree import build, leaves, map_paths, to_tree
 from gpugeo.errors import InputError, suggestion
 from gpugeo.resources import resource_folder
 
 GROUPS = ("solver", "device", "output")
 _REFERENCE = re.compile(r"\$\{\s*params\.(\w+)\s*\}")
 _LONGEST_VALUE = 100_000
-_PATHS = (("mesh", "file"), ("heat", "from_run"), ("heat", "from_profile"))
 
 
 def choices(group: str) -> list[str]:
@@ -42,45 +40,25 @@ def model_file(source: str | Path) -> Path:
 def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
     """Read a shipped case by name, or a YAML file, and apply overrides such as `time.end=0.1`."""
     path = model_file(source)
+
+    def beside_the_model(name: str) -> str:
+        is_interpolated = name.startswith("$")
+        return name if is_interpolated else str(path.parent / Path(name).expanduser())
+
     try:
         tree = parse_yaml(read_text(path))
         if not isinstance(tree, Mapping):
             raise InputError("holds no keys. Start from a shipped case: gpugeo init NAME.")
-        sections = [(tree.get(section), name) for section, name in _PATHS]
-        if isinstance(surfaces := tree.get("surfaces"), dict):
-            sections += [(surface, "file") for surface in surfaces.values()]
-        if isinstance(flow := tree.get("flow"), dict):
-            sections.append((flow.get("approximation"), "table"))
-        for inner, name in sections:
-            if (
-                isinstance(inner, dict)
-                and isinstance(inner.get(name), str)
-                and not inner[name].startswith("$")
-            ):
-                inner[name] = str(path.parent / Path(inner[name]).expanduser())
-        return with_whole_paths(compose({"name": path.stem.replace("$", ""), **tree}, overrides))
+        draft = build(Model, {"name": path.stem.replace("$", ""), **tree}, draft=True)
+        return with_whole_paths(compose(to_tree(map_paths(draft, beside_the_model)), overrides))
     except InputError as error:
         error.source = error.source or describe_source(path)
         raise
 
 
 def with_whole_paths(model: Model) -> Model:
-    """So that the model means the same from any folder."""
-
-    def whole(section: Any, name: str) -> Any:
-        path = section and getattr(section, name)
-        return (
-            replace(section, **{name: os.path.abspath(os.path.expanduser(path))})
-            if path
-            else section
-        )
-
-    surfaces = {name: whole(surface, "file") for name, surface in model.surfaces.items()}
-    flow = replace(model.flow, approximation=whole(model.flow.approximation, "table"))
-    model = replace(model, surfaces=surfaces, flow=flow)
-    for section, name in _PATHS:
-        model = replace(model, **{section: whole(getattr(model, section), name)})
-    return model
+    """Return the model with absolute paths, so that it means the same from any folder."""
+    return map_paths(model, lambda name: os.path.abspath(os.path.expanduser(name)))
 
 
 def describe_source(path: Path) -> str:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from gpugeo.config.carried import filling_materials, read_names, unsurfaced_materials
 from gpugeo.config.model import Model
 from gpugeo.device import Array
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.regions import materials_at, require_covered
 from gpugeo.materials.tensors import pairs
 from gpugeo.particles.locator import Locator
@@ -27,16 +27,16 @@ SAMPLES = 64
 
 class InitialMaterials:
     def __init__(
-        self, model: Model, locator: Locator, formulas: Formulas, interfaces: Interfaces | None
+        self, model: Model, locator: Locator, sources: FieldSources, interfaces: Interfaces | None
     ) -> None:
         self.interfaces = interfaces
-        self.model, self.locator, self.formulas = model, locator, formulas
+        self.model, self.locator, self.sources = model, locator, sources
         self.device, self.space = locator.device, locator.space
 
     def _own_fields(self, points: Sequence[Array]) -> dict[str, Array]:
         fields: Any = self.model.particles.fields if self.model.particles else {}
         return {
-            name: self.formulas(field.initial, f"particles.fields.{name}.initial", points)
+            name: self.sources.evaluate(field.initial, f"particles.fields.{name}.initial", points)
             for name, field in fields.items()
         }
 
@@ -45,18 +45,18 @@ class InitialMaterials:
         for share, (name, material) in zip(shares, self.model.materials.items(), strict=False):
             if material.initial_strain:
                 key = f"materials.{name}.initial_strain"
-                strain += share * self.formulas(material.initial_strain, key, points)
+                strain += share * self.sources.evaluate(material.initial_strain, key, points)
         return {"strain": strain, "plastic_strain": strain}
 
     def painted(self, swarm: Swarm, given: Array | None = None) -> Swarm:
         """With the material of each one's region, unless `given` (n,) is not negative."""
         points = list(swarm["position"].T)
-        numbers = materials_at(self.model, points, self.formulas)
+        numbers = materials_at(self.model, points, self.sources)
         numbers = numbers if given is None else self.device.xp.where(given < 0, numbers, given)
         if self.interfaces and self.device.largest((numbers < 0) * 1.0) > 0:
             shown = self.interfaces.painted(numbers, swarm["position"], self.interfaces.initial)
             numbers = self.device.xp.where(numbers < 0, shown, numbers)
-        require_covered(numbers, points, self.formulas)
+        require_covered(numbers, points, self.sources)
         return swarm | {"material": numbers}
 
     def newborn(self, swarm: Swarm) -> Swarm:

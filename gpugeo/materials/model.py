@@ -10,7 +10,8 @@ from gpugeo.config.sections.materials import Material, listed
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
 from gpugeo.fem.space import Space
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.field_checks import first_failure, require
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.initial import MaterialState
 from gpugeo.materials.rheology.composite import CompositeRheology, Deformation, is_nonlinear
 from gpugeo.materials.rheology.plasticity import uses_lode_angle, uses_pressure
@@ -26,8 +27,8 @@ def scalars_of(matter: MaterialState) -> dict[str, Array]:
 
 
 class Mixture:
-    def __init__(self, model: Model, space: Space, formulas: Formulas) -> None:
-        self.model, self.space, self.formulas, self.device = model, space, formulas, space.device
+    def __init__(self, model: Model, space: Space, sources: FieldSources) -> None:
+        self.model, self.space, self.sources, self.device = model, space, sources, space.device
         laws = [law for material in model.materials.values() for law in listed(material.plasticity)]
         self.nonlinear = any(is_nonlinear(model, name) for name in model.materials)
         self.uses_pressure = any(uses_pressure(law) and law.pressure == "full" for law in laws)
@@ -47,13 +48,18 @@ class Mixture:
                 # A formula need only make sense where its material is.
                 value = xp.where(
                     fraction * matter.get("filled", 1.0) > 0,
-                    self.formulas.unchecked(formula, key, points, **fields),
+                    self.sources.of(formula, key).unchecked(points, **fields),
                     1.0,
                 )
                 positive = name == "conductivity"
                 good = xp.isfinite(value) & ((value > 0) | (not positive))
-                self.formulas.require(
-                    good, value, points, key, "positive" if positive else "finite"
+                require(
+                    self.sources.device,
+                    good,
+                    value,
+                    points,
+                    key,
+                    "positive" if positive else "finite",
                 )
             yield material, fraction, value
 
@@ -90,7 +96,7 @@ class Rocks:
             if model.composition.average_over == "cells":
                 fraction = space.cell_means(fraction)[:, None]
             rock = CompositeRheology(
-                model, name, mixture.formulas, space.points, cells, fields, time
+                model, name, mixture.sources, space.points, cells, fields, time
             )
             self._rocks.append((rock, fraction[cells]))
 
@@ -142,7 +148,7 @@ class Rocks:
             least = self.device.extremes(xp.where(has_rock, viscosity, 1e300))[0]
             viscosity = xp.where(has_rock, viscosity, least)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
-        if finding := self.mixture.formulas.first_failure(good, points, viscosity):
+        if finding := first_failure(self.mixture.sources.device, good, points, viscosity):
             raise FieldError(
                 f"the viscosity is {finding}. Give minimum_viscosity and maximum_viscosity.",
                 "materials",

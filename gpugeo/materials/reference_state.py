@@ -10,8 +10,9 @@ from gpugeo.config.model import Model
 from gpugeo.config.parsing.tables import read_profile
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
-from gpugeo.inputs.coordinates import Position
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.coordinates import Coordinates
+from gpugeo.inputs.field_checks import require
+from gpugeo.inputs.sources import FieldSources
 
 KEY = "flow.approximation"
 
@@ -22,8 +23,8 @@ class ReferenceState:
     `slope` is the gradient of the density's logarithm, (dim, cells, points), or None.
     """
 
-    def __init__(self, model: Model, space: Space, formulas: Formulas) -> None:
-        self.chosen, self.space, self._formulas = model.flow.approximated, space, formulas
+    def __init__(self, model: Model, space: Space, sources: FieldSources) -> None:
+        self.chosen, self.space, self._sources = model.flow.approximated, space, sources
         self.density: Any = 1.0
         self.temperature: Any = 0.0
         self.slope: Array | None = None
@@ -41,12 +42,12 @@ class ReferenceState:
     def _profiles(self, points: list[Array]) -> list[Array]:
         """Adams-Williamson's, unless the model gives others."""
         chosen, device, roots = self.chosen, self.space.device, self.space.mesh.roots
-        depth = Position(roots, points).depth()
+        depth = Coordinates(roots, points).depth()
         adiabat = device.xp.exp(chosen.dissipation * depth)
         profiles = {"density": adiabat, "temperature": chosen.temperature_offset * adiabat}
         for name in profiles:
             if (formula := getattr(chosen, name)) is not None:
-                profiles[name] = self._formulas(formula, f"{KEY}.{name}", points)
+                profiles[name] = self._sources.evaluate(formula, f"{KEY}.{name}", points)
         if chosen.table:
             columns = ("depth", "density", "temperature")
             depths, *values = read_profile(Path(chosen.table), columns, roots.height)
@@ -55,7 +56,7 @@ class ReferenceState:
                 profiles[name] = device.asarray(np.interp(device.to_host(depth), depths, column))
         key = f"{KEY}.table" if chosen.table else f"{KEY}.density"
         good = (profiles["density"] > 0) & (profiles["density"] < 1e30)
-        self._formulas.require(good, profiles["density"], points, key, "a positive density")
+        require(self._sources.device, good, profiles["density"], points, key, "a positive density")
         return list(profiles.values())
 
     @property

@@ -11,7 +11,8 @@ from gpugeo.config.model import Model
 from gpugeo.config.sections.materials import Region, keyed
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.field_checks import first_failure
+from gpugeo.inputs.sources import FieldSources
 
 
 def _in_polygon(corners: Sequence[Sequence[float]], x: Array, z: Array) -> Array:
@@ -23,11 +24,13 @@ def _in_polygon(corners: Sequence[Sequence[float]], x: Array, z: Array) -> Array
     return inside
 
 
-def within(region: Region, key: str, points: Sequence[Array], formulas: Formulas) -> Array:
+def within(region: Region, key: str, points: Sequence[Array], sources: FieldSources) -> Array:
     """True or false, in the shape of the coordinate arrays `points`."""
-    inside = formulas(1.0 if region.where is None else region.where, f"{key}.where", points) != 0
+    inside = (
+        sources.evaluate(1.0 if region.where is None else region.where, f"{key}.where", points) != 0
+    )
     if region.depth:
-        depth = formulas("depth", key, points)
+        depth = sources.evaluate("depth", key, points)
         # A point on a curved top may lie a rounding above it.
         inside &= ((depth >= region.depth[0]) | (region.depth[0] == 0)) & (depth <= region.depth[1])
     for x, low, high in zip(points, region.lower or (), region.upper or (), strict=False):
@@ -43,9 +46,9 @@ def within(region: Region, key: str, points: Sequence[Array], formulas: Formulas
     return inside
 
 
-def materials_at(model: Model, points: Sequence[Array], formulas: Formulas) -> Array:
+def materials_at(model: Model, points: Sequence[Array], sources: FieldSources) -> Array:
     """The number of the last material that covers each point, or -1."""
-    xp, materials, filling = formulas.device.xp, model.materials, filling_materials(model)
+    xp, materials, filling = sources.device.xp, model.materials, filling_materials(model)
     numbers = xp.full(points[0].shape, -1 if materials else 0, dtype=np.int32)
     surfaces: Any = model.surfaces
     beneath = [surface.material for surface in surfaces.values() if surface.free]
@@ -54,12 +57,12 @@ def materials_at(model: Model, points: Sequence[Array], formulas: Formulas) -> A
             # What a free surface names lies under all regions, wherever it is listed.
             numbers = xp.where((numbers < 0) | (name not in beneath), np.int32(number), numbers)
         for key, region in keyed(material.region, f"materials.{name}.region"):
-            numbers = xp.where(within(region, key, points, formulas), np.int32(number), numbers)
+            numbers = xp.where(within(region, key, points, sources), np.int32(number), numbers)
     return numbers
 
 
-def require_covered(numbers: Array, points: Sequence[Array], formulas: Formulas) -> None:
-    if place := formulas.first_failure(numbers >= 0, points):
+def require_covered(numbers: Array, points: Sequence[Array], sources: FieldSources) -> None:
+    if place := first_failure(sources.device, numbers >= 0, points):
         raise FieldError(
             f"none covers the point {place}. Widen a region, or list first a material with no "
             "region, which fills the rest.",

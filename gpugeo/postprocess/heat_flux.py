@@ -43,7 +43,7 @@ class HeatFlux:
             corner: (name, self._point_value(walls[name], walls[side]))
             for corner, (name, side) in CORNERS.items()
             if heat.space.mesh.dim == 2 and name in self._areas and side in walls
-            if name != "top" or heat.formulas.datum is None
+            if name != "top" or heat.sources.scope.surface_level is None
         }
 
     def _point_value(self, wall: BoundaryFaces, side: BoundaryFaces) -> Array:
@@ -102,8 +102,8 @@ class HeatFlux:
             first, second = (
                 self.walls[other].mean(self.walls[other].points[axis or 0]) for other in pair
             )
-            if vertical and self.heat.formulas.datum is not None:
-                second = self.heat.formulas.datum
+            if vertical and self.heat.sources.scope.surface_level is not None:
+                second = self.heat.sources.scope.surface_level
             return drop / (abs(second - first) or 1.0)
         inner, outer = radii = roots.layer_edges[[0, -1]].tolist()
         if roots.dim == 2:

@@ -57,7 +57,7 @@ class Measures:
             for n in sorted(variables_of(measure.of))
             if (v := response.variable(n)) is not None
         }
-        values = response.equations.formulas(
+        values = response.equations.sources.evaluate(
             measure.of, f"measures.{name}.of", space.points, t=response.loading.time, **fields
         )
         if measure.kind == "mean":

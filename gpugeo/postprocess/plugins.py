@@ -12,7 +12,7 @@ from gpugeo.errors import FieldError
 
 def _known(response: SolutionFields, name: str) -> dict[str, Any]:
     """Only the fields that are asked for, since each costs a pass over the mesh."""
-    methods = response.equations.formulas.hooks.methods(name)
+    methods = response.equations.sources.hooks.methods(name)
     wanted = sorted({variable for _, method, _ in methods for variable in variables_of(method)})
     known = {"t": response.loading.time, "mean": response.mean}
     fields = {n: values for n in wanted if (values := response.variable(n)) is not None}
@@ -21,16 +21,19 @@ def _known(response: SolutionFields, name: str) -> dict[str, Any]:
 
 def plugin_heating(response: SolutionFields) -> Any:
     """A rate of warming: (cells, points)."""
-    formulas = response.equations.formulas
-    return sum(formulas.hooked("heating", response.space.points, **_known(response, "heating")))
+    sources = response.equations.sources
+    return sum(
+        sources.plugin_terms("heating", response.space.points, **_known(response, "heating"))
+    )
 
 
 def _named(
     response: SolutionFields, name: str, taken: Mapping[str, Any]
 ) -> Iterator[tuple[str, Any]]:
-    formulas, known, seen = response.equations.formulas, _known(response, name), {"step", "time"}
-    for key, method, state in formulas.hooks.methods(name):
-        results = formulas.result(method, key, response.space.points, state=state, **known)
+    sources, known, seen = response.equations.sources, _known(response, name), {"step", "time"}
+    for source, state in sources.of_plugins(name):
+        key = source.key
+        results = source.result(response.space.points, state=state, **known)
         if not isinstance(results, Mapping):
             raise FieldError("must return a dict of values by name.", key)
         check_own_names(map(str, results), key)

@@ -1,15 +1,14 @@
 """A model made ready to solve: its device, mesh and equations."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpugeo.config.checks.model import check_on_domain
-from gpugeo.config.declare import Formula
+from gpugeo.config.declare import FieldFile, Formula
 from gpugeo.config.model import Model
 from gpugeo.config.params import numeric_params
 from gpugeo.device import Array, Device, open_device
@@ -25,9 +24,10 @@ from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import InputError
 from gpugeo.fem.boundary import boundary_faces
 from gpugeo.fem.space import Space
-from gpugeo.inputs.earlier_run import earlier_temperature, profile_temperature
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.formula_source import Scope
 from gpugeo.inputs.hooks import PluginHooks
+from gpugeo.inputs.source import FieldSource
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.initial import MaterialState
 from gpugeo.mesh.building import build_roots, restore_mesh
 from gpugeo.mesh.forest import Forest
@@ -85,7 +85,7 @@ class Problem:
             mesh = mesh.adapted(mesh.level + 1)
         surfaces: Any = model.surfaces
         self._datum = surfaces[model.free_surface].level if model.free_surface else None
-        self.interfaces = Interfaces(model, self._formulas_on(mesh)) if surfaces else None
+        self.interfaces = Interfaces(model, self._sources_on(mesh)) if surfaces else None
         self.use(mesh)
         if self.heat and model.time.mode == "steady" and not self.heat.held:
             raise InputError(
@@ -96,26 +96,24 @@ class Problem:
 
     def _grade(self, formula: Formula, fractions: np.ndarray) -> np.ndarray:
         s = self.device.asarray(fractions)
-        formulas = Formulas(self.device, numeric_params(self.model))
-        return self.device.to_host(formulas(formula, "mesh.grading", [s], s=s))
+        sources = FieldSources(Scope(self.device, numeric_params(self.model)))
+        return self.device.to_host(sources.evaluate(formula, "mesh.grading", [s], s=s))
 
-    def _formulas_on(self, mesh: Forest) -> Formulas:
-        return Formulas(
-            self.device, numeric_params(self.model), mesh.roots, self._datum, self.hooks
+    def _sources_on(self, mesh: Forest) -> FieldSources:
+        return FieldSources(
+            Scope(self.device, numeric_params(self.model), mesh.roots, self._datum), self.hooks
         )
 
     def use(self, mesh: Forest) -> None:
         totals = self.flow.solver.totals if hasattr(self, "flow") else None
         model, self.mesh, self.space = self.model, mesh, Space(mesh)
         self.walls = boundary_faces(self.space)
-        self.formulas = self._formulas_on(mesh)
+        self.sources = self._sources_on(mesh)
         self.flow: StokesEquation = StokesEquation(
-            model, self.space, self.walls, self.formulas, self.interfaces
+            model, self.space, self.walls, self.sources, self.interfaces
         )
         self.heat = (
-            EnergyEquation(model.heat, self.space, self.walls, self.formulas)
-            if model.heat
-            else None
+            EnergyEquation(model.heat, self.space, self.walls, self.sources) if model.heat else None
         )
         self.carriers = ParticleTransport(self.flow.placement)
         self._loading: tuple[BodyForce, RightHandSide] | None = None
@@ -184,12 +182,18 @@ class Problem:
             self.flow, self.loading(state.temperature, state.time, state.matter), state.flow
         )
 
-    @cached_property
-    def _earlier(self) -> Callable[[Array], Array] | None:
-        if table := self.model.heat and self.model.heat.from_profile:
-            return profile_temperature(table, self.mesh.roots)
-        folder = self.model.heat and self.model.heat.from_run
-        return earlier_temperature(folder, self.mesh.roots) if folder else None
+    @property
+    def _earlier(self) -> FieldSource | None:
+        heat = self.model.heat
+        if heat and heat.from_profile:
+            return self.sources.of(
+                FieldFile(profile=heat.from_profile, by="height"), "heat.from_profile"
+            )
+        return (
+            self.sources.of(FieldFile(run=heat.from_run), "heat.from_run")
+            if heat and heat.from_run
+            else None
+        )
 
     def initial_temperature(self) -> Array | None:
         """Evaluated afresh on the present mesh."""

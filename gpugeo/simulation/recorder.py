@@ -101,7 +101,7 @@ class Recorder:
             ),
             "totals": asdict(solver.totals),
             "warnings": list(problem.warnings),
-            "plugins": problem.hooks.saved(),
+            "plugins": problem.hooks.save(),
         }
 
     def _snapshot_due(self, before: State | None, state: State) -> bool:
@@ -118,7 +118,7 @@ class Recorder:
         assert self.state is not None
         if self.state.step != self._snapshot_step:
             self.problem.hooks.call("before_output", **self.state.progress)
-            self._alongside = self._alongside | {"plugins": self.problem.hooks.saved()}
+            self._alongside = self._alongside | {"plugins": self.problem.hooks.save()}
             taken = [(store, kind(self.problem, self.state)) for store, kind in self._stores]
             self.writer.submit(partial(_append, taken, self.problem.device.fetcher()))
             self._snapshot_step, self._snapshots = self.state.step, self._snapshots + 1

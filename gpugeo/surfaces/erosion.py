@@ -43,7 +43,7 @@ class Erosion:
         ]
         slope = device.asarray(landscape.slope(heights))
         return device.to_host(
-            self.interfaces.formulas(formula, key, points, slope=slope, t=time, dt=step)
+            self.interfaces.sources.evaluate(formula, key, points, slope=slope, t=time, dt=step)
         )
 
     def __call__(self, sheets: MarkerSurfaces, time: float, step: float) -> ErosionResult:

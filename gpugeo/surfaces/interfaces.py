@@ -12,7 +12,7 @@ from gpugeo.config.sections.surfaces import BODIES
 from gpugeo.device import Array
 from gpugeo.errors import FieldError, InputError
 from gpugeo.fem.space import Space
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.lattice import Box
 from gpugeo.surfaces.cut_cells import cut_cells, nodal_distances
 from gpugeo.surfaces.level_set import LevelSet
@@ -30,11 +30,11 @@ SKIN = 1.5
 class Interfaces:
     """The same on every mesh of a run, and on every rank."""
 
-    def __init__(self, model: Model, formulas: Formulas) -> None:
-        assert isinstance(formulas.roots, Box)
-        self.model, self.formulas, self.device = model, formulas, formulas.device
+    def __init__(self, model: Model, sources: FieldSources) -> None:
+        assert isinstance(sources.scope.roots, Box)
+        self.model, self.sources, self.device = model, sources, sources.device
         self.surfaces: Any = model.surfaces
-        self.free, edges = model.free_surface, formulas.roots.edges
+        self.free, edges = model.free_surface, sources.scope.roots.edges
         self.bounds = np.array([[line[end] for line in edges] for end in (0, -1)])
         finest = min(np.diff(line).mean() for line in edges[:-1]) / 2**model.finest_level
         self._spacing = float(finest) / (4 - len(edges))
@@ -62,7 +62,9 @@ class Interfaces:
 
         def relief(points: np.ndarray) -> np.ndarray:
             columns = list(self.device.asarray(points.T))
-            return self.device.to_host(self.formulas(surface.relief, f"{key}.relief", columns))
+            return self.device.to_host(
+                self.sources.evaluate(surface.relief, f"{key}.relief", columns)
+            )
 
         extent = self.bounds[1] - self.bounds[0]
         if surface.shape in BODIES:

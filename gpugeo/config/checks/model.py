@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from gpugeo.config.checks.field_files import check_field_files
 from gpugeo.config.checks.fluid import check_fluid
 from gpugeo.config.checks.formulas import check_formulas
 from gpugeo.config.checks.materials import check_materials, known_material
@@ -46,6 +47,7 @@ def checked(model: Model | Mapping[str, Any]) -> Model:
     tree = to_tree(model)
     model = _with_units(build(Model, tree), build(Model, tree, draft=True))
     _params(model)
+    check_field_files(model)
     _viscosity(model, model.flow.viscosity, "flow.viscosity")
     for name, material in model.materials.items():
         if material.viscosity is not None:

@@ -51,9 +51,10 @@ class Heat:
         None,
         "Start from the last temperature of the run in this folder, on any mesh, or of a GAIA "
         "output file. `initial` then counts only if it reads T.",
+        path=True,
     )
     from_profile: str | None = key(
-        None, "Likewise, from a table with columns of height above the bottom, and T."
+        None, "Likewise, from a table with columns of height above the bottom, and T.", path=True
     )
     diffusivity: float = key(1.0, "Thermal diffusivity.", check=POSITIVE, unit="m2/s")
     heating: Formula = key(

@@ -45,7 +45,7 @@ class Mesh:
         unit="degrees",
     )
     file: str | None = key(
-        None, "A Gmsh mesh, in place of all the above; relative to the model's file."
+        None, "A Gmsh mesh, in place of all the above; relative to the model's file.", path=True
     )
     gravity: Literal["vertical", "radial"] = key(
         "vertical", "For a mesh file: down z, or towards the origin."

@@ -33,7 +33,9 @@ class Approximation:
         variables=("z", "r", "depth"),
     )
     table: str | None = key(
-        None, "In place of those two: a file with columns of depth, density and temperature."
+        None,
+        "In place of those two: a file with columns of depth, density and temperature.",
+        path=True,
     )
 
     @staticmethod

@@ -42,7 +42,9 @@ class Surface:
         unit="degrees",
     )
     seed: int = key(0, "Noise.", check=NOT_NEGATIVE)
-    file: str | None = key(None, "A table of heights that spans the box: a row a y, a column an x.")
+    file: str | None = key(
+        None, "A table of heights that spans the box: a row a y, a column an x.", path=True
+    )
     file_unit: float = key(1.0, "What 1 in that file is.", unit="m")
     lower: Sequence[float] | None = key(None, "Box: its lowest corner.", unit="m")
     upper: Sequence[float] | None = key(None, "Box: its highest corner.", unit="m")

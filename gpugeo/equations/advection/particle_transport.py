@@ -177,7 +177,7 @@ class ParticleTransport:
                 fields[variable] = swarm[own]
             elif (values := response.variable(variable)) is not None:
                 fields[variable] = self._at(swarm, values + 0.0, variable not in ("T", "pressure"))
-        return self.placement.formulas(
+        return self.placement.sources.evaluate(
             formula, f"particles.fields.{name}.rate", list(swarm["position"].T), **fields
         )
 

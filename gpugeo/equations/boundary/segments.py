@@ -9,7 +9,7 @@ from gpugeo.config.walls import keyed_parts
 from gpugeo.device import Array
 from gpugeo.errors import InputError
 from gpugeo.fem.boundary import BoundaryFaces
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.sources import FieldSources
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class BoundarySegment:
     condition: Any
     wall: BoundaryFaces
     faces: Array
-    formulas: Formulas
+    sources: FieldSources
 
     @property
     def nodes(self) -> Array:
@@ -33,20 +33,22 @@ class BoundarySegment:
 
     def at_nodes(self, formula: Formula, name: str, time: float) -> Array:
         """(faces, k)"""
-        return self.formulas(formula, f"{self.key}.{name}", self._node_points, t=time)
+        return self.sources.evaluate(formula, f"{self.key}.{name}", self._node_points, t=time)
 
     def filtered(self, name: str, values: Array, **fields: Any) -> Array:
         """The velocity or temperature (faces, k) that is held, as the plug-ins would have it."""
-        if not self.formulas.hooks.defines(f"wall_{name}"):
+        if not self.sources.hooks.defines(f"wall_{name}"):
             return values
-        return self.formulas.filtered(
+        return self.sources.apply_plugins(
             f"wall_{name}", name, values, self._node_points, wall=self.wall.name, **fields
         )
 
     def load(self, formula: Formula, name: str, time: float, share: Any = 1.0) -> Array:
         """The integral of a formula over these faces, against each test function: (nodes,)."""
         points = [axis[self.faces] for axis in self.wall.points]
-        return self.integrate(share * self.formulas(formula, f"{self.key}.{name}", points, t=time))
+        return self.integrate(
+            share * self.sources.evaluate(formula, f"{self.key}.{name}", points, t=time)
+        )
 
     def integrate(self, values: Array) -> Array:
         """values: (faces, k) at the quadrature points"""
@@ -66,13 +68,15 @@ def listed_conditions(
     ]
 
 
-def owners(listed: Sequence[tuple[str, Any]], points: Sequence[Array], formulas: Formulas) -> Array:
+def owners(
+    listed: Sequence[tuple[str, Any]], points: Sequence[Array], sources: FieldSources
+) -> Array:
     """For each point, the number of the last listed condition that holds there."""
-    owner = formulas.device.zeros(points[0].shape, "int32")
+    owner = sources.device.zeros(points[0].shape, "int32")
     for number, (key, condition) in enumerate(listed):
         where = 1.0 if condition.where is None else condition.where
-        owner = formulas.device.xp.where(
-            formulas(where, f"{key}.where", points) != 0, number, owner
+        owner = sources.device.xp.where(
+            sources.evaluate(where, f"{key}.where", points) != 0, number, owner
         )
     return owner
 
@@ -82,16 +86,16 @@ def boundary_segments(
     conditions: Mapping[str, Any],
     path: str,
     default: Any,
-    formulas: Formulas,
+    sources: FieldSources,
 ) -> list[BoundarySegment]:
     parts = []
     for name, wall in walls.items():
         listed = listed_conditions(conditions, name, path, default)
-        owner = owners(listed, [axis[:, axis.shape[1] // 2] for axis in wall.points], formulas)
+        owner = owners(listed, [axis[:, axis.shape[1] // 2] for axis in wall.points], sources)
         for number, (key, condition) in enumerate(listed):
-            faces = formulas.device.xp.flatnonzero(owner == number)
-            if any(formulas.device.communicator.gather(len(faces))):
-                parts.append(BoundarySegment(key, condition, wall, faces, formulas))
+            faces = sources.device.xp.flatnonzero(owner == number)
+            if any(sources.device.communicator.gather(len(faces))):
+                parts.append(BoundarySegment(key, condition, wall, faces, sources))
     return parts
 
 

@@ -23,7 +23,7 @@ from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.constraints import Constraints, without_direction
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import GroupSums
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.roots import lattice
 
 KEY = "flow.walls"
@@ -54,11 +54,11 @@ class VelocityBoundary:
         space: Space,
         walls: Mapping[str, BoundaryFaces],
         conditions: Mapping[str, Any],
-        formulas: Formulas,
+        sources: FieldSources,
     ) -> None:
-        self.space, self.device, self.formulas = space, space.device, formulas
+        self.space, self.device, self.sources = space, space.device, sources
         self._walls, self._conditions = walls, conditions
-        self.parts = boundary_segments(walls, conditions, KEY, DEFAULT, formulas)
+        self.parts = boundary_segments(walls, conditions, KEY, DEFAULT, sources)
         fixed = [
             (part, axis, formula)
             for part in self.parts
@@ -75,7 +75,7 @@ class VelocityBoundary:
         ]
         self._slip = _slip_constraints(space, slipping)
         self.constraints = self._slip.with_mask(free)
-        hooked = formulas.hooks.defines("wall_velocity")
+        hooked = sources.hooks.defines("wall_velocity")
         self.moving = hooked or any(formula != 0 for _, _, formula in fixed)
         self.unsteady = hooked or any("t" in variables_of(formula) for _, _, formula in fixed)
         pushed = any(
@@ -126,7 +126,7 @@ class VelocityBoundary:
             inflow_weights
         ):
             return
-        allowed = 1e-3 if self.formulas.hooks.defines("wall_velocity") else 0.5
+        allowed = 1e-3 if self.sources.hooks.defines("wall_velocity") else 0.5
         if abs(net) > 1e-9 * gross and (
             abs(net) > allowed * gross or not self._balances_as_written(time)
         ):
@@ -154,11 +154,13 @@ class VelocityBoundary:
             )
             points, normals, areas = wall.surface((lattice([side] * (dim - 1)) + 0.5) / side)
             listed = listed_conditions(self._conditions, name, KEY, DEFAULT)
-            owner = owners(listed, points, self.formulas)
+            owner = owners(listed, points, self.sources)
             for number, (key, condition) in enumerate(listed):
                 components = zip(prescribed(condition, wall), normals, strict=True)
                 speeds = (
-                    self.formulas.unchecked(f, key, points, t=time) * n for f, n in components if f
+                    self.sources.of(f, key).unchecked(points, t=time) * n
+                    for f, n in components
+                    if f
                 )
                 flow = xp.where(owner == number, sum(speeds) * areas / side ** (dim - 1), 0)
                 net, gross = net + self.device.total(flow), gross + self.device.total(xp.abs(flow))

@@ -1,7 +1,7 @@
 """Heat: C (dT/dt + u . grad T) = div(k grad T) + C heating + H, with streamline upwinding."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gpugeo.config.parsing.formula import variables_of
@@ -14,7 +14,8 @@ from gpugeo.equations.energy.supg import SupgForm, ThermalCoefficients, advectio
 from gpugeo.errors import SolveError
 from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.space import Space
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.source import FieldSource
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.transport import TransportSolver
 
@@ -27,10 +28,10 @@ class EnergyEquation:
     """In one implicit stage dT/dt is s T - history; s = 0 is the steady state."""
 
     def __init__(
-        self, config: Heat, space: Space, walls: Mapping[str, BoundaryFaces], formulas: Formulas
+        self, config: Heat, space: Space, walls: Mapping[str, BoundaryFaces], sources: FieldSources
     ) -> None:
-        self.config, self.space, self.device, self.formulas = config, space, space.device, formulas
-        parts = boundary_segments(walls, config.walls, "heat.walls", HeatWall(flux=0.0), formulas)
+        self.config, self.space, self.device, self.sources = config, space, space.device, sources
+        parts = boundary_segments(walls, config.walls, "heat.walls", HeatWall(flux=0.0), sources)
         self.parts = parts
         self.held = [part for part in parts if part.condition.temperature is not None]
         self.fed = [part for part in parts if part.condition.flux or part.condition.heat_flux]
@@ -45,12 +46,14 @@ class EnergyEquation:
         parts = (*parts_of(self.config.walls, "all"), *parts_of(self.config.walls, wall))
         return any(part.temperature is not None or part.flux or part.heat_flux for part in parts)
 
-    def initial(self, earlier: Callable[[Array], Array] | None = None) -> Array:
+    def initial(self, earlier: FieldSource | None = None) -> Array:
         """(nodes,). `earlier` gives an earlier run's temperature at coordinates (n, dim)."""
         coordinates, formula = self.space.coordinates(), self.config.initial
-        temperature = earlier(coordinates) if earlier else None
+        temperature = earlier(list(coordinates.T)) if earlier else None
         if temperature is None or "T" in variables_of(formula):
-            temperature = self.formulas(formula, "heat.initial", list(coordinates.T), T=temperature)
+            temperature = self.sources.evaluate(
+                formula, "heat.initial", list(coordinates.T), T=temperature
+            )
         self.space.halo.combine(temperature, OWNERS)
         self.hold_walls(temperature, 0.0)
         return temperature
@@ -58,7 +61,7 @@ class EnergyEquation:
     def on_surface(self, points: Sequence[Array], time: float) -> Array:
         """What a free surface is held at."""
         formula = parts_of(self.config.walls, "top")[0].temperature
-        return self.formulas(formula, "heat.walls.top.temperature", points, t=time)
+        return self.sources.evaluate(formula, "heat.walls.top.temperature", points, t=time)
 
     def through_surface(
         self, medium: ThermalCoefficients, temperature: Array, inflow: Array
@@ -119,8 +122,14 @@ class EnergyEquation:
 
     def warming(self, medium: ThermalCoefficients, time: float) -> Array:
         """The rate that sources cause: (cells, points)."""
-        heating = self.formulas.kept(self.config.heating, "heat.heating", self.space.points, t=time)
-        return self.remaining(time) * heating + medium.production / medium.capacity
+        heating = self.sources.of(self.config.heating, "heat.heating").cached(
+            self.space.points, t=time
+        )
+        return (
+            self.device.zeros(self.space.point_shape)
+            + self.remaining(time) * heating
+            + medium.production / medium.capacity
+        )
 
     def fed_load(self, part: BoundarySegment, time: float) -> Array:
         name = "flux" if part.condition.flux else "heat_flux"

@@ -14,7 +14,7 @@ class BodyForce:
 
     def __init__(self, model: Model, mixture: Mixture, reference: ReferenceState) -> None:
         self.config, self.mixture, self.reference = model.flow, mixture, reference
-        self.space, self.device, self.formulas = mixture.space, mixture.device, mixture.formulas
+        self.space, self.device, self.sources = mixture.space, mixture.device, mixture.sources
         roots, points = self.space.mesh.roots, self.space.points
         self.up = self._pull = upward(roots, points)
         if power := self.config.gravity_power:
@@ -26,14 +26,14 @@ class BodyForce:
         self, temperature: Array | None, time: float, matter: MaterialState
     ) -> dict[int, Array]:
         """Those that are not zero, by axis: each (cells, points)."""
-        config, points, formulas = self.config, self.space.points, self.formulas
+        config, points, sources = self.config, self.space.points, self.sources
         forces = {
-            axis: formulas.kept(formula, f"flow.force.{axis}", points, T=temperature, t=time)
+            axis: sources.of(formula, f"flow.force.{axis}")(points, T=temperature, t=time)
             for axis, formula in enumerate(config.force or ())
             if formula
         }
         for axis, name in enumerate(axis_names(len(points))):
-            for added in formulas.hooked("force", points, axis=name, T=temperature, t=time):
+            for added in sources.plugin_terms("force", points, axis=name, T=temperature, t=time):
                 forces[axis] = forces.get(axis, 0.0) + added
         if temperature is not None:
             if self.reference.slope is not None:

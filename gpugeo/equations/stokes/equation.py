@@ -22,7 +22,8 @@ from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.errors import InputError, SolveError
 from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.space import Space
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.field_checks import require
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.initial import InitialMaterials, MaterialState
 from gpugeo.materials.model import Mixture, Rocks
 from gpugeo.materials.reference_state import ReferenceState
@@ -41,24 +42,24 @@ class StokesEquation:
         model: Model,
         space: Space,
         walls: Mapping[str, BoundaryFaces],
-        formulas: Formulas,
+        sources: FieldSources,
         interfaces: Interfaces | None = None,
     ) -> None:
         self.options, self.space, self.device = model.solver, space, space.device
-        self.formulas, self.reference = formulas, ReferenceState(model, space, formulas)
+        self.sources, self.reference = sources, ReferenceState(model, space, sources)
         self.retune(model)
         self._advects_itself = bool(model.flow.inertia) and model.time.mode == "steady"
         self.nonlinear = (
             (self.mixture if model.materials else self.rheology).nonlinear
-            or formulas.hooks.defines("viscosity", reading="strain_rate")
+            or "strain_rate" in sources.hooks.reads("viscosity")
             or self._advects_itself
         )
         self.locator = Locator(space)
-        self.placement = InitialMaterials(model, self.locator, formulas, interfaces)
+        self.placement = InitialMaterials(model, self.locator, sources, interfaces)
         conditions = dict(model.flow.walls)
         if model.free_surface:
             conditions["top"] = FlowWall(traction=(0.0,) * space.mesh.dim)
-        self.walls = VelocityBoundary(space, walls, conditions, formulas)
+        self.walls = VelocityBoundary(space, walls, conditions, sources)
         self.solver = (
             PenaltySolver(space, self.walls.constraints, model.solver)
             if model.solver.element == "q1p0"
@@ -96,9 +97,9 @@ class StokesEquation:
         """Take the laws and forces of a model that differs from the last only in their numbers."""
         assert isinstance(model.flow.viscosity, Viscosity)
         self.model, self.config = model, model.flow
-        self.formulas.retune(numeric_params(model))
-        self.rheology = Rheology(model.flow.viscosity, self.space.points, self.formulas)
-        self.mixture = Mixture(model, self.space, self.formulas)
+        self.sources = self.sources.with_params(numeric_params(model))
+        self.rheology = Rheology(model.flow.viscosity, self.space.points, self.sources)
+        self.mixture = Mixture(model, self.space, self.sources)
         self.force = BodyForce(model, self.mixture, self.reference)
         self._rocks: tuple[RightHandSide, Rocks] | None = None
 
@@ -173,13 +174,15 @@ class StokesEquation:
         return law
 
     def _filtered(self, viscosity: Array, at: Deformation, loading: RightHandSide) -> Array:
-        if not self.formulas.hooks.defines("viscosity"):
+        if not self.sources.hooks.defines("viscosity"):
             return viscosity
         fields, points = {"T": loading.temperature, "t": loading.time}, self.space.points
-        viscosity = self.formulas.filtered(
+        viscosity = self.sources.apply_plugins(
             "viscosity", "viscosity", viscosity, points, strain_rate=at.rate, **fields
         )
-        self.formulas.require(viscosity > 0, viscosity, points, "plugins", "a positive viscosity")
+        require(
+            self.sources.device, viscosity > 0, viscosity, points, "plugins", "a positive viscosity"
+        )
         return viscosity
 
     def deformation(

@@ -55,7 +55,7 @@ class NonlinearIteration:
             self.reference = self._within_dissipation(self.reference)
         self.residual = equations.residual_norm(self.load, self.solution)
         self.residuals.append(self.residual / self.reference if self.reference else 0.0)
-        equations.formulas.hooks.call(
+        equations.sources.hooks.call(
             "after_iteration",
             t=loading.time,
             iteration=len(self.residuals),

@@ -10,7 +10,7 @@ from gpugeo.config.model import Model
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.materials import Material, Plasticity, listed
 from gpugeo.device import Array
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.rheology.creep import fluidity_at_stress, power_law, series_viscosity
 from gpugeo.materials.rheology.plasticity import YieldSurface, plastic_viscosity
 from gpugeo.materials.rheology.viscosity_laws import Rheology, depends_on_rate
@@ -50,19 +50,19 @@ class CompositeRheology:
         self,
         model: Model,
         name: str,
-        formulas: Formulas,
+        sources: FieldSources,
         points: list[Array],
         cells: Array,
         fields: Mapping[str, Array],
         time: float,
     ) -> None:
         self.material: Material = model.materials[name]
-        self.cells, self.xp, self._time = cells, formulas.device.xp, time
+        self.cells, self.xp, self._time = cells, sources.device.xp, time
         self._least, self._most = model.viscosity_bounds(self.material)
         law, key = viscosity_law(model, name)
         self._fields = {n: values[cells] for n, values in fields.items() if values is not None}
-        self._law = law and Rheology(law, [axis[cells] for axis in points], formulas, key)
-        self._zeros = formulas.device.zeros(self._fields["lithostatic"].shape)
+        self._law = law and Rheology(law, [axis[cells] for axis in points], sources, key)
+        self._zeros = sources.device.zeros(self._fields["lithostatic"].shape)
         conditions = self._fields.get("T"), self._fields["lithostatic"], model.flow.gas_constant
         self._powers = [
             power_law(filled_in(creep), *conditions, self.xp)

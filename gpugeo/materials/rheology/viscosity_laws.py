@@ -8,8 +8,9 @@ from typing import Any
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import Viscosity
 from gpugeo.device import Array
-from gpugeo.inputs.coordinates import Position
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.coordinates import Coordinates
+from gpugeo.inputs.field_checks import require
+from gpugeo.inputs.sources import FieldSources
 
 KEY = "flow.viscosity"
 
@@ -48,16 +49,16 @@ class Rheology:
     """A law's viscosity at `points`, each (cells, points)."""
 
     def __init__(
-        self, law: Viscosity, points: list[Array], formulas: Formulas, key: str = KEY
+        self, law: Viscosity, points: list[Array], sources: FieldSources, key: str = KEY
     ) -> None:
-        self.law, self.points, self.formulas, self.key = law, points, formulas, key
+        self.law, self.points, self.sources, self.key = law, points, sources, key
         self.nonlinear = depends_on_rate(law)
         self._last: tuple[Array, Array] | None = None
 
     @cached_property
-    def _position(self) -> Position:
-        assert self.formulas.roots is not None
-        return Position(self.formulas.roots, self.points, self.formulas.datum)
+    def _position(self) -> Coordinates:
+        assert self.sources.scope.roots is not None
+        return Coordinates(self.sources.scope.roots, self.points, self.sources.scope.surface_level)
 
     @cached_property
     def _depth(self) -> Array:
@@ -67,7 +68,7 @@ class Rheology:
         """A nonlinear solve asks again and again at one temperature."""
         if self._last and self._last[0] is temperature:
             return self._last[1]
-        law, xp = self.law, self.formulas.device.xp
+        law, xp = self.law, self.sources.device.xp
         heat = 0.0 if temperature is None else temperature
         if law.law == "arrhenius":
             factor = arrhenius(law, heat, self._depth, xp)
@@ -84,12 +85,12 @@ class Rheology:
         carried: Mapping[str, Array] | None = None,
     ) -> Array:
         """All arrays are (cells, points); `strain_rate` is needed only if `nonlinear`."""
-        law, points, xp = self.law, self.points, self.formulas.device.xp
+        law, points, xp = self.law, self.points, self.sources.device.xp
         fields = {**(carried or {}), "T": temperature, "strain_rate": strain_rate, "t": time}
         # Bounds may tame a value that is not finite.
         bounded = law.minimum or law.maximum or law.max_contrast
-        value = self.formulas.unchecked if bounded else self.formulas.kept
-        viscosity = value(law.value, self.key, points, **fields)
+        source = self.sources.of(law.value, self.key)
+        viscosity = (source.unchecked if bounded else source)(points, **fields)
         if law.law == "arrhenius" or law.contrast_temperature != 1 or law.contrast_depth != 1:
             viscosity = viscosity * self._thermal_factor(temperature)
         if law.yield_stress is not None:
@@ -99,10 +100,10 @@ class Rheology:
         if law.maximum:
             viscosity = xp.minimum(viscosity, law.maximum)
         if law.max_contrast:
-            least = self.formulas.device.extremes(viscosity)[0]
+            least = self.sources.device.extremes(viscosity)[0]
             viscosity = xp.minimum(viscosity, law.max_contrast * least)
         good = (viscosity > 1e-150) & (viscosity < 1e150)
-        self.formulas.require(good, viscosity, points, self.key, "positive and finite")
+        require(self.sources.device, good, viscosity, points, self.key, "positive and finite")
         if law.max_cell_contrast:
             mean, reach = (
                 xp.exp(xp.log(viscosity).mean(axis=1, keepdims=True)),
