@@ -3,11 +3,17 @@
 A model that lists no materials has one implicit material, which takes all of those defaults.
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from gpugeo.config.model import Model
+from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import Viscosity
 from gpugeo.config.sections.materials import Material, listed
+
+SAME_DISSIPATION = 1e-6
+"""Materials whose dissipation numbers differ by a smaller share have the same one."""
 
 
 @dataclass(frozen=True)
@@ -17,11 +23,15 @@ class ResolvedMaterial:
     key: str
     """Where the model defines it, for messages"""
     section: Material
+    rayleigh: float
+    """`flow.rayleigh`, or 0 if its own expansivity gives its thermal buoyancy"""
     viscosity: Viscosity | None
     """The viscosity law in series with its creep: its own, `flow.viscosity`, or none"""
     viscosity_key: str
     minimum_viscosity: float | None
     maximum_viscosity: float | None
+    max_contrast: float | None
+    max_cell_contrast: float | None
 
     @property
     def yields(self) -> bool:
@@ -38,16 +48,57 @@ def resolved_materials(model: Model) -> list[ResolvedMaterial]:
 
 
 def _resolve(model: Model, key: str, section: Material) -> ResolvedMaterial:
-    viscosity = section.viscosity
-    viscosity_key = f"{key}.viscosity"
-    if viscosity is None and not listed(section.creep):
-        viscosity = model.flow.viscosity
-        viscosity_key = "flow.viscosity"
-    assert viscosity is None or isinstance(viscosity, Viscosity)
+    shared: Any = model.flow.viscosity
+    law: Any = section.viscosity
+    law_key = f"{key}.viscosity"
+    if law is None and not listed(section.creep):
+        law = shared
+        law_key = "flow.viscosity"
+    limits = law or shared
     minimum, maximum = model.viscosity_bounds(section)
-    return ResolvedMaterial(key, section, viscosity, viscosity_key, minimum, maximum)
+    expands = section.expansivity and section.density and model.flow.gravity
+    return ResolvedMaterial(
+        key=key,
+        section=section,
+        rayleigh=0.0 if expands else model.flow.rayleigh,
+        viscosity=law,
+        viscosity_key=law_key,
+        minimum_viscosity=minimum,
+        maximum_viscosity=maximum,
+        max_contrast=limits.max_contrast or shared.max_contrast,
+        max_cell_contrast=limits.max_cell_contrast or shared.max_cell_contrast,
+    )
 
 
 def can_yield(model: Model) -> bool:
     """Return whether any material of a checked model has a yield stress."""
     return any(material.yields for material in resolved_materials(model))
+
+
+def density_reads(material: Material, model: Model) -> frozenset[str]:
+    """Return the variables of a material's density. A param of the same name hides one."""
+    return variables_of(material.density).difference(model.params)
+
+
+def reference_dissipation(model: Model) -> float | None:
+    """Return Di of the default reference state, or None if the materials have no single one.
+
+    It is `flow.approximation.dissipation`, or else expansivity g / heat capacity of materials that
+    have thermal properties.
+    """
+    given = model.flow.approximated.dissipation
+    if given or not model.conductive:
+        return given
+    numbers = []
+    for material in resolved_materials(model):
+        section = material.section
+        per_mass = section.expansivity * (model.flow.gravity or 0.0)
+        if "T" in density_reads(section, model):
+            return None
+        if material.rayleigh:
+            if not (section.density and isinstance(section.density, float)):
+                return None
+            per_mass += material.rayleigh / section.density
+        numbers.append(per_mass / (section.heat_capacity or math.inf))
+    agree = math.isclose(min(numbers), max(numbers), rel_tol=SAME_DISSIPATION)
+    return numbers[0] if agree else None

@@ -1,104 +1,143 @@
-"""Materials, and what they carry, as the model places them.
-
-Matter is what the equations see of materials, by name: `fractions` (materials, cells, points),
-each carried scalar (cells, points), and with elasticity the old `stress` and the `step`.
-A free surface adds those of `Interfaces.cut`, and in a step the `lead` and `anchor` of its spring.
-"""
+"""The initial condition of the materials, and of what they carry; it also holds at an inflow."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 from gpugeo.config.carried import filling_materials, read_names, unsurfaced_materials
 from gpugeo.config.model import Model
 from gpugeo.device import Array
+from gpugeo.errors import FieldError
+from gpugeo.fem.space import Space
+from gpugeo.inputs.field_checks import first_failure
+from gpugeo.inputs.source import Points
 from gpugeo.inputs.sources import FieldSources
-from gpugeo.materials.regions import materials_at, require_covered
-from gpugeo.materials.tensors import pairs
+from gpugeo.materials.regions import materials_by_region
+from gpugeo.materials.state import MaterialState
+from gpugeo.materials.tensors import index_pairs
 from gpugeo.particles.locator import Locator
 from gpugeo.particles.seeding import seed_particles
 from gpugeo.particles.swarm import Projection, Swarm
-from gpugeo.surfaces.interfaces import Interfaces
+from gpugeo.surfaces.interfaces import Interfaces, MarkerSurfaces
 
-MaterialState: TypeAlias = dict[str, Any]
-SAMPLES = 64
-"""In a cell, for its share of each material"""
+SAMPLES_A_CELL = 64
+"""The points that find a cell's volume fractions: 8 a side in 2-D, and 4 in 3-D"""
+
+
+def cut_by_surfaces(
+    state: MaterialState, space: Space, interfaces: Interfaces, surfaces: MarkerSurfaces
+) -> MaterialState:
+    """Return `state` with the surfaces' materials over its own, and void above a free surface."""
+    cover = interfaces.cover(space, surfaces, state.fractions)
+    return replace(
+        state,
+        fractions=cover.fractions,
+        rock_fraction=cover.rock_fraction,
+        load_weights=cover.load_weights,
+        surface_delta=cover.surface_delta,
+    )
 
 
 class InitialMaterials:
+    """The materials as the model places them, on one mesh and on new particles."""
+
     def __init__(
         self, model: Model, locator: Locator, sources: FieldSources, interfaces: Interfaces | None
     ) -> None:
-        self.interfaces = interfaces
-        self.model, self.locator, self.sources = model, locator, sources
-        self.device, self.space = locator.device, locator.space
+        self.model = model
+        self.locator = locator
+        self.space = locator.space
+        self.device = locator.device
+        self._sources = sources
+        self._interfaces = interfaces
+        self._stress_components = len(index_pairs(self.space.mesh.dim))
 
-    def _own_fields(self, points: Sequence[Array]) -> dict[str, Array]:
-        fields: Any = self.model.particles.fields if self.model.particles else {}
-        return {
-            name: self.sources.evaluate(field.initial, f"particles.fields.{name}.initial", points)
-            for name, field in fields.items()
-        }
+    def materials_at(self, positions: Array, given: Array | None = None) -> Array:
+        """Return the index of the material (n,) at `positions` (n, dim).
 
-    def _strains(self, shares: Sequence[Array], points: Sequence[Array]) -> dict[str, Array]:
+        It is that of the region there, unless `given` (n,) is not negative.
+        """
+        xp = self.device.xp
+        points = list(positions.T)
+        indices = materials_by_region(self.model, points, self._sources)
+        if given is not None:
+            indices = xp.where(given < 0, indices, given)
+        interfaces = self._interfaces
+        if interfaces and self.device.largest((indices < 0) * 1.0) > 0:
+            by_surface = interfaces.materials_at(indices, positions, interfaces.initial)
+            indices = xp.where(indices < 0, by_surface, indices)
+        uncovered = first_failure(self.device, indices >= 0, points)
+        if uncovered:
+            raise FieldError(
+                f"none covers the point {uncovered}. Widen a region, or list first a material with "
+                "no region, which fills the rest.",
+                "materials",
+            )
+        return indices
+
+    def _history(self, fractions: Sequence[Array], points: Points) -> dict[str, Array]:
+        """Return the initial strains and the model's own particle fields, by name."""
         strain = self.device.zeros(points[0].shape)
-        for share, (name, material) in zip(shares, self.model.materials.items(), strict=False):
+        for fraction, (name, material) in zip(fractions, self.model.materials.items(), strict=True):
             if material.initial_strain:
                 key = f"materials.{name}.initial_strain"
-                strain += share * self.sources.evaluate(material.initial_strain, key, points)
-        return {"strain": strain, "plastic_strain": strain}
+                strain += fraction * self._sources.evaluate(material.initial_strain, key, points)
+        history = {"strain": strain, "plastic_strain": strain}
+        fields: Any = self.model.particles.fields if self.model.particles else {}
+        for name, field in fields.items():
+            key = f"particles.fields.{name}.initial"
+            history[name] = self._sources.evaluate(field.initial, key, points)
+        return history
 
-    def painted(self, swarm: Swarm, given: Array | None = None) -> Swarm:
-        """With the material of each one's region, unless `given` (n,) is not negative."""
-        points = list(swarm["position"].T)
-        numbers = materials_at(self.model, points, self.sources)
-        numbers = numbers if given is None else self.device.xp.where(given < 0, numbers, given)
-        if self.interfaces and self.device.largest((numbers < 0) * 1.0) > 0:
-            shown = self.interfaces.painted(numbers, swarm["position"], self.interfaces.initial)
-            numbers = self.device.xp.where(numbers < 0, shown, numbers)
-        require_covered(numbers, points, self.sources)
-        return swarm | {"material": numbers}
+    def with_properties(self, seeded: Swarm, given: Array | None = None) -> Swarm:
+        """Return freshly seeded particles with all that they start with, but their temperature.
 
-    def newborn(self, swarm: Swarm) -> Swarm:
-        """A painted swarm, with all else that particles start with but temperature."""
-        points, count = list(swarm["position"].T), len(swarm["cell"])
-        shown, interfaces = swarm["material"], self.interfaces
+        `given` is as in `materials_at`.
+        """
+        positions = seeded["position"]
+        swarm = seeded | {"material": self.materials_at(positions, given)}
+        visible = swarm["material"]
+        interfaces = self._interfaces
         if interfaces:
-            shown = interfaces.painted(shown, swarm["position"], interfaces.initial)
+            visible = interfaces.materials_at(visible, positions, interfaces.initial)
         if interfaces and interfaces.free:
-            top = interfaces.level_set(interfaces.free, interfaces.initial[interfaces.free])
-            swarm = swarm | {"surfaced": top.contains(swarm["position"]) * -1.0 + 0.0}
-        shares = [shown == number for number in range(len(self.model.materials))]
-        swarm = swarm | {"origin": swarm["position"].copy()}
-        swarm |= self._strains(shares, points) | self._own_fields(points)
+            is_buried = interfaces.is_in_rock(positions, interfaces.initial)
+            # Adding zero turns -0.0 into 0.0.
+            swarm["surfaced"] = is_buried * -1.0 + 0.0
+        swarm["origin"] = positions.copy()
+        fractions = [visible == index for index in range(len(self.model.materials))]
+        swarm |= self._history(fractions, list(positions.T))
         if self.model.elastic:
-            swarm["stress"] = self.device.zeros((count, len(pairs(len(points)))))
+            swarm["stress"] = self.device.zeros((len(positions), self._stress_components))
         return swarm
 
     @cached_property
-    def fractions(self) -> Array:
-        materials, cells = self.model.materials, self.device.xp.arange(self.space.mesh.cells)
-        if (
-            len(filling := filling_materials(self.model))
-            == len(unsurfaced_materials(self.model))
-            == 1
-        ):
-            fractions = self.device.zeros((len(materials), *self.space.point_shape))
-            fractions[list(materials).index(filling[0])] = 1
+    def fractions(self) -> Array | None:
+        """The volume fractions by region, before any surface's: (materials, cells, points)."""
+        names = list(self.model.materials)
+        if not names:
+            return None
+        filling = filling_materials(self.model)
+        if len(filling) == len(unsurfaced_materials(self.model)) == 1:
+            fractions = self.device.zeros((len(names), *self.space.point_shape))
+            fractions[names.index(filling[0])] = 1
             return fractions
-        swarm = self.painted(seed_particles(self.locator, cells, SAMPLES, 0, regular=True))
-        return Projection(self.locator, swarm).fractions(len(materials))
+        cells = self.device.xp.arange(self.space.mesh.cells)
+        samples = seed_particles(self.locator, cells, SAMPLES_A_CELL, 0, regular=True)
+        samples["material"] = self.materials_at(samples["position"])
+        return Projection(self.locator, samples).fractions(len(names))
 
     @cached_property
-    def matter(self) -> MaterialState:
-        """Before anything has moved."""
-        model, points = self.model, self.space.points
-        matter: MaterialState = {"fractions": self.fractions} if model.materials else {}
-        if self.interfaces and model.materials:
-            matter = self.interfaces.cut(self.space, self.interfaces.initial, matter)
-        carried = self._strains(matter.get("fractions", ()), points) | self._own_fields(points)
-        matter |= {name: carried[name] for name in read_names(model)}
-        if model.elastic:
-            stress = self.device.zeros((len(pairs(len(points))), *self.space.point_shape))
-            matter |= {"stress": stress, "step": model.time.trial_step}
-        return matter
+    def state(self) -> MaterialState:
+        """The state of the materials before anything has moved."""
+        state = MaterialState(fractions=self.fractions)
+        if self._interfaces:
+            state = cut_by_surfaces(state, self.space, self._interfaces, self._interfaces.initial)
+        fractions = () if state.fractions is None else state.fractions
+        history = self._history(fractions, self.space.points)
+        state = replace(state, history={name: history[name] for name in read_names(self.model)})
+        if self.model.elastic:
+            stress = self.device.zeros((self._stress_components, *self.space.point_shape))
+            state = replace(state, old_stress=stress, elastic_step=self.model.time.trial_step)
+        return state

@@ -1,164 +1,179 @@
-"""The properties of several materials, mixed by their fractions at each quadrature point."""
+"""The material model: from the conditions at each quadrature point to the properties there.
 
-from collections.abc import Iterator
+    outputs = material_model.evaluate(inputs)
+    outputs.density, outputs.conductivity, outputs.viscosity(deformation), ...
+
+Every model has one. A model that lists no materials has one implicit material, with the viscosity
+of `flow.viscosity`, the buoyancy of `flow.rayleigh` and the diffusivity of `heat.diffusivity`.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 from gpugeo.config.model import Model
-from gpugeo.config.parsing.formula import variables_of
-from gpugeo.config.sections.materials import Material, listed
 from gpugeo.device import Array
-from gpugeo.errors import FieldError
 from gpugeo.fem.space import Space
-from gpugeo.inputs.field_checks import first_failure, require
+from gpugeo.inputs.field_checks import require
+from gpugeo.inputs.source import ConstantSource, FieldSource
 from gpugeo.inputs.sources import FieldSources
-from gpugeo.materials.initial import MaterialState
-from gpugeo.materials.rheology.composite import CompositeRheology, Deformation, is_nonlinear
-from gpugeo.materials.rheology.plasticity import uses_lode_angle, uses_pressure
-from gpugeo.materials.tensors import invariant
-
-_NOT_CARRIED = ("fractions", "stress", "step", "filled", "weights", "skin", "lead", "anchor")
-VOID = 1e-6
-"""Of the least viscosity: what extends the velocity above a free surface"""
+from gpugeo.materials.law import LODE_ANGLE, STRAIN_RATE, combined_reads
+from gpugeo.materials.laws_of_material import laws_of_materials
+from gpugeo.materials.reference_state import ReferenceState
+from gpugeo.materials.rheology.mixture import MixedRheology
+from gpugeo.materials.state import Deformation, MaterialInputs, MaterialState
 
 
-def scalars_of(matter: MaterialState) -> dict[str, Array]:
-    return {name: values for name, values in matter.items() if name not in _NOT_CARRIED}
-
-
-class Mixture:
-    def __init__(self, model: Model, space: Space, sources: FieldSources) -> None:
-        self.model, self.space, self.sources, self.device = model, space, sources, space.device
-        laws = [law for material in model.materials.values() for law in listed(material.plasticity)]
-        self.nonlinear = any(is_nonlinear(model, name) for name in model.materials)
-        self.uses_pressure = any(uses_pressure(law) and law.pressure == "full" for law in laws)
-        self.uses_lode = space.mesh.dim == 3 and any(map(uses_lode_angle, laws))
-
-    def each(
-        self, name: str, matter: MaterialState, temperature: Array | None, time: float
-    ) -> Iterator[tuple[Material, Array, Any]]:
-        """Each material, its fraction, and its property `name`: a number, or (cells, points)."""
-        materials, xp = self.model.materials.items(), self.device.xp
-        for fraction, (own, material) in zip(matter["fractions"], materials, strict=True):
-            value = formula = getattr(material, name)
-            if not isinstance(formula, float):
-                key, points = f"materials.{own}.{name}", self.space.points
-                fields = scalars_of(matter) | {"T": temperature, "t": time}
-                fields = {n: fields[n] for n in variables_of(formula) if n in fields}
-                # A formula need only make sense where its material is.
-                value = xp.where(
-                    fraction * matter.get("filled", 1.0) > 0,
-                    self.sources.of(formula, key).unchecked(points, **fields),
-                    1.0,
-                )
-                positive = name == "conductivity"
-                good = xp.isfinite(value) & ((value > 0) | (not positive))
-                require(
-                    self.sources.device,
-                    good,
-                    value,
-                    points,
-                    key,
-                    "positive" if positive else "finite",
-                )
-            yield material, fraction, value
-
-    def density(self, matter: MaterialState, temperature: Array | None, time: float) -> Array:
-        """density (1 - expansivity (T - reference_temperature)): (cells, points)"""
-        total = self.device.zeros(self.space.point_shape)
-        for material, fraction, density in self.each("density", matter, temperature, time):
-            if material.expansivity and temperature is not None:
-                warming = temperature - material.reference_temperature
-                density = density * (1 - material.expansivity * warming)
-            total += fraction * density
-        return total
-
-
-class Rocks:
-    """The viscosity of `matter` at one time, as a function of its deformation."""
+class MaterialModel:
+    """The laws of all of a model's materials, on one mesh."""
 
     def __init__(
-        self,
-        mixture: Mixture,
-        matter: MaterialState,
-        temperature: Array | None,
-        lithostatic: Array,
-        time: float,
+        self, model: Model, space: Space, sources: FieldSources, reference: ReferenceState
     ) -> None:
-        self.mixture, self.matter, self.device = mixture, matter, mixture.device
-        model, space, xp = mixture.model, mixture.space, mixture.device.xp
-        fields = scalars_of(matter) | {"T": temperature, "lithostatic": lithostatic}
-        self._void = 0.0
-        self._averaging, self._rocks = model.composition.averaging, []
-        for name, fraction in zip(model.materials, matter["fractions"], strict=True):
-            present = (fraction * matter.get("filled", 1.0)).sum(axis=1) > 0
-            cells = slice(None) if present.all() else xp.flatnonzero(present)
-            if model.composition.average_over == "cells":
-                fraction = space.cell_means(fraction)[:, None]
-            rock = CompositeRheology(
-                model, name, mixture.sources, space.points, cells, fields, time
-            )
-            self._rocks.append((rock, fraction[cells]))
-
-    def _summed(self, parts: list[tuple[CompositeRheology, Array]]) -> Array:
-        total = self.device.zeros(self.mixture.space.point_shape)
-        for rock, values in parts:
-            total[rock.cells] = total[rock.cells] + values
-        return total
-
-    @cached_property
-    def compliance(self) -> Array | None:
-        """1 / elastic viscosity: (cells, points)"""
-        if "stress" not in self.matter:
-            return None
-        stress, step = invariant(self.matter["stress"], self.device.xp), self.matter["step"]
-        elastic = [(rock, share) for rock, share in self._rocks if rock.material.shear_modulus]
-        return self._summed(
-            [(rock, share * rock.compliance(stress, step)) for rock, share in elastic]
+        self.space = space
+        self.sources = sources
+        self.reference = reference
+        self.composition = model.composition
+        self.gravity = model.flow.gravity or 0.0
+        self.names = list(model.materials)
+        """Those that the model lists; the implicit material has none"""
+        self.has_absolute_pressure = bool(self.names)
+        """Whether pressure counts from the surface. The implicit material has a buoyancy and no
+        weight, so its pressure is known only up to a constant."""
+        self.materials = laws_of_materials(model, sources, reference)
+        self.can_yield = any(material.resolved.yields for material in self.materials)
+        self.density_reads = combined_reads(material.density for material in self.materials)
+        self.thermal_reads = combined_reads(
+            law
+            for material in self.materials
+            for law in (material.heat_capacity, material.conductivity, material.heat_production)
         )
+        self.viscosity_reads = combined_reads(material.rheology for material in self.materials)
+        self.viscosity_reads |= sources.hooks.reads("viscosity") & {STRAIN_RATE}
+        if space.mesh.dim == 2:
+            # In plane strain the Lode angle is zero.
+            self.viscosity_reads -= {LODE_ANGLE}
+
+    def inputs(
+        self, temperature: Array | None, time: float, state: MaterialState
+    ) -> MaterialInputs:
+        """Return the inputs at the quadrature points, for a nodal `temperature` (nodes,)."""
+        at_points = None if temperature is None else self.space.values(temperature)
+        return MaterialInputs(self.space.device, self.space.points, time, at_points, state)
+
+    def evaluate(self, inputs: MaterialInputs) -> "MaterialOutputs":
+        return MaterialOutputs(self, inputs)
+
+
+class MaterialOutputs:
+    """The properties of the mixture of materials, each computed when it is asked for.
+
+    A property is (cells, points), or one number if it is uniform, and must not be written to. All
+    but the viscosity are means by volume.
+    """
+
+    def __init__(self, model: MaterialModel, inputs: MaterialInputs) -> None:
+        self.model = model
+        self.inputs = inputs
+
+    @property
+    def density(self) -> Array | float:
+        return self._average([material.density for material in self.model.materials])
+
+    @property
+    def buoyancy(self) -> Array | float:
+        """The upward force per volume: Ra T - density g."""
+        buoyancy = self._average([material.buoyancy for material in self.model.materials])
+        return buoyancy - self.model.gravity * self.density if self.model.gravity else buoyancy
+
+    @property
+    def buoyancy_per_degree(self) -> Array | float:
+        """The derivative of the buoyancy by T: Ra + density expansivity g."""
+        materials = self.model.materials
+        of_rayleigh = self._average([m.buoyancy for m in materials], lambda law: law.per_degree())
+        expansion = self._average(
+            [m.density for m in materials], lambda law: law.thermal_expansion(self.inputs)
+        )
+        return of_rayleigh + self.model.gravity * expansion
+
+    @property
+    def heat_capacity(self) -> Array | float:
+        """The heat capacity by volume."""
+        return self._average([material.heat_capacity for material in self.model.materials])
+
+    @property
+    def conductivity(self) -> Array | float:
+        laws = [material.conductivity for material in self.model.materials]
+        return self._average(laws, must_be_positive=True)
+
+    @property
+    def heat_production(self) -> Array | float:
+        """The radiogenic heat production by volume, which grows as the rock is compressed."""
+        laws = [material.heat_production for material in self.model.materials]
+        return self._average(laws) * self.model.reference.density
 
     @cached_property
-    def memory(self) -> Array | None:
-        """What the old stress adds to the strain rate."""
-        return None if self.compliance is None else self.matter["stress"] * (self.compliance / 2)
+    def rheology(self) -> MixedRheology:
+        model = self.model
+        materials = [(material.resolved, material.rheology) for material in model.materials]
+        return MixedRheology(materials, model.composition, model.space, self.inputs)
 
-    def spread(self, viscosity: Array) -> Array:
-        """As the equations take it: times each cell's share of rock."""
-        if "filled" not in self.matter:
+    def viscosity(self, deformation: Deformation) -> Array:
+        """Return the rock's viscosity (cells, points), as the plug-ins would have it."""
+        viscosity = self.rheology.viscosity(deformation)
+        sources = self.model.sources
+        if not sources.hooks.defines("viscosity"):
             return viscosity
-        # Fixed by the first call, so that it has no derivative.
-        self._void = self._void or VOID * self.device.extremes(viscosity)[0]
-        return self.device.xp.maximum(viscosity * self.matter["filled"], self._void)
-
-    def viscosity(self, deformation: Deformation, yields: bool = True) -> Array:
-        """The rock's own: (cells, points). Where there is none, the least of the rest."""
-        xp = self.device.xp
-        there, back = {
-            "geometric": (xp.log, xp.exp),
-            "harmonic": (lambda value: 1 / value,) * 2,
-            "arithmetic": (lambda value: value,) * 2,
-        }["arithmetic" if len(self._rocks) == 1 else self._averaging]
-        parts = [
-            (rock, share * there(rock.viscosities(deformation, self.compliance, yields)[0]))
-            for rock, share in self._rocks
-        ]
-        viscosity, points = back(self._summed(parts)), self.mixture.space.points
-        if "filled" in self.matter:
-            has_rock = self.matter["filled"] > 0
-            least = self.device.extremes(xp.where(has_rock, viscosity, 1e300))[0]
-            viscosity = xp.where(has_rock, viscosity, least)
-        good = (viscosity > 1e-150) & (viscosity < 1e150)
-        if finding := first_failure(self.mixture.sources.device, good, points, viscosity):
-            raise FieldError(
-                f"the viscosity is {finding}. Give minimum_viscosity and maximum_viscosity.",
-                "materials",
-            )
+        inputs = self.inputs
+        viscosity = sources.apply_plugins(
+            "viscosity",
+            "viscosity",
+            viscosity.copy(),
+            inputs.points,
+            strain_rate=deformation.strain_rate,
+            T=inputs.temperature,
+            t=inputs.time,
+        )
+        wanted = "a positive viscosity"
+        require(inputs.device, viscosity > 0, viscosity, inputs.points, "plugins", wanted)
         return viscosity
 
-    def yielding(self, deformation: Deformation) -> Array:
-        """The share of the strain rate that is plastic: (cells, points)."""
-        parts = []
-        for rock, share in (pair for pair in self._rocks if pair[0].material.plasticity):
-            viscosity, ductile = rock.viscosities(deformation, self.compliance, yields=True)
-            parts.append((rock, share * self.device.xp.maximum(1 - viscosity / ductile, 0.0)))
-        return self._summed(parts)
+    def cell_viscosity(self, deformation: Deformation) -> Array:
+        """Return the viscosity (cells, points) of the equations, with cut cells made softer."""
+        return self.rheology.spread_over_cut_cells(self.viscosity(deformation))
+
+    def _average(
+        self,
+        laws: Sequence[Any],
+        compute: Callable[[Any], Array | float] | None = None,
+        must_be_positive: bool = False,
+    ) -> Array | float:
+        """Return the mean by volume of a property, given each material's law for it."""
+        is_shared = all(law is laws[0] for law in laws)
+        values = []
+        for index, law in enumerate(laws[:1] if is_shared else laws):
+            value = compute(law) if compute else law(self.inputs)
+            source = getattr(law, "source", None)
+            if source is not None and not isinstance(source, ConstantSource):
+                value = self._checked(value, index, source, must_be_positive)
+            values.append(value)
+        is_uniform = all(isinstance(value, float) and value == values[0] for value in values)
+        if is_shared or is_uniform:
+            return values[0]
+        fractions: Array = self.inputs.state.fractions
+        return sum(fraction * value for fraction, value in zip(fractions, values, strict=True))
+
+    def _checked(
+        self, values: Array, index: int, source: FieldSource, must_be_positive: bool
+    ) -> Array:
+        """Check a formula's values where material `index` is, and make them harmless elsewhere."""
+        inputs = self.inputs
+        xp = inputs.xp
+        fractions: Array = inputs.state.fractions
+        values = xp.where(inputs.state.in_rock(fractions[index]) > 0, values, 1.0)
+        is_usable = xp.isfinite(values)
+        if must_be_positive:
+            is_usable &= values > 0
+        wanted = "positive" if must_be_positive else "finite"
+        require(inputs.device, is_usable, values, inputs.points, source.key, wanted)
+        return values

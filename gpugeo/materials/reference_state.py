@@ -1,6 +1,5 @@
-"""The density and temperature of a mantle at rest, and the heat of compression and friction."""
+"""The reference state of a compressible mantle: its density and temperature at rest."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,63 +7,86 @@ import numpy as np
 
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.tables import read_profile
+from gpugeo.config.resolved_materials import reference_dissipation
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.inputs.coordinates import Coordinates
 from gpugeo.inputs.field_checks import require
+from gpugeo.inputs.gridded import ProfileSource
 from gpugeo.inputs.sources import FieldSources
 
 KEY = "flow.approximation"
+LARGEST_DENSITY_RATIO = 1e30
+"""A reference density beyond this many times the surface's is a mistake of units."""
 
 
 class ReferenceState:
-    """`density`, over the surface's, and `temperature`, as T counts it: numbers or (cells, points).
+    """The adiabatic profile of the anelastic liquid approximation, at the quadrature points.
 
-    `slope` is the gradient of the density's logarithm, (dim, cells, points), or None.
+    Under the Boussinesq approximations it is uniform, and its fields are plain numbers.
     """
 
     def __init__(self, model: Model, space: Space, sources: FieldSources) -> None:
-        self.chosen, self.space, self._sources = model.flow.approximated, space, sources
+        self.approximation = model.flow.approximated
+        self.compressible = self.approximation.compressible
         self.density: Any = 1.0
+        """The reference density over the surface's"""
         self.temperature: Any = 0.0
-        self.slope: Array | None = None
-        # Di / Ra is 1 / (density heat capacity), in any units.
-        self._warming = 1.0 if model.conductive else 0.0
-        if self.chosen.dissipation and not model.conductive:
-            self._warming = self.chosen.dissipation / abs(model.flow.rayleigh)
-        if self.chosen.compressible:
-            density, temperature = self._profiles(list(space.coordinates().T))
-            logarithm = space.device.xp.log(density)
-            self.density = space.device.xp.exp(space.values(logarithm))
-            self.slope = space.gradients(logarithm)
-            self.temperature = space.values(temperature) - self.chosen.temperature_offset
+        """The reference temperature, counted as T is"""
+        self.adiabatic_rise: Any = 0.0
+        """The reference temperature less the surface's"""
+        self.log_density_gradient: Array | None = None
+        """(dim, cells, points)"""
+        if not self.compressible:
+            return
+        xp = space.device.xp
+        nodes = list(space.coordinates().T)
+        depth = Coordinates(space.mesh.roots, nodes).depth()
+        density, temperature = self._nodal_profiles(model, sources, nodes, depth)
+        log_density = xp.log(density)
+        self.density = xp.exp(space.values(log_density))
+        self.log_density_gradient = space.gradients(log_density)
+        at_points = space.values(temperature)
+        self.temperature = at_points - self.approximation.temperature_offset
+        is_shallowest = depth == space.device.extremes(depth)[0]
+        on_top = space.device.largest(xp.where(is_shallowest, temperature, -np.inf))
+        self.adiabatic_rise = at_points - on_top
 
-    def _profiles(self, points: list[Array]) -> list[Array]:
-        """Adams-Williamson's, unless the model gives others."""
-        chosen, device, roots = self.chosen, self.space.device, self.space.mesh.roots
-        depth = Coordinates(roots, points).depth()
-        adiabat = device.xp.exp(chosen.dissipation * depth)
-        profiles = {"density": adiabat, "temperature": chosen.temperature_offset * adiabat}
-        for name in profiles:
-            if (formula := getattr(chosen, name)) is not None:
-                profiles[name] = self._sources.evaluate(formula, f"{KEY}.{name}", points)
-        if chosen.table:
-            columns = ("depth", "density", "temperature")
-            depths, *values = read_profile(Path(chosen.table), columns, roots.height)
-            values[0] = values[0] / (np.interp(0, depths, values[0]) or 1)
-            for name, column in zip(profiles, values, strict=True):
-                profiles[name] = device.asarray(np.interp(device.to_host(depth), depths, column))
-        key = f"{KEY}.table" if chosen.table else f"{KEY}.density"
-        good = (profiles["density"] > 0) & (profiles["density"] < 1e30)
-        require(self._sources.device, good, profiles["density"], points, key, "a positive density")
-        return list(profiles.values())
+    def _nodal_profiles(
+        self, model: Model, sources: FieldSources, nodes: list[Array], depth: Array
+    ) -> tuple[Array, Array]:
+        """Return the density and the absolute temperature, each (nodes,).
 
-    @property
-    def heats(self) -> bool:
-        return bool(self.chosen.dissipation or (self._warming and self.chosen.kind != "boussinesq"))
+        Unless the model gives others they are Adams and Williamson's, which go as exp(Di depth).
+        """
+        approximation = self.approximation
+        density = sources.device.xp.exp((reference_dissipation(model) or 0.0) * depth)
+        temperature = approximation.temperature_offset * density
+        key = f"{KEY}.density"
+        if approximation.density is not None:
+            density = sources.evaluate(approximation.density, key, nodes)
+        if approximation.temperature is not None:
+            temperature = sources.evaluate(approximation.temperature, f"{KEY}.temperature", nodes)
+        if approximation.table:
+            key = f"{KEY}.table"
+            density, temperature = _from_table(Path(approximation.table), key, sources, nodes)
+        is_usable = (density > 0) & (density < LARGEST_DENSITY_RATIO)
+        require(sources.device, is_usable, density, nodes, key, "a positive density")
+        return density, temperature
 
-    def heated(self, medium: Any, rising: Array, dissipation: Array) -> Any:
-        """A `ThermalCoefficients` with the source (Di / Ra) dissipation - C Di rising (T + T0)."""
-        cooling = medium.capacity * self.chosen.dissipation * rising
-        source = self._warming * dissipation - cooling * self.chosen.temperature_offset
-        return replace(medium, cooling=cooling, production=medium.production + source)
+    def thermal_anomaly(self, temperature: Array) -> Array:
+        """Return what Ra multiplies in the buoyancy: reference density (T - reference T)."""
+        return self.density * (temperature - self.temperature) if self.compressible else temperature
+
+
+def _from_table(
+    table: Path, key: str, sources: FieldSources, nodes: list[Array]
+) -> tuple[Array, Array]:
+    scope = sources.scope
+    assert scope.roots is not None
+    columns = ("depth", "density", "temperature")
+    depths, densities, temperatures = read_profile(table, columns, scope.roots.height)
+    densities = densities / (np.interp(0, depths, densities) or 1)
+    density = ProfileSource(scope, key, "depth", depths, densities)
+    temperature = ProfileSource(scope, key, "depth", depths, temperatures)
+    return density.unchecked(nodes), temperature.unchecked(nodes)

@@ -4,6 +4,7 @@ from typing import Any
 
 from gpugeo.config.checks.mesh import refuse_unused
 from gpugeo.config.model import Model
+from gpugeo.config.resolved_materials import reference_dissipation
 from gpugeo.config.sections.materials import listed
 from gpugeo.errors import InputError
 
@@ -33,10 +34,12 @@ def _approximation(model: Model) -> None:
         )
     if chosen.table and (chosen.density is not None or chosen.temperature is not None):
         raise InputError("sets density and temperature. Remove it, or those.", f"{path}.table")
-    if chosen.compressible and (model.materials or model.surfaces):
+    has_profile = chosen.table or chosen.density is not None
+    if chosen.compressible and not has_profile and reference_dissipation(model) is None:
         raise InputError(
-            "materials and surfaces keep their volume, so cannot be compressed. Use extended.",
-            f"{path}.kind",
+            "the materials have no one value of expansivity g / heat_capacity to set the reference "
+            "density. Give this, or a density or table.",
+            f"{path}.dissipation",
         )
 
 

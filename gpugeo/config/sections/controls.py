@@ -78,7 +78,7 @@ class Solver:
     max_nonlinear_iterations: int = key(300, "Of one solve.", check=POSITIVE)
     nonlinear: Literal["auto", "newton", "picard"] = key(
         "auto",
-        "`auto` is Newton's method for materials or from an earlier flow, but not for `q1p0`.",
+        "`auto` is Newton's method, but Picard's for `q1p0` and a steady state with inertia.",
     )
     picard_steps: int = key(
         3, "Before Newton's method, where there is no flow to start from.", check=NOT_NEGATIVE

@@ -54,12 +54,12 @@ class Viscosity:
     maximum: float | None = key(None, "An upper bound.", check=POSITIVE, unit="Pa s")
     max_contrast: float | None = key(
         None,
-        "An upper bound, over the least viscosity.",
+        "An upper bound, over the material's least viscosity.",
         check=Check(lambda c: c >= 1, "1 or more"),
     )
     max_cell_contrast: float | None = key(
         None,
-        "The most that it varies within a cell, about its geometric mean there.",
+        "The most that a material's viscosity varies within a cell, about its geometric mean.",
         check=Check(lambda c: c >= 1, "1 or more"),
     )
 

@@ -131,9 +131,16 @@ class Material:
         None, "Where it starts: one region or several; everywhere if left out."
     )
     density: Formula = key(
-        0.0, "At `reference_temperature`.", unit="kg/m3", variables=(*POSITION_AND_TIME, CARRIED)
+        0.0,
+        "At `reference_temperature`. The pressure that it reads is lithostatic.",
+        unit="kg/m3",
+        variables=(*POSITION_AND_TIME, "T", "pressure", CARRIED),
     )
-    expansivity: float = key(0.0, "The share of density lost a degree.", unit="1/K")
+    expansivity: float = key(
+        0.0,
+        "The share of density lost a degree. It takes the place of `flow.rayleigh`.",
+        unit="1/K",
+    )
     reference_temperature: float = key(0.0, "Where `density` holds.", unit="K")
     conductivity: Formula | None = key(
         None,

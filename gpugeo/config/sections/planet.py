@@ -16,7 +16,11 @@ class Approximation:
         "and `ala` the buoyancy of pressure.",
     )
     dissipation: float = key(
-        0.0, "Di: expansivity times gravity over heat capacity.", check=NOT_NEGATIVE, unit="1/m"
+        0.0,
+        "Di: expansivity times gravity over heat capacity. Materials with thermal properties give "
+        "their own if it is left out.",
+        check=NOT_NEGATIVE,
+        unit="1/m",
     )
     temperature_offset: float = key(0.0, "T0: T plus this is absolute.", unit="K")
     density: Formula | None = key(

@@ -1,6 +1,7 @@
-"""The faces of the walls through which material can pass, and what comes in there."""
+"""Inflow and outflow boundaries: the faces that material crosses, and what comes in there."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,48 +9,64 @@ from gpugeo.device import Array
 from gpugeo.equations.boundary.segments import BoundarySegment
 from gpugeo.fem.space import Space
 
-SHUT, BY_REGION = -2, -1
-STILL = 1e-9
-"""Of the greatest speed: a flow through a wall that is only rounding"""
+NO_INFLOW = -2
+BY_REGION = -1
+"""What enters is the material whose region holds the place of entry."""
+ROUNDING = 1e-9
+"""Relative to the greatest speed: a flow through a wall that is only rounding"""
 GRAZING = 0.02
-"""Of the speed there: a flow through a curved wall that is only the error of its normal"""
+"""Relative to the speed there: a flow through a curved wall that is only the error of its normal"""
+
+
+@dataclass(frozen=True)
+class InflowNodes:
+    """The nodes of one segment's inflow faces."""
+
+    nodes: Array
+    """(n,)"""
+    points: Array
+    """(n, dim)"""
+    material: Array
+    """(n,): the index of what enters, or BY_REGION"""
 
 
 class InflowOutflow:
-    """`entering` and `leaving` are (cells, 2 dim), for the flow `velocity` (nodes, dim).
-
-    `entering` holds the material's number, BY_REGION or SHUT; `leaving` is true or false.
-    """
+    """The direction in which one flow crosses each permeable face."""
 
     def __init__(
         self,
         space: Space,
-        parts: Sequence[BoundarySegment],
+        permeable: Sequence[BoundarySegment],
         materials: Sequence[str],
         velocity: Array,
     ) -> None:
-        device, xp, mesh, self.parts = space.device, space.device.xp, space.mesh, parts
-        self.entering = xp.full((mesh.cells, 2 * mesh.dim), SHUT, dtype=np.int32)
-        self.leaving = device.zeros(self.entering.shape, bool)
-        still = STILL * device.largest(xp.abs(velocity)) if parts else 0.0
-        for part in parts:
-            wall, name, at_wall = part.wall, part.condition.material, velocity[part.nodes]
-            outward = (at_wall * wall.node_normals[part.faces]).sum(axis=2)
-            least = still + (wall.axis is None) * GRAZING * xp.abs(at_wall).max(axis=2)
-            faces = wall.cells[part.faces], wall.faces[part.faces]
-            number = BY_REGION if name is None else materials.index(name)
-            self.entering[faces] = xp.where((outward < -least).any(axis=1), number, SHUT)
-            self.leaving[faces] = (outward > least).any(axis=1)
+        """Take the segments that fluid may cross, and the nodal `velocity` (nodes, dim)."""
+        device = space.device
+        xp = device.xp
+        mesh = space.mesh
+        self.segments = permeable
+        self.inflow = xp.full((mesh.cells, 2 * mesh.dim), NO_INFLOW, dtype=np.int32)
+        """(cells, faces of a cell): the index of the material that enters, or a constant above"""
+        self.is_outflow = device.zeros(self.inflow.shape, bool)
+        rounding = ROUNDING * device.largest(xp.abs(velocity)) if permeable else 0.0
+        for segment in permeable:
+            wall = segment.wall
+            at_wall = velocity[segment.nodes]
+            outward = (at_wall * wall.node_normals[segment.faces]).sum(axis=2)
+            threshold = rounding + (wall.axis is None) * GRAZING * xp.abs(at_wall).max(axis=2)
+            faces = (wall.cells[segment.faces], wall.faces[segment.faces])
+            name = segment.condition.material
+            material = BY_REGION if name is None else materials.index(name)
+            self.inflow[faces] = xp.where((outward < -threshold).any(axis=1), material, NO_INFLOW)
+            self.is_outflow[faces] = (outward > threshold).any(axis=1)
 
-    def inflow_nodes(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Part by part: nodes (n,), their coordinates (n, dim), and what enters at them (n,)."""
-        for part in self.parts:
-            wall, xp = part.wall, part.wall.device.xp
-            numbers = self.entering[wall.cells[part.faces], wall.faces[part.faces]]
-            own = xp.flatnonzero(numbers != SHUT)
-            nodes, points = wall.nodes[part.faces[own]], wall.node_points[part.faces[own]]
-            yield (
-                nodes.ravel(),
-                points.reshape(-1, wall.dim),
-                (numbers[own][:, None] + 0 * nodes).ravel(),
-            )
+    def inflow_nodes(self) -> Iterator[InflowNodes]:
+        """Yield the nodes at which material enters, segment by segment."""
+        for segment in self.segments:
+            wall = segment.wall
+            material = self.inflow[wall.cells[segment.faces], wall.faces[segment.faces]]
+            entered = wall.device.xp.flatnonzero(material != NO_INFLOW)
+            nodes = wall.nodes[segment.faces[entered]]
+            points = wall.node_points[segment.faces[entered]]
+            by_node = material[entered][:, None] + 0 * nodes
+            yield InflowNodes(nodes.ravel(), points.reshape(-1, wall.dim), by_node.ravel())

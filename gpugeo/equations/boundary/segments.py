@@ -1,4 +1,4 @@
-"""Sharing the faces of the walls among the conditions that a model lists."""
+"""Boundary segments: the faces of a wall on which one of the model's conditions holds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,12 +14,17 @@ from gpugeo.inputs.sources import FieldSources
 
 @dataclass(frozen=True)
 class BoundarySegment:
-    """One condition, and the faces of one wall on which it holds."""
+    """One condition, and this rank's faces of one wall on which it holds.
+
+    A face has k nodes, and as many quadrature points.
+    """
 
     key: str
     condition: Any
+    """A `FlowWall` or a `HeatWall`"""
     wall: BoundaryFaces
     faces: Array
+    """(faces,): their numbers among the wall's"""
     sources: FieldSources
 
     @property
@@ -32,35 +37,39 @@ class BoundarySegment:
         return list(self.wall.node_points[self.faces].transpose(2, 0, 1))
 
     def at_nodes(self, formula: Formula, name: str, time: float) -> Array:
-        """(faces, k)"""
+        """Return the formula that the condition has under `name`, at the nodes: (faces, k)."""
         return self.sources.evaluate(formula, f"{self.key}.{name}", self._node_points, t=time)
 
-    def filtered(self, name: str, values: Array, **fields: Any) -> Array:
-        """The velocity or temperature (faces, k) that is held, as the plug-ins would have it."""
-        if not self.sources.hooks.defines(f"wall_{name}"):
+    def apply_plugins(self, name: str, values: Array, **variables: Any) -> Array:
+        """Return the Dirichlet velocity or temperature (faces, k) as the plug-ins change it."""
+        hook = f"wall_{name}"
+        if not self.sources.hooks.defines(hook):
             return values
         return self.sources.apply_plugins(
-            f"wall_{name}", name, values, self._node_points, wall=self.wall.name, **fields
+            hook, name, values, self._node_points, wall=self.wall.name, **variables
         )
 
-    def load(self, formula: Formula, name: str, time: float, share: Any = 1.0) -> Array:
-        """The integral of a formula over these faces, against each test function: (nodes,)."""
+    def load(self, formula: Formula, name: str, time: float, weight: Any = 1.0) -> Array:
+        """Return the Neumann load (nodes,) of the formula under `name`, times `weight`."""
         points = [axis[self.faces] for axis in self.wall.points]
-        return self.integrate(
-            share * self.sources.evaluate(formula, f"{self.key}.{name}", points, t=time)
-        )
+        values = self.sources.evaluate(formula, f"{self.key}.{name}", points, t=time)
+        return self.integrate(weight * values)
 
     def integrate(self, values: Array) -> Array:
-        """values: (faces, k) at the quadrature points"""
-        whole = self.wall.space.device.zeros(self.wall.weights.shape)
-        whole[self.faces] = values
-        return self.wall.integrate(whole)
+        """Return the integral of `values` (faces, k) against each test function: (nodes,)."""
+        on_whole_wall = self.wall.space.device.zeros(self.wall.weights.shape)
+        on_whole_wall[self.faces] = values
+        return self.wall.integrate(on_whole_wall)
+
+    def nodal_areas(self) -> Array:
+        """Return each node's share of this segment's area: (nodes,)."""
+        return self.integrate(self.wall.device.xp.ones(self.nodes.shape))
 
 
-def listed_conditions(
+def conditions_on(
     conditions: Mapping[str, Any], wall: str, path: str, default: Any
 ) -> list[tuple[str, Any]]:
-    """The keys and conditions that bear on a wall, the weakest first."""
+    """Return the keys and conditions that bear on a wall, the one that wins last."""
     return [
         (path, default),
         *keyed_parts(conditions, "all", path),
@@ -68,17 +77,16 @@ def listed_conditions(
     ]
 
 
-def owners(
-    listed: Sequence[tuple[str, Any]], points: Sequence[Array], sources: FieldSources
+def winning_conditions(
+    conditions: Sequence[tuple[str, Any]], points: Sequence[Array], sources: FieldSources
 ) -> Array:
-    """For each point, the number of the last listed condition that holds there."""
-    owner = sources.device.zeros(points[0].shape, "int32")
-    for number, (key, condition) in enumerate(listed):
+    """Return for each point the index of the last of `conditions` whose `where` holds there."""
+    winner = sources.device.zeros(points[0].shape, "int32")
+    for index, (key, condition) in enumerate(conditions):
         where = 1.0 if condition.where is None else condition.where
-        owner = sources.device.xp.where(
-            sources.evaluate(where, f"{key}.where", points) != 0, number, owner
-        )
-    return owner
+        holds = sources.evaluate(where, f"{key}.where", points) != 0
+        winner = sources.device.xp.where(holds, index, winner)
+    return winner
 
 
 def boundary_segments(
@@ -88,26 +96,33 @@ def boundary_segments(
     default: Any,
     sources: FieldSources,
 ) -> list[BoundarySegment]:
-    parts = []
+    """Share the walls' faces among the conditions under `path`, by where their centres lie.
+
+    Every rank gets the same segments, though it may have no face of some.
+    """
+    device = sources.device
+    segments = []
     for name, wall in walls.items():
-        listed = listed_conditions(conditions, name, path, default)
-        owner = owners(listed, [axis[:, axis.shape[1] // 2] for axis in wall.points], sources)
-        for number, (key, condition) in enumerate(listed):
-            faces = sources.device.xp.flatnonzero(owner == number)
-            if any(sources.device.communicator.gather(len(faces))):
-                parts.append(BoundarySegment(key, condition, wall, faces, sources))
-    return parts
+        candidates = conditions_on(conditions, name, path, default)
+        centres = [axis[:, axis.shape[1] // 2] for axis in wall.points]
+        winner = winning_conditions(candidates, centres, sources)
+        for index, (key, condition) in enumerate(candidates):
+            faces = device.xp.flatnonzero(winner == index)
+            if any(device.communicator.gather(len(faces))):
+                segments.append(BoundarySegment(key, condition, wall, faces, sources))
+    return segments
 
 
 def check_all_used(
-    parts: Sequence[BoundarySegment], conditions: Mapping[str, Any], path: str
+    segments: Sequence[BoundarySegment], conditions: Mapping[str, Any], path: str
 ) -> None:
-    used = {part.key for part in parts}
-    for key, condition in (
-        entry for name in conditions for entry in keyed_parts(conditions, name, path)
-    ):
-        if condition.where is not None and key not in used:
-            raise InputError(
-                "holds at the centre of no face that a later part leaves. Widen it, or add cells.",
-                f"{key}.where",
-            )
+    """Refuse a condition whose `where` has won it no face."""
+    used = {segment.key for segment in segments}
+    for name in conditions:
+        for key, condition in keyed_parts(conditions, name, path):
+            if condition.where is not None and key not in used:
+                raise InputError(
+                    "holds at the centre of no face that a later part leaves. Widen it, or add "
+                    "cells.",
+                    f"{key}.where",
+                )

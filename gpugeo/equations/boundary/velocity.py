@@ -1,39 +1,45 @@
-"""The flow's boundary conditions: prescribed velocities and tractions."""
+"""The flow's boundary conditions: prescribed velocities (Dirichlet) and tractions (Neumann)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from gpugeo.config.declare import Formula
 from gpugeo.config.names import axis_names
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import FlowWall
 from gpugeo.device import Array
+from gpugeo.equations.boundary.free_slip import slip_constraints
 from gpugeo.equations.boundary.segments import (
     BoundarySegment,
     boundary_segments,
-    listed_conditions,
-    owners,
+    conditions_on,
+    winning_conditions,
 )
-from gpugeo.equations.stokes.hydrostatic import Hydrostatic
-from gpugeo.equations.stokes.overburden import Overburden
 from gpugeo.errors import FieldError
 from gpugeo.fem.boundary import BoundaryFaces
-from gpugeo.fem.constraints import Constraints, without_direction
 from gpugeo.fem.space import Space
-from gpugeo.fem.sparse import GroupSums
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.roots import lattice
 
 KEY = "flow.walls"
-DEFAULT = FlowWall(kind="free_slip")
-CORNER = 0.06
-"""Faces whose normals part by more than about 28 degrees meet in an edge, and both count."""
+FREE_SLIP = FlowWall(kind="free_slip")
+
+# In a closed domain, the net flow through the walls as a share of the gross flow.
+ROUNDING = 1e-13
+"""Under this it is left alone."""
+NEGLIGIBLE_IMBALANCE = 1e-9
+"""Under this it is scaled away without a look at the formulas."""
+LARGEST_IMBALANCE = 0.5
+"""Interpolating a formula that jumps cannot explain more than this."""
+LARGEST_PLUGIN_IMBALANCE = 1e-3
+"""A plug-in's velocities cannot be sampled finely, so they must balance on the mesh itself."""
+BALANCE_SAMPLES = {2: 200_000, 3: 1000}
+"""By dimension: the points along each side of a wall at which the formulas' own flow is summed"""
 
 
-def prescribed(condition: FlowWall, wall: BoundaryFaces) -> Sequence[Formula | None]:
-    """The velocity by component, None where it is free or slips along an oblique wall."""
+def prescribed_velocity(condition: FlowWall, wall: BoundaryFaces) -> Sequence[Formula | None]:
+    """Return the velocity by component; None where it is free, or slips along an oblique wall."""
     axes = range(wall.space.mesh.dim)
     if condition.kind == "no_slip":
         return [0.0 for _ in axes]
@@ -42,13 +48,22 @@ def prescribed(condition: FlowWall, wall: BoundaryFaces) -> Sequence[Formula | N
     return condition.velocity or [None for _ in axes]
 
 
-def _is_permeable(part: BoundarySegment) -> bool:
-    velocity = prescribed(part.condition, part.wall)
-    across = velocity if part.wall.axis is None else [velocity[part.wall.axis]]
-    return part.condition.kind != "free_slip" and any(formula != 0 for formula in across)
+def _is_permeable(segment: BoundarySegment) -> bool:
+    velocity = prescribed_velocity(segment.condition, segment.wall)
+    across = velocity if segment.wall.axis is None else [velocity[segment.wall.axis]]
+    return segment.condition.kind != "free_slip" and any(formula != 0 for formula in across)
+
+
+@dataclass(frozen=True)
+class _DirichletComponent:
+    segment: BoundarySegment
+    axis: int
+    formula: Formula
 
 
 class VelocityBoundary:
+    """The conditions on all walls: the constraints on the velocity, and the loads."""
+
     def __init__(
         self,
         space: Space,
@@ -56,148 +71,137 @@ class VelocityBoundary:
         conditions: Mapping[str, Any],
         sources: FieldSources,
     ) -> None:
-        self.space, self.device, self.sources = space, space.device, sources
-        self._walls, self._conditions = walls, conditions
-        self.parts = boundary_segments(walls, conditions, KEY, DEFAULT, sources)
-        fixed = [
-            (part, axis, formula)
-            for part in self.parts
-            for axis, formula in enumerate(prescribed(part.condition, part.wall))
+        self.space = space
+        self.device = space.device
+        self._sources = sources
+        self._walls = walls
+        self._conditions = conditions
+        self.segments = boundary_segments(walls, conditions, KEY, FREE_SLIP, sources)
+        dirichlet = [
+            _DirichletComponent(segment, axis, formula)
+            for segment in self.segments
+            for axis, formula in enumerate(prescribed_velocity(segment.condition, segment.wall))
             if formula is not None
         ]
         # Where walls meet, the component through a wall wins, so that a moving lid does not leak.
-        self._fixed = sorted(fixed, key=lambda entry: entry[1] == entry[0].wall.axis)
-        free = self.device.xp.ones((space.nodes, space.mesh.dim), dtype=bool)
-        for part, axis, _ in fixed:
-            space.halo.assign(free[:, axis], part.nodes, False)
-        slipping = [
-            p for p in self.parts if p.condition.kind == "free_slip" and p.wall.axis is None
+        self._dirichlet = sorted(dirichlet, key=lambda c: c.axis == c.segment.wall.axis)
+        is_free = self.device.xp.ones((space.nodes, space.mesh.dim), dtype=bool)
+        for component in dirichlet:
+            space.halo.assign(is_free[:, component.axis], component.segment.nodes, False)
+        oblique = [
+            s for s in self.segments if s.condition.kind == "free_slip" and s.wall.axis is None
         ]
-        self._slip = _slip_constraints(space, slipping)
-        self.constraints = self._slip.with_mask(free)
-        hooked = sources.hooks.defines("wall_velocity")
-        self.moving = hooked or any(formula != 0 for _, _, formula in fixed)
-        self.unsteady = hooked or any("t" in variables_of(formula) for _, _, formula in fixed)
-        pushed = any(
-            p.condition.kind == "open" or any(p.condition.traction or ()) for p in self.parts
+        self._slip = slip_constraints(space, oblique)
+        self.constraints = self._slip.with_mask(is_free)
+        self._has_plugin = sources.hooks.defines("wall_velocity")
+        self.moving = self._has_plugin or any(c.formula != 0 for c in dirichlet)
+        """Whether any prescribed velocity may be other than zero"""
+        self.unsteady = self._has_plugin or any("t" in variables_of(c.formula) for c in dirichlet)
+        """Whether any prescribed velocity may change with time"""
+        has_traction = any(
+            s.condition.kind == "open" or any(s.condition.traction or ()) for s in self.segments
         )
-        self.do_work = self.moving or pushed
-        self.permeable = [part for part in self.parts if _is_permeable(part)]
-        """The parts through which fluid may pass"""
+        self.does_work = self.moving or has_traction
+        self.permeable = [segment for segment in self.segments if _is_permeable(segment)]
+        """The segments through which fluid may flow in or out"""
 
     def velocities(self, time: float) -> Array:
-        """(nodes, dim), zero where free"""
+        """Return the Dirichlet values (nodes, dim), with zero where the velocity is free."""
         # The host maps no memory for these zeros until they are written to.
-        values = self.device.xp.zeros(self.constraints.free.shape)
-        for part, axis, formula in self._fixed if self.moving else ():
-            given = part.at_nodes(formula, f"velocity.{axis}", time)
-            given = part.filtered("velocity", given, t=time, axis=axis_names(values.shape[1])[axis])
-            self.space.halo.assign(values[:, axis], part.nodes, given)
-        self._slip.project(values)
-        return values
+        velocities = self.device.xp.zeros(self.constraints.free.shape)
+        if self.moving:
+            for component in self._dirichlet:
+                segment = component.segment
+                axis_name = axis_names(self.space.mesh.dim)[component.axis]
+                values = segment.at_nodes(component.formula, f"velocity.{component.axis}", time)
+                values = segment.apply_plugins("velocity", values, t=time, axis=axis_name)
+                self.space.halo.assign(velocities[:, component.axis], segment.nodes, values)
+        self._slip.project(velocities)
+        return velocities
 
     def add_tractions(
-        self, force: Array, hydrostatic: Hydrostatic | Overburden, time: float, filled: Array | None
+        self,
+        force: Array,
+        lithostatic: Callable[[Array, list[Array]], Array],
+        time: float,
+        rock_fraction: Array | None,
     ) -> None:
-        """To a force (nodes, dim) in which every wall so far bears the hydrostatic pressure; or,
-        under a free surface with its `filled` (cells, points), in which none does."""
-        for part in self.parts:
-            wall, kind = part.wall, part.condition.kind
-            if kind == (None if filled is None else "open"):
-                pressure = hydrostatic.pressure_at(wall.cells, wall.points) * (-1 if kind else 1)
-                for axis, normal in enumerate(wall.normals):
-                    force[:, axis] += part.integrate((pressure * normal)[part.faces])
-            share = 1.0 if filled is None else filled[wall.cells[part.faces]][:, :1]
-            for axis, formula in enumerate(part.condition.traction or ()):
+        """Add the walls' tractions to a nodal `force` (nodes, dim), in place.
+
+        `lithostatic` gives that pressure at points in cells. An open wall bears it, and a wall
+        with a given traction does not. Under a fixed top `force` has it on every wall so far, and
+        under a free surface, which has a `rock_fraction` (cells, points), on none.
+        """
+        for segment in self.segments:
+            wall = segment.wall
+            kind = segment.condition.kind
+            if rock_fraction is None and kind is None:
+                _add_normal_traction(force, segment, lithostatic(wall.cells, wall.points))
+            if rock_fraction is not None and kind == "open":
+                _add_normal_traction(force, segment, -lithostatic(wall.cells, wall.points))
+            in_rock = 1.0
+            if rock_fraction is not None:
+                in_rock = rock_fraction[wall.cells[segment.faces]][:, :1]
+            for axis, formula in enumerate(segment.condition.traction or ()):
                 if formula:
-                    force[:, axis] += part.load(formula, f"traction.{axis}", time, share)
+                    force[:, axis] += segment.load(formula, f"traction.{axis}", time, in_rock)
 
     def balance(self, velocities: Array, inflow_weights: Array, time: float) -> None:
         """In a closed domain, make what flows in flow out, or refuse velocities that do not.
 
         A balanced formula is not quite balanced once interpolated, least so if it jumps. Inflow
-        and outflow are then scaled to meet. Both arrays are (nodes, dim).
+        and outflow are then scaled to meet, in place. Both arrays are (nodes, dim).
         """
-        xp = self.device.xp
+        device = self.device
+        xp = device.xp
         inflow = velocities * inflow_weights
-        own = self.space.halo.owned_part(inflow)
-        net, gross = self.device.total(own), self.device.total(xp.abs(own))
-        if abs(net) <= 1e-13 * self.device.total(xp.abs(velocities)) * self.device.largest(
-            inflow_weights
-        ):
+        owned_inflow = self.space.halo.owned_part(inflow)
+        net = device.total(owned_inflow)
+        gross = device.total(xp.abs(owned_inflow))
+        if abs(net) <= ROUNDING * device.total(xp.abs(velocities)) * device.largest(inflow_weights):
             return
-        allowed = 1e-3 if self.sources.hooks.defines("wall_velocity") else 0.5
-        if abs(net) > 1e-9 * gross and (
-            abs(net) > allowed * gross or not self._balances_as_written(time)
-        ):
+        allowed = LARGEST_PLUGIN_IMBALANCE if self._has_plugin else LARGEST_IMBALANCE
+        is_noticeable = abs(net) > NEGLIGIBLE_IMBALANCE * gross
+        if is_noticeable and (abs(net) > allowed * gross or not self._formulas_balance(time)):
             way = "in" if net > 0 else "out"
             raise FieldError(
                 f"the flow through the walls does not sum to zero: a net {abs(net):.4g} goes "
                 f"{way}, and the fluid cannot compress. Balance the velocities, or open a wall.",
                 KEY,
             )
-        crossing = xp.abs(inflow_weights) > 1e-9 * self.device.largest(inflow_weights)
-        velocities *= 1 - net / gross * xp.sign(inflow) * crossing
+        is_normal = xp.abs(inflow_weights) > NEGLIGIBLE_IMBALANCE * device.largest(inflow_weights)
+        velocities *= 1 - net / gross * xp.sign(inflow) * is_normal
 
-    def _balances_as_written(self, time: float) -> bool:
-        """Whether the formulas' net flow vanishes, by the midpoint rule on a fine grid."""
-        dim, xp = self.space.mesh.dim, self.device.xp
-        samples = 200_000 if dim == 2 else 1000
-        net = gross = 0.0
+    def _formulas_balance(self, time: float) -> bool:
+        """Return whether the formulas' net flow vanishes, by the midpoint rule on a fine grid."""
+        device = self.device
+        dim = self.space.mesh.dim
+        samples = BALANCE_SAMPLES[dim]
+        net = 0.0
+        gross = 0.0
         for name, wall in self._walls.items():
-            side = max(
-                round(
-                    samples
-                    / sum(self.device.communicator.gather(len(wall.cells))) ** (1 / (dim - 1))
-                ),
-                1,
-            )
-            points, normals, areas = wall.surface((lattice([side] * (dim - 1)) + 0.5) / side)
-            listed = listed_conditions(self._conditions, name, KEY, DEFAULT)
-            owner = owners(listed, points, self.sources)
-            for number, (key, condition) in enumerate(listed):
-                components = zip(prescribed(condition, wall), normals, strict=True)
-                speeds = (
-                    self.sources.of(f, key).unchecked(points, t=time) * n
-                    for f, n in components
-                    if f
+            faces = sum(device.communicator.gather(len(wall.cells)))
+            per_side = max(round(samples / faces ** (1 / (dim - 1))), 1)
+            midpoints = (lattice([per_side] * (dim - 1)) + 0.5) / per_side
+            points, normals, areas = wall.surface(midpoints)
+            candidates = conditions_on(self._conditions, name, KEY, FREE_SLIP)
+            winner = winning_conditions(candidates, points, self._sources)
+            for index, (key, condition) in enumerate(candidates):
+                components = zip(prescribed_velocity(condition, wall), normals, strict=True)
+                normal_speed = sum(
+                    self._sources.of(formula, key).unchecked(points, t=time) * normal
+                    for formula, normal in components
+                    if formula
                 )
-                flow = xp.where(owner == number, sum(speeds) * areas / side ** (dim - 1), 0)
-                net, gross = net + self.device.total(flow), gross + self.device.total(xp.abs(flow))
+                flow = normal_speed * areas / per_side ** (dim - 1)
+                flow = device.xp.where(winner == index, flow, 0)
+                net += device.total(flow)
+                gross += device.total(device.xp.abs(flow))
+        # Each jump of a formula costs the rule up to one sample's flow; this allows for four.
         return abs(net) <= 4 / samples * gross
 
 
-def _slip_constraints(space: Space, parts: Sequence[BoundarySegment]) -> Constraints:
-    """No flow along the mean normal at each node of `parts`, or along each normal at an edge."""
-    device, xp, dim = space.device, space.device.xp, space.mesh.dim
-    free = xp.ones((space.nodes, dim), dtype=bool)
-    if not parts:
-        return Constraints(device, free)
-    normals = xp.concatenate([p.wall.node_normals[p.faces].reshape(-1, dim) for p in parts])
-    # The nearer a face's centre, the better its normal holds at the node.
-    sizes = [p.wall.weights[p.faces].sum(axis=1, keepdims=True) ** (1 / (dim - 1)) for p in parts]
-    nearness = xp.concatenate(
-        [xp.broadcast_to(1 / size, (len(size), 3 ** (dim - 1))).ravel() for size in sizes]
-    )
-    sums = GroupSums(device, xp.concatenate([p.nodes.ravel() for p in parts]), space.nodes)
-
-    def at_nodes(values: Array) -> Array:
-        space.halo.combine(total := sums(values))
-        return total
-
-    oblique = xp.flatnonzero(at_nodes(nearness))
-
-    def principal(weights: Any) -> tuple[Array, Array]:
-        gram = [
-            at_nodes(weights * normals[:, a] * normals[:, b])[oblique]
-            for a in range(dim)
-            for b in range(dim)
-        ]
-        return xp.linalg.eigh(xp.stack(gram, axis=1).reshape(-1, dim, dim))
-
-    spread, directions = principal(1.0)[0], principal(nearness)[1]
-    projectors = device.zeros((len(oblique), dim, dim)) + device.asarray(np.eye(dim))
-    for k in range(dim):
-        counts = spread[:, k] > CORNER * spread[:, -1]
-        projectors = without_direction(projectors, directions[:, :, k] * counts[:, None])
-    return Constraints.of(device, free, oblique, projectors)
+def _add_normal_traction(force: Array, segment: BoundarySegment, traction: Array) -> None:
+    """Add an outward `traction`, given on all the wall's faces, over the segment's own."""
+    for axis, normal in enumerate(segment.wall.normals):
+        force[:, axis] += segment.integrate((traction * normal)[segment.faces])

@@ -1,62 +1,68 @@
-"""The body force: buoyancy, weight, and the user's own."""
+"""The body force: the materials' buoyancy, and the forces of the model and its plug-ins."""
 
-from gpugeo.config.model import Model
+from typing import Any
+
 from gpugeo.config.names import axis_names
+from gpugeo.config.sections.flow import Flow
 from gpugeo.device import Array
+from gpugeo.fem.space import Space
 from gpugeo.inputs.coordinates import heights, upward
-from gpugeo.materials.initial import MaterialState
-from gpugeo.materials.model import Mixture
-from gpugeo.materials.reference_state import ReferenceState
+from gpugeo.inputs.sources import FieldSources
+from gpugeo.materials.model import MaterialOutputs
 
 
 class BodyForce:
-    """Temperatures are (cells, points)."""
+    """f = buoyancy r^gravity_power up + axial_rayleigh T e_z + force, at the quadrature points."""
 
-    def __init__(self, model: Model, mixture: Mixture, reference: ReferenceState) -> None:
-        self.config, self.mixture, self.reference = model.flow, mixture, reference
-        self.space, self.device, self.sources = mixture.space, mixture.device, mixture.sources
-        roots, points = self.space.mesh.roots, self.space.points
-        self.up = self._pull = upward(roots, points)
-        if power := self.config.gravity_power:
-            self._pull = {
-                axis: up * heights(roots, points) ** power for axis, up in self.up.items()
-            }
-
-    def components(
-        self, temperature: Array | None, time: float, matter: MaterialState
-    ) -> dict[int, Array]:
-        """Those that are not zero, by axis: each (cells, points)."""
-        config, points, sources = self.config, self.space.points, self.sources
-        forces = {
-            axis: sources.of(formula, f"flow.force.{axis}")(points, T=temperature, t=time)
-            for axis, formula in enumerate(config.force or ())
+    def __init__(self, section: Flow, space: Space, sources: FieldSources) -> None:
+        self._space = space
+        self._sources = sources
+        self._axial_rayleigh = section.axial_rayleigh
+        self._given = {
+            axis: sources.of(formula, f"flow.force.{axis}")
+            for axis, formula in enumerate(section.force or ())
             if formula
         }
-        for axis, name in enumerate(axis_names(len(points))):
-            for added in sources.plugin_terms("force", points, axis=name, T=temperature, t=time):
-                forces[axis] = forces.get(axis, 0.0) + added
-        if temperature is not None:
-            if self.reference.slope is not None:
-                temperature = self.reference.density * (temperature - self.reference.temperature)
-            for axis, pull in self._pull.items():
-                forces[axis] = forces.get(axis, 0.0) + config.rayleigh * pull * temperature
-            if config.axial_rayleigh:
-                forces[len(points) - 1] += config.axial_rayleigh * temperature
-        if config.gravity:
-            weight = config.gravity * self.mixture.density(matter, temperature, time)
-            forces |= {a: forces.get(a, 0.0) - weight * pull for a, pull in self._pull.items()}
-        if "filled" in matter:
-            return {axis: force * matter["weights"] for axis, force in forces.items()}
-        return forces
+        self.up = upward(space.mesh.roots, space.points)
+        """The components of the unit vector against gravity that are not zero, by axis"""
+        self.scaled_up = self.up
+        """That vector times the relative strength of gravity"""
+        if section.gravity_power:
+            strength = heights(space.mesh.roots, space.points) ** section.gravity_power
+            self.scaled_up = {axis: up * strength for axis, up in self.up.items()}
 
-    def __call__(self, temperature: Array | None, time: float, matter: MaterialState) -> Array:
-        """(dim, cells, points)"""
-        force = self.device.zeros((self.space.mesh.dim, *self.space.point_shape))
-        for axis, component in self.components(temperature, time, matter).items():
+    def components(self, materials: MaterialOutputs) -> dict[int, Any]:
+        """Return the components that are not zero, by axis: each (cells, points) or a number."""
+        inputs = materials.inputs
+        points = inputs.points
+        variables = {"T": inputs.temperature, "t": inputs.time}
+        force = {axis: source.cached(points, **variables) for axis, source in self._given.items()}
+
+        def add(axis: int, term: Array) -> None:
+            force[axis] = force[axis] + term if axis in force else term
+
+        for axis, name in enumerate(axis_names(len(points))):
+            for term in self._sources.plugin_terms("force", points, axis=name, **variables):
+                add(axis, term)
+        buoyancy = materials.buoyancy
+        if not (isinstance(buoyancy, float) and buoyancy == 0):
+            for axis, up in self.scaled_up.items():
+                add(axis, buoyancy * up)
+        if self._axial_rayleigh:
+            anomaly = materials.model.reference.thermal_anomaly(inputs.temperature)
+            add(len(points) - 1, self._axial_rayleigh * anomaly)
+        weights = inputs.state.load_weights
+        if weights is None:
+            return force
+        return {axis: component * weights for axis, component in force.items()}
+
+    def __call__(self, materials: MaterialOutputs) -> Array:
+        """Return the force as a new array: (dim, cells, points)."""
+        force = self._space.device.zeros((self._space.mesh.dim, *self._space.point_shape))
+        for axis, component in self.components(materials).items():
             force[axis] = component
         return force
 
-    def buoyancy_rate(self, temperature: Array | None, time: float, matter: MaterialState) -> Array:
-        """density g, gathered into the skin of a free surface: (cells, points)."""
-        density = self.device.xp.maximum(self.mixture.density(matter, temperature, time), 0.0)
-        return (self.config.gravity or 0.0) * density * matter["filled"] * matter["skin"]
+    def upward_part(self, vector: Array) -> Array:
+        """Return the upward component (cells, points) of a vector field (dim, cells, points)."""
+        return sum(vector[axis] * up for axis, up in self.up.items())

@@ -1,310 +1,229 @@
-"""Stokes flow: -grad p + div(2 eta e(u)) + (Ra T - density g) up + f = 0 and div u = 0."""
+"""The Stokes equations on one mesh: -grad p + div(2 eta e(u)) + f = 0, and div u = 0.
+
+A Stokes vector, such as `flow`, holds the velocities at the nodes and then each cell's pressure
+modes. `nonlinear.solve_stokes` solves the equations.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 from gpugeo.config.model import Model
 from gpugeo.config.params import numeric_params
-from gpugeo.config.sections.flow import FlowWall, Viscosity
+from gpugeo.config.sections.flow import FlowWall
 from gpugeo.device import Array
 from gpugeo.equations.boundary.velocity import VelocityBoundary
+from gpugeo.equations.stokes.assembly import RhsAssembler
 from gpugeo.equations.stokes.body_force import BodyForce
-from gpugeo.equations.stokes.hydrostatic import Hydrostatic, HydrostaticLayers, surface_gauge
-from gpugeo.equations.stokes.inertia import Momentum, has_momentum_terms
+from gpugeo.equations.stokes.inertia import MomentumCoefficients, has_momentum_terms
 from gpugeo.equations.stokes.initial_guess import typical_strain_rate
-from gpugeo.equations.stokes.jacobian import Jacobian, Law
-from gpugeo.equations.stokes.nonlinear import NonlinearIteration, newton, picard
-from gpugeo.equations.stokes.overburden import Overburden, OverburdenLayers
+from gpugeo.equations.stokes.jacobian import Jacobian
+from gpugeo.equations.stokes.lithostatic import surface_gauge
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.errors import InputError, SolveError
 from gpugeo.fem.boundary import BoundaryFaces
-from gpugeo.fem.space import Space
-from gpugeo.inputs.field_checks import require
 from gpugeo.inputs.sources import FieldSources
-from gpugeo.materials.initial import InitialMaterials, MaterialState
-from gpugeo.materials.model import Mixture, Rocks
+from gpugeo.materials.law import FULL_PRESSURE, LODE_ANGLE, OLD_STRESS, STRAIN_RATE
+from gpugeo.materials.model import MaterialModel
 from gpugeo.materials.reference_state import ReferenceState
-from gpugeo.materials.rheology.composite import Deformation
-from gpugeo.materials.rheology.viscosity_laws import Rheology
-from gpugeo.materials.tensors import in_full, invariant, lode_angle, symmetric_part
+from gpugeo.materials.state import Deformation
+from gpugeo.materials.tensors import full_tensor, invariant, lode_angle, symmetric_part
 from gpugeo.particles.locator import Locator
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_penalty import PenaltySolver
-from gpugeo.surfaces.interfaces import Interfaces
+
+STRAIN_RATE_FLOOR = 1e-12
+"""Relative to the largest strain rate. A power law is infinite where the fluid moves rigidly."""
 
 
 class StokesEquation:
+    """The Stokes equations, with their materials, boundary conditions and linear solver."""
+
     def __init__(
         self,
         model: Model,
-        space: Space,
+        locator: Locator,
         walls: Mapping[str, BoundaryFaces],
         sources: FieldSources,
-        interfaces: Interfaces | None = None,
     ) -> None:
-        self.options, self.space, self.device = model.solver, space, space.device
-        self.sources, self.reference = sources, ReferenceState(model, space, sources)
-        self.retune(model)
-        self._advects_itself = bool(model.flow.inertia) and model.time.mode == "steady"
-        self.nonlinear = (
-            (self.mixture if model.materials else self.rheology).nonlinear
-            or "strain_rate" in sources.hooks.reads("viscosity")
-            or self._advects_itself
-        )
-        self.locator = Locator(space)
-        self.placement = InitialMaterials(model, self.locator, sources, interfaces)
+        self.model = model
+        self.locator = locator
+        self.space = locator.space
+        self.device = locator.device
+        self.sources = sources
+        self.reference = ReferenceState(model, self.space, sources)
         conditions = dict(model.flow.walls)
         if model.free_surface:
-            conditions["top"] = FlowWall(traction=(0.0,) * space.mesh.dim)
-        self.walls = VelocityBoundary(space, walls, conditions, sources)
-        self.solver = (
-            PenaltySolver(space, self.walls.constraints, model.solver)
-            if model.solver.element == "q1p0"
-            else StokesSolver(
-                space,
-                self.walls.constraints,
-                model.solver,
-                bool(model.free_surface),
-                bool(model.flow.inertia),
-            )
-        )
-        self._momentum = (
-            Momentum(model, self.solver, self.reference) if has_momentum_terms(model) else None
-        )
-        if (
-            self.reference.slope is not None
-            and self.walls.permeable
-            and self.solver.null_space.closed
-        ):
+            conditions["top"] = FlowWall(traction=(0.0,) * self.space.mesh.dim)
+        self.boundary = VelocityBoundary(self.space, walls, conditions, sources)
+        self.solver = self._linear_solver()
+        self.operator = self.solver.operator
+        self.assembler = RhsAssembler(model, self.solver, self.boundary, sources, self.reference)
+        self._momentum = None
+        if has_momentum_terms(model):
+            self._momentum = MomentumCoefficients(model, self.solver, self.reference)
+        self.advects_itself = bool(model.flow.inertia) and model.time.mode == "steady"
+        """Whether the iterate carries its own momentum, as in a steady state with inertia"""
+        self.nonlinear = STRAIN_RATE in self.materials.viscosity_reads or self.advects_itself
+        self.elastic = OLD_STRESS in self.materials.viscosity_reads
+        self.nonlinear_residuals: list[float] = []
+        """The relative residual of each iteration of the last nonlinear solve"""
+        null_space = self.solver.null_space
+        if null_space.closed and self.reference.compressible and self.boundary.permeable:
             raise InputError(
                 "a compressible fluid cannot be driven through a closed domain. Open a wall.",
                 "flow.walls",
             )
-        self.layers: Any = (
-            OverburdenLayers(space) if model.free_surface else HydrostaticLayers(space)
-        )
-        self.operator = self.solver.operator
-        self._wall_velocities: Array | None = None
-        self.residuals: list[float] = []
-        """Of the last nonlinear solve, iteration by iteration"""
-        if model.materials and self.solver.null_space.closed:
-            self.solver.null_space.gauge = surface_gauge(self.locator, walls.get("top"))
+        if null_space.closed and self.materials.has_absolute_pressure:
+            null_space.gauge = surface_gauge(locator, walls.get("top"))
 
-    def retune(self, model: Model) -> None:
+    def _linear_solver(self) -> StokesSolver:
+        model = self.model
+        constraints = self.boundary.constraints
+        if model.solver.element == "q1p0":
+            return PenaltySolver(self.space, constraints, model.solver)
+        has_free_surface = bool(model.free_surface)
+        has_inertia = bool(model.flow.inertia)
+        return StokesSolver(self.space, constraints, model.solver, has_free_surface, has_inertia)
+
+    @property
+    def materials(self) -> MaterialModel:
+        return self.assembler.materials
+
+    @property
+    def body_force(self) -> BodyForce:
+        return self.assembler.body_force
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self.solver.null_space, FULL_PRESSURE in self.materials.viscosity_reads)
+
+    def set_parameters(self, model: Model) -> None:
         """Take the laws and forces of a model that differs from the last only in their numbers."""
-        assert isinstance(model.flow.viscosity, Viscosity)
-        self.model, self.config = model, model.flow
-        self.sources = self.sources.with_params(numeric_params(model))
-        self.rheology = Rheology(model.flow.viscosity, self.space.points, self.sources)
-        self.mixture = Mixture(model, self.space, self.sources)
-        self.force = BodyForce(model, self.mixture, self.reference)
-        self._rocks: tuple[RightHandSide, Rocks] | None = None
+        self.model = model
+        self.assembler.set_laws(model, self.sources.with_params(numeric_params(model)))
 
-    def loading(
-        self, temperature: Array | None, time: float, matter: MaterialState | None = None
-    ) -> RightHandSide:
-        """temperature: (nodes,). With no `matter`, materials are where the model places them."""
-        matter = matter or self.placement.matter
-        at_points = None if temperature is None else self.space.values(temperature)
-        force = self.force(at_points, time, matter)
-        null_space, load = self.solver.null_space, self.device.zeros(self.operator.size)
-        on_nodes, damping = self.operator.velocity(load), None
-        hydrostatic: Hydrostatic | Overburden
-        if isinstance(self.layers, OverburdenLayers):
-            hydrostatic = self.layers.overburden(force[-1], matter["filled"])
-            pressure = hydrostatic.pressure_modes()
-            damping = matter.get("lead", 0.0) * self.force.buoyancy_rate(at_points, time, matter)
-            force[-1] += damping * matter.get("anchor", 0.0)
-            on_nodes[...] = self.space.integrate(force)
-        else:
-            hydrostatic = self.layers.hydrostatic(
-                sum(force[a] * up for a, up in self.force.up.items())
-            )
-            weight, pressure = hydrostatic.force(), hydrostatic.pressure_modes()
-            for axis, up in self.force.up.items():
-                force[axis] -= weight * up
-            null_space.fix_pressure_level(pressure)
-            on_nodes[...] = self.space.integrate(force)
-            self.operator.add_pressure_force(pressure, on_nodes)
-        self.walls.add_tractions(on_nodes, hydrostatic, time, matter.get("filled"))
-        null_space.balance(load)
-        self.solver.constraints.project(on_nodes)
-        if self._wall_velocities is None or self.walls.unsteady:
-            self._wall_velocities = self.walls.velocities(time)
-            if null_space.closed and self.walls.moving:
-                self.walls.balance(self._wall_velocities, null_space.inflow, time)
-        lithostatic = hydrostatic.pressure() if self.model.materials else None
-        return RightHandSide(
-            time, at_points, load, self._wall_velocities, pressure, matter, lithostatic, damping
-        )
-
-    def in_step(
-        self, loading: RightHandSide, storage: float, history: Array, wind: Array
-    ) -> RightHandSide:
-        """With the momentum of earlier steps. history, wind: (nodes, dim)"""
-        load = self.device.zeros(self.operator.size)
-        force = self.config.inertia * self.space.values(history)
-        self.operator.velocity(load)[...] = self.space.integrate(force)
-        self.solver.null_space.balance(load, strict=False)
-        self.solver.constraints.project(load)
-        return replace(loading, load=loading.load + load, storage=storage, wind=wind)
-
-    def rocks(self, loading: RightHandSide) -> Rocks:
-        if self._rocks is None or self._rocks[0] is not loading:
-            conditions = loading.temperature, loading.lithostatic, loading.time
-            self._rocks = loading, Rocks(self.mixture, loading.matter, *conditions)
-        return self._rocks[1]
-
-    def law(self, loading: RightHandSide, in_rock: bool = False) -> Law:
-        """As the equations take it; or `in_rock`, where a free surface cuts a cell."""
-        temperature, time = loading.temperature, loading.time
-
-        def law(at: Deformation) -> Array:
-            if not self.model.materials:
-                return self._filtered(
-                    self.rheology(temperature, at.rate, time, loading.matter), at, loading
-                )
-            rocks = self.rocks(loading)
-            viscosity = self._filtered(rocks.viscosity(at), at, loading)
-            return viscosity if in_rock else rocks.spread(viscosity)
-
-        return law
-
-    def _filtered(self, viscosity: Array, at: Deformation, loading: RightHandSide) -> Array:
-        if not self.sources.hooks.defines("viscosity"):
-            return viscosity
-        fields, points = {"T": loading.temperature, "t": loading.time}, self.space.points
-        viscosity = self.sources.apply_plugins(
-            "viscosity", "viscosity", viscosity, points, strain_rate=at.rate, **fields
-        )
-        require(
-            self.sources.device, viscosity > 0, viscosity, points, "plugins", "a positive viscosity"
-        )
-        return viscosity
+    def strain_rate_tensor(self, flow: Array) -> Array:
+        """Return e(u): (components, cells, points)."""
+        return symmetric_part(self.space.gradients(self.operator.velocity(flow)), self.device.xp)
 
     def deformation(
-        self, loading: RightHandSide, solution: Array | None, tensor: bool = False
+        self, rhs: RightHandSide, flow: Array | None, with_tensor: bool = False
     ) -> Deformation:
-        """With no flow yet, or a still one, the strain rate is a guess."""
-        xp, operator, mixture = self.device.xp, self.operator, self.mixture
-        if not (self.nonlinear or tensor):
+        """Return what the viscosity reads of a flow. With no flow, the strain rate is a guess."""
+        xp = self.device.xp
+        reads = self.materials.viscosity_reads
+        if not (self.nonlinear or with_tensor):
             return Deformation()
-        strain = lode = pressure = None
-        if solution is None:
-            return Deformation(xp.full(self.space.point_shape, typical_strain_rate(self, loading)))
-        if tensor or mixture.uses_lode or self.model.elastic:
-            strain = symmetric_part(self.space.gradients(operator.velocity(solution)), xp)
-            strain = strain + self.rocks(loading).memory if self.model.elastic else strain
-        rate = operator.strain_rate(solution) if strain is None else invariant(strain, xp)
-        # A floor, because a power law is infinite where the fluid moves as a rigid body.
-        floor = 1e-12 * self.device.largest(rate) or typical_strain_rate(self, loading)
-        if mixture.uses_lode:
-            lode = lode_angle(strain, xp)
-        if mixture.uses_pressure:
-            # The flow's own pressure counts by its cell mean: its slopes make friction chatter.
-            lithostatic: Array = loading.lithostatic
-            pressure = (
-                lithostatic
-                + (
-                    operator.pressure(solution)[:, 0]
-                    - self.space.cell_means(lithostatic * loading.matter.get("filled", 1.0))
-                )[:, None]
-            )
-        return Deformation(xp.maximum(rate, floor), pressure, lode, strain)
+        if flow is None:
+            guess = typical_strain_rate(self.solver, rhs)
+            return Deformation(xp.full(self.space.point_shape, guess))
+        tensor: Array = None
+        if with_tensor or LODE_ANGLE in reads or self.elastic:
+            tensor = self.strain_rate_tensor(flow)
+        if self.elastic:
+            tensor = tensor + rhs.materials.rheology.elastic_strain_rate
+        rate = self.operator.strain_rate(flow) if tensor is None else invariant(tensor, xp)
+        floor = STRAIN_RATE_FLOOR * self.device.largest(rate)
+        return Deformation(
+            strain_rate=xp.maximum(rate, floor or typical_strain_rate(self.solver, rhs)),
+            pressure=self._yield_pressure(rhs, flow) if FULL_PRESSURE in reads else None,
+            lode_angle=lode_angle(tensor, xp) if LODE_ANGLE in reads else None,
+            tensor=tensor,
+        )
 
-    def viscosity(self, loading: RightHandSide, solution: Array | None) -> Array:
-        """(cells, points)"""
-        return self.law(loading)(self.deformation(loading, solution))
+    def _yield_pressure(self, rhs: RightHandSide, flow: Array) -> Array:
+        """Return the lithostatic pressure plus each cell's mean of the rest: (cells, points).
 
-    def set_viscosity(self, loading: RightHandSide, viscosity: Array, flow: Array | None) -> None:
-        """`flow` is the iterate, which in a steady state with inertia carries its own momentum."""
+        The slopes of the flow's own pressure would make friction chatter.
+        """
+        lithostatic = rhs.inputs.lithostatic_pressure
+        mean_lithostatic = self.space.cell_means(rhs.state.in_rock(lithostatic))
+        dynamic = self.operator.pressure(flow)[:, 0] - mean_lithostatic
+        return lithostatic + dynamic[:, None]
+
+    def viscosity(self, rhs: RightHandSide, flow: Array | None) -> Array:
+        """Return the operator's viscosity in a flow: (cells, points)."""
+        return rhs.materials.cell_viscosity(self.deformation(rhs, flow))
+
+    def set_viscosity(self, rhs: RightHandSide, viscosity: Array, flow: Array | None) -> None:
+        """Give the linear solver its coefficients for the iterate `flow`."""
         if self._momentum:
-            carries = self._advects_itself and flow is not None
-            wind = self.operator.velocity(flow) if carries else loading.wind
-            self._momentum.prepare(viscosity, loading.storage, wind)
+            advecting_velocity = rhs.advecting_velocity
+            if self.advects_itself and flow is not None:
+                advecting_velocity = self.operator.velocity(flow)
+            self._momentum.set(viscosity, rhs.mass_coefficient, advecting_velocity)
             return
-        filled = loading.matter["filled"][:, 0].copy() if "filled" in loading.matter else None
-        self.solver.set_viscosity(viscosity, loading.damping, filled)
+        rock_fraction = rhs.state.rock_fraction
+        by_cell = None if rock_fraction is None else rock_fraction[:, 0].copy()
+        self.solver.set_viscosity(viscosity, rhs.damping, by_cell)
 
-    def load(self, loading: RightHandSide, viscosity: Array) -> Array:
-        """With the force of what is left of an old elastic stress."""
-        if not self.model.elastic:
-            return loading.load
-        stress = in_full(2 * viscosity * self.rocks(loading).memory, self.device.xp)
-        load = loading.load.copy()
-        self.operator.velocity(load)[...] -= self.space.integrate(None, stress)
+    def load(self, rhs: RightHandSide, viscosity: Array) -> Array:
+        """Return the load vector, with the force of what is left of an old elastic stress."""
+        if not self.elastic:
+            return rhs.load
+        remaining_stress = 2 * viscosity * rhs.materials.rheology.elastic_strain_rate
+        force = self.space.integrate(None, full_tensor(remaining_stress, self.device.xp))
+        load = rhs.load.copy()
+        self.operator.velocity(load)[...] -= force
         self.solver.constraints.project(load)
         return load
 
-    def start(
-        self, loading: RightHandSide, load: Array, guess: Array | None
+    def starting_point(
+        self, rhs: RightHandSide, load: Array, guess: Array | None
     ) -> tuple[Array, float]:
-        """The best vector to start from, and the residual that the tolerance is relative to.
+        """Return the best vector to start from, and the residual that tolerances are relative to.
 
         That is the residual of a fluid at rest, under hydrostatic pressure if this lowers it:
         weight that drives no flow must not loosen the solve.
         """
-        best, reference = None, math.inf
-        for weighted in (False, True):
-            rest = self.device.zeros(self.operator.size)
-            self.operator.velocity(rest)[...] = loading.wall_velocities
-            if weighted:
-                self.operator.pressure(rest)[...] = loading.hydrostatic
-            if (residual := self.residual_norm(load, rest)) < reference:
-                best, reference = rest, residual
+        best = None
+        reference = math.inf
+        for is_hydrostatic in (False, True):
+            at_rest = self.device.zeros(self.operator.size)
+            self.operator.velocity(at_rest)[...] = rhs.boundary_velocity
+            if is_hydrostatic:
+                self.operator.pressure(at_rest)[...] = rhs.hydrostatic_pressure
+            residual = self.residual_norm(load, at_rest)
+            if residual < reference:
+                best = at_rest
+                reference = residual
         if guess is not None:
-            guess = self.admissible(loading, guess)
-            best = guess if self.nonlinear or self.residual_norm(load, guess) < reference else best
+            guess = self.admissible(rhs, guess)
+            if self.nonlinear or self.residual_norm(load, guess) < reference:
+                best = guess
         return best, reference
 
-    def admissible(self, loading: RightHandSide, guess: Array) -> Array:
-        """A copy that has the walls' velocities, and no pressure in the void."""
-        guess, held = guess.copy(), loading.wall_velocities
-        if "filled" in loading.matter:
-            self.operator.pressure(guess)[...] *= loading.matter["filled"][:, :1] > 0
+    def admissible(self, rhs: RightHandSide, guess: Array) -> Array:
+        """Return a copy of `guess` with the Dirichlet values, and no pressure in the void."""
+        guess = guess.copy()
+        if rhs.state.rock_fraction is not None:
+            self.operator.pressure(guess)[...] *= rhs.state.rock_fraction[:, :1] > 0
         velocity = self.operator.velocity(guess)
-        velocity[...] = self.solver.constraints.allowed(velocity - held) + held
+        prescribed = rhs.boundary_velocity
+        velocity[...] = self.solver.constraints.allowed(velocity - prescribed) + prescribed
         return guess
 
-    def residual_norm(self, load: Array, solution: Array) -> float:
-        if not math.isfinite(residual := self.solver.residual_norm(load, solution)):
+    def residual_norm(self, load: Array, flow: Array) -> float:
+        """Return the scaled norm of the residual, or raise if it is not finite."""
+        residual = self.solver.residual_norm(load, flow)
+        if not math.isfinite(residual):
             raise SolveError(
                 "The Stokes solve was given a load that is not finite. Check the sizes of "
                 "flow.rayleigh, flow.force and the wall velocities, or take shorter steps."
             )
         return residual
 
-    def improve(self, loading: RightHandSide, guess: Array | None, reduction: float = 0.0) -> Array:
-        """One linear solve, with the viscosity that `guess` has."""
-        self.set_viscosity(loading, viscosity := self.viscosity(loading, guess), guess)
-        load = self.load(loading, viscosity)
-        solution, reference = self.start(loading, load, guess)
-        self.solver.solve(load, solution, reference, reduction)
-        return solution
+    def linear_solve(
+        self, rhs: RightHandSide, guess: Array | None, reduction: float = 0.0
+    ) -> Array:
+        """Return the flow for the viscosity that `guess` has.
 
-    @cached_property
-    def tangent(self) -> Jacobian:
-        return Jacobian(self.solver.null_space, levelled=self.mixture.uses_pressure)
-
-    def solve(self, loading: RightHandSide, guess: Array | None) -> Array:
-        """Velocity and pressure."""
-        if not self.nonlinear:
-            return self.improve(loading, guess)
-        iteration, options = NonlinearIteration(self, loading, guess), self.options
-        self.residuals = iteration.residuals
-        # From the last step's flow, Newton's method takes half the linear iterations of Picard's.
-        worthwhile = bool(self.model.materials) or guess is not None
-        suited = worthwhile and options.element == "q2p1" and not self._advects_itself
-        if options.nonlinear == "newton" or (options.nonlinear == "auto" and suited):
-            newton(
-                iteration,
-                self.tangent,
-                options.picard_steps if guess is None else 0,
-                self.mixture.uses_pressure or self.mixture.uses_lode,
-            )
-        else:
-            picard(iteration)
-        return iteration.solution
+        The solve ends at its tolerance, or once the residual has fallen by the factor `reduction`.
+        """
+        viscosity = self.viscosity(rhs, guess)
+        self.set_viscosity(rhs, viscosity, guess)
+        load = self.load(rhs, viscosity)
+        flow, reference = self.starting_point(rhs, load, guess)
+        self.solver.solve(load, flow, reference, reduction)
+        return flow

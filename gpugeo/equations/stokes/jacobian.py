@@ -1,9 +1,12 @@
-"""The Jacobian of the Stokes equations, matrix-free.
+"""The Jacobian of the Stokes equations for Newton's method, applied matrix-free.
 
-With stress = 2 eta E, r the invariant of E and L its Lode angle,
-d(stress) = 2 eta de + 2 r N (eta_r dr + eta_L dL + eta_p dp), where N = E / r.
-Away from the solution N is an unknown of its own, never longer than that: the stress-velocity
-form of Rudi, Shih and Stadler (2020), which keeps a plastic step from overshooting.
+With stress = 2 eta E, r the second invariant of E and L its Lode angle,
+
+    d(stress) = 2 eta de + 2 r N (eta_r dr + eta_L dL + eta_p dp),    N = E / r.
+
+Away from the solution the direction N is an unknown of its own, whose invariant is at most 1. That
+is the stress-velocity form of Rudi, Shih and Stadler (2020), which keeps a plastic step from
+overshooting.
 """
 
 from collections.abc import Callable
@@ -11,83 +14,108 @@ from dataclasses import replace
 
 from gpugeo.device import Array
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.materials.rheology.composite import Deformation
-from gpugeo.materials.tensors import contracted, invariant, lode_gradient, symmetric_part
+from gpugeo.materials.state import Deformation
+from gpugeo.materials.tensors import double_dot, invariant, lode_gradient, symmetric_part
 from gpugeo.solvers.null_space import NullSpace
 from gpugeo.solvers.vectors import Dot
 
-Law = Callable[[Deformation], Array]
-NUDGE = 1e-7
-"""The laws are differentiated point by point by differences, so that any formula will do."""
-MARGIN = 0.8
+DIFFERENCE_STEP = 1e-7
+"""Relative, and near the root of rounding. The laws are differentiated point by point by finite
+differences, so that any formula will do."""
+ELLIPTIC_MARGIN = 0.8
+"""The share of the largest elliptic friction term that Newton's method keeps"""
 
 
 class Jacobian(StokesOperator):
-    """In a closed domain the laws see the pressure less its level, and so does this."""
+    """The Stokes operator linearised about a flow, with the derivatives of the viscosity."""
 
-    def __init__(self, null_space: NullSpace, levelled: bool) -> None:
-        plain = null_space.operator
-        super().__init__(plain.space, True, plain.viscous.form.spring, plain.viscous.form.drag)
-        self.terms = plain.terms
-        self._null_space, self._levelled = null_space, levelled and null_space.closed
-        self._response = self.device.zeros(self.size if self._levelled else 0)
-        """To a unit pressure, through the viscosity alone"""
+    def __init__(self, null_space: NullSpace, reads_pressure: bool) -> None:
+        stokes = null_space.operator
+        super().__init__(stokes.space, True, stokes.viscous.form.spring, stokes.viscous.form.drag)
+        self.terms = stokes.terms
+        self._null_space = null_space
+        # In a closed domain the laws see the pressure less its level, and so must this operator.
+        self._removes_level = reads_pressure and null_space.closed
+        self._force_of_level = self.device.zeros(self.size if self._removes_level else 0)
+        """What a unit pressure does through the viscosity alone"""
         self._dot = Dot(self.device, self.size - self.velocities)
         self._subtract = self.device.kernels("projection", DIM=self.dim).subtract_multiple
 
     def update(
         self,
-        law: Law,
-        at: Deformation,
+        law: Callable[[Deformation], Array],
+        deformation: Deformation,
         viscosity: Array,
         direction: Array | None = None,
-        elliptic: bool = False,
+        keep_elliptic: bool = False,
         damping: Array | None = None,
     ) -> None:
-        """`viscosity` is the law's `at` this deformation. `direction` is N, or None for E / r.
+        """Linearise about `deformation`, at which `law` gives `viscosity` (cells, points).
 
-        Friction can make the true Jacobian lose ellipticity: it does where its skew part squared
-        exceeds 4 s (1 - s), s being the softening. If `elliptic`, that part is held under this.
+        `direction` is N, (components, cells, points), or None for E / r.
         """
 
-        def slope(name: str, nudge: Array) -> Array:
-            return (law(replace(at, **{name: getattr(at, name) + nudge})) - viscosity) / nudge
+        def derivative(name: str, step: Array) -> Array:
+            perturbed = replace(deformation, **{name: getattr(deformation, name) + step})
+            return (law(perturbed) - viscosity) / step
 
-        xp, unit = self.device.xp, at.tensor / at.rate
-        across = unit if direction is None else direction
-        softening = -at.rate * slope("rate", NUDGE * at.rate) / viscosity
-        turning, pressing = 0 * unit, 0 * viscosity
-        if at.lode is not None:
-            turning = 2 * at.rate * slope("lode", NUDGE) * lode_gradient(at.tensor, xp)
-        if at.pressure is not None:
-            stress = 2 * viscosity * at.rate + xp.abs(at.pressure)
-            pressing = 2 * at.rate * slope("pressure", NUDGE * stress)
-        if elliptic and (at.lode is not None or at.pressure is not None):
-            length = invariant(across, xp)
-            share = xp.minimum(xp.maximum(softening * length, 0.5), 1.0)
-            skew = length * xp.sqrt(pressing**2 + (invariant(turning, xp) / viscosity) ** 2)
-            kept = xp.minimum(2 * MARGIN * xp.sqrt(share * (1 - share)) / (skew + 1e-300), 1.0)
-            turning, pressing = kept * turning, kept * pressing
-        along = turning - softening * viscosity * unit
-        self.viscous.set_coefficients(
-            [viscosity, *[damping] * (damping is not None), pressing, *along, *across]
-        )
-        if self._levelled:
-            level = self.device.zeros(self.size)
-            self.pressure(level)[:, 0] = 1
-            self._response.fill(0)
-            super().add(level, self._response)
-            self.velocity(self._response)[...] -= self._null_space.inflow
+        xp = self.device.xp
+        rate = deformation.strain_rate
+        unit = deformation.tensor / rate
+        direction = unit if direction is None else direction
+        softening = -rate * derivative("strain_rate", DIFFERENCE_STEP * rate) / viscosity
+        lode_term = 0 * unit
+        pressure_term = 0 * viscosity
+        if deformation.lode_angle is not None:
+            by_angle = derivative("lode_angle", DIFFERENCE_STEP)
+            lode_term = 2 * rate * by_angle * lode_gradient(deformation.tensor, xp)
+        if deformation.pressure is not None:
+            stress = 2 * viscosity * rate + xp.abs(deformation.pressure)
+            pressure_term = 2 * rate * derivative("pressure", DIFFERENCE_STEP * stress)
+        has_friction = deformation.lode_angle is not None or deformation.pressure is not None
+        if keep_elliptic and has_friction:
+            lode_size = invariant(lode_term, xp) / viscosity
+            kept = self._elliptic_share(direction, softening, pressure_term, lode_size)
+            lode_term = kept * lode_term
+            pressure_term = kept * pressure_term
+        strain_term = lode_term - softening * viscosity * unit
+        coefficients = [viscosity] if damping is None else [viscosity, damping]
+        self.viscous.set_coefficients([*coefficients, pressure_term, *strain_term, *direction])
+        if self._removes_level:
+            self._update_force_of_level()
+
+    def _elliptic_share(
+        self, direction: Array, softening: Array, pressure_term: Array, lode_size: Array
+    ) -> Array:
+        """Return how much of friction's terms can be kept: (cells, points).
+
+        The true Jacobian loses ellipticity where the square of its skew part exceeds 4 s (1 - s),
+        s being the softening -d ln(eta) / d ln(r). GMRES then stagnates.
+        """
+        xp = self.device.xp
+        length = invariant(direction, xp)
+        s = xp.minimum(xp.maximum(softening * length, 0.5), 1.0)
+        skew = length * xp.sqrt(pressure_term**2 + lode_size**2)
+        return xp.minimum(2 * ELLIPTIC_MARGIN * xp.sqrt(s * (1 - s)) / (skew + 1e-300), 1.0)
+
+    def _update_force_of_level(self) -> None:
+        unit_pressure = self.device.zeros(self.size)
+        self.pressure(unit_pressure)[:, 0] = 1
+        self._force_of_level.fill(0)
+        super().add(unit_pressure, self._force_of_level)
+        self.velocity(self._force_of_level)[...] -= self._null_space.inflow
 
     def add(self, vector: Array, result: Array) -> None:
         super().add(vector, result)
-        if self._levelled:
+        if self._removes_level:
             level = self._dot(self._null_space.gauge, vector[self.velocities :])
-            self._subtract(self.velocities, level, self._response, result)
+            self._subtract(self.velocities, level, self._force_of_level, result)
 
-    def turned(self, at: Deformation, direction: Array, step: Array) -> Array:
-        """N after a `step`, from r N = E linearised."""
-        xp, unit = self.device.xp, at.tensor / at.rate
-        change = symmetric_part(self.space.gradients(self.velocity(step)), xp) / at.rate
-        turned = unit + change - direction * (contracted(unit, change) / 2)
-        return turned / xp.maximum(invariant(turned, xp), 1.0)
+    def next_direction(self, deformation: Deformation, direction: Array, step: Array) -> Array:
+        """Return N after a Newton `step`, from r N = E linearised."""
+        xp = self.device.xp
+        rate = deformation.strain_rate
+        unit = deformation.tensor / rate
+        change = symmetric_part(self.space.gradients(self.velocity(step)), xp) / rate
+        direction = unit + change - direction * (double_dot(unit, change) / 2)
+        return direction / xp.maximum(invariant(direction, xp), 1.0)

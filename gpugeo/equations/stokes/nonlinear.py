@@ -1,76 +1,127 @@
-"""Solving for a flow whose viscosity depends on it: Picard's method, and Newton's."""
+"""Solving the Stokes equations where the viscosity depends on the flow: Picard and Newton."""
 
 import math
-from typing import TYPE_CHECKING
 
 from gpugeo.device import Array
-from gpugeo.equations.stokes.jacobian import Jacobian
+from gpugeo.equations.stokes.equation import StokesEquation
+from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.errors import FieldError, SolveError
+from gpugeo.materials.law import FULL_PRESSURE, LODE_ANGLE
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.preconditioner_state import PreconditionerState
 
-if TYPE_CHECKING:
-    from gpugeo.equations.stokes.equation import StokesEquation
-    from gpugeo.equations.stokes.rhs import RightHandSide
-
+FIRST_REDUCTION = 1e-3
+"""Of the first linear solve, whose viscosity is only a guess"""
 PICARD_REDUCTION = 0.1
 """A Picard iteration gains less than this, so its linear solve need gain no more."""
-LOOSEST, TIGHTEST = 0.1, 1e-3
-"""The same for a step of Newton's method"""
-HALVINGS, MEMORY, LENIENCE = 5, 3, 10.0
-"""A step is halved until its residual is under LENIENCE times the worst of the last MEMORY.
-On the way to a plastic solution the residual must be free to rise."""
-LEAST_DAMPING, MOST_DAMPING = 0.03, 0.2
-PATIENCE, NEAR = 20, 30
+ANDERSON_DEPTH = 5
+"""How many Picard iterates the acceleration combines"""
+ANDERSON_RESTART = 1.5
+"""The acceleration forgets them once the residual rises by this factor."""
+
+# The reduction that a Newton step asks of its linear solve follows Eisenstat and Walker's second
+# choice, FORCING_FACTOR times the square of the last gain, within these bounds.
+LOOSEST_FORCING = 0.1
+TIGHTEST_FORCING = 1e-3
+FORCING_FACTOR = 0.9
+OVERSOLVE = 0.3
+"""No linear solve is asked to go under this share of the nonlinear target."""
+
+# A step is halved until its residual is under LINE_SEARCH_SLACK times the worst of the last
+# LINE_SEARCH_MEMORY. On the way to a plastic solution the residual must be free to rise.
+MOST_HALVINGS = 5
+LINE_SEARCH_MEMORY = 3
+LINE_SEARCH_SLACK = 10.0
+
+# With friction, each rise of the residual doubles a blend of the Jacobian towards Picard's
+# operator, within these bounds. Each fall shrinks it by at least BLEND_DECAY.
+LEAST_BLEND = 0.03
+MOST_BLEND = 0.2
+BLEND_DECAY = 0.8
+
+# Friction has stalled if, over STALL_ITERATIONS, the best residual stays above STALL_GAIN times the
+# earlier best. The run goes on if it is within STALL_NEARNESS times the target, and within
+# STALL_SPREAD times its recent best.
+STALL_ITERATIONS = 20
+STALL_GAIN = 0.7
+STALL_NEARNESS = 30
+STALL_SPREAD = 1.5
+
+# With moving walls, residuals are relative to at most DISSIPATION_FACTOR times the root of the
+# dissipation, though to no less than LEAST_REFERENCE times the residual at rest.
+DISSIPATION_FACTOR = 20
+LEAST_REFERENCE = 1e-3
+
+
+def solve_stokes(stokes: StokesEquation, rhs: RightHandSide, guess: Array | None) -> Array:
+    """Return the Stokes vector that solves the equations, linear or not, to their tolerance."""
+    if not stokes.nonlinear:
+        return stokes.linear_solve(rhs, guess)
+    options = stokes.model.solver
+    iteration = NonlinearIteration(stokes, rhs, guess)
+    stokes.nonlinear_residuals = iteration.residuals
+    has_jacobian = options.element == "q2p1" and not stokes.advects_itself
+    if options.nonlinear == "newton" or (options.nonlinear == "auto" and has_jacobian):
+        newton(iteration, options.picard_steps if guess is None else 0)
+    else:
+        picard(iteration)
+    return iteration.flow
 
 
 class NonlinearIteration:
-    """The present iterate, with the solver set to its viscosity."""
+    """The present iterate `flow`, with the linear solver set to its viscosity."""
 
-    def __init__(
-        self, equations: "StokesEquation", loading: "RightHandSide", guess: Array | None
-    ) -> None:
-        self.equations, self.loading, self.solver = equations, loading, equations.solver
-        self.options = equations.options
+    def __init__(self, stokes: StokesEquation, rhs: RightHandSide, guess: Array | None) -> None:
+        self.stokes = stokes
+        self.rhs = rhs
+        self.solver = stokes.solver
+        self.options = stokes.model.solver
         self.residuals: list[float] = []
+        """Each iterate's residual, relative to `reference`"""
         self._scaled_for: PreconditionerState | None = None
-        guess = equations.improve(loading, None, 1e-3) if guess is None else guess.copy()
-        # One from another mesh is not quite level.
+        guess = stokes.linear_solve(rhs, None, FIRST_REDUCTION) if guess is None else guess.copy()
+        # The pressure of a guess from another mesh is not quite at its level.
         self.solver.null_space.remove(guess)
         self.move_to(guess)
 
     def move_to(self, guess: Array) -> None:
-        equations, loading = self.equations, self.loading
-        self.viscosity = equations.viscosity(loading, guess)
-        equations.set_viscosity(loading, self.viscosity, guess)
-        self.load = equations.load(loading, self.viscosity)
+        """Make `guess` the iterate, and find its viscosity and its residual."""
+        stokes = self.stokes
+        rhs = self.rhs
+        self.viscosity = stokes.viscosity(rhs, guess)
+        stokes.set_viscosity(rhs, self.viscosity, guess)
+        self.load = stokes.load(rhs, self.viscosity)
         # The residual at rest depends on the viscosity only through walls, stress and the norm.
-        fixed = not (equations.walls.moving or equations.model.elastic)
-        if fixed and self._scaled_for is self.solver.preconditioner_state:
-            self.solution = equations.admissible(loading, guess)
+        reference_holds = not (stokes.boundary.moving or stokes.elastic)
+        if reference_holds and self._scaled_for is self.solver.preconditioner_state:
+            self.flow = stokes.admissible(rhs, guess)
         else:
-            self.solution, self.reference = equations.start(loading, self.load, guess)
+            self.flow, self.reference = stokes.starting_point(rhs, self.load, guess)
             self._scaled_for = self.solver.preconditioner_state
-        if equations.model.materials and equations.walls.moving:
-            self.reference = self._within_dissipation(self.reference)
-        self.residual = equations.residual_norm(self.load, self.solution)
+        if stokes.boundary.moving:
+            self.reference = self._limited_by_dissipation(self.reference)
+        self.residual = stokes.residual_norm(self.load, self.flow)
         self.residuals.append(self.residual / self.reference if self.reference else 0.0)
-        equations.sources.hooks.call(
+        stokes.sources.hooks.call(
             "after_iteration",
-            t=loading.time,
+            t=rhs.time,
             iteration=len(self.residuals),
             residual=self.residuals[-1],
         )
         tolerance = max(self.options.nonlinear_tolerance, self.options.tolerance)
-        self.target = max(tolerance * self.reference, self.solver.rounding_error(self.solution))
+        self.target = max(tolerance * self.reference, self.solver.rounding_error(self.flow))
 
-    def _within_dissipation(self, reference: float) -> float:
+    def _limited_by_dissipation(self, reference: float) -> float:
         """A rigid block against a moving wall makes the residual at rest dwarf any real force."""
-        space, rate = self.equations.space, self.equations.operator.strain_rate(self.solution)
-        power = 4 * space.mean(self.viscosity * rate**2) * space.geometry.total_volume
-        return min(reference, max(20 * math.sqrt(power), 1e-3 * reference))
+        space = self.stokes.space
+        strain_rate = self.stokes.operator.strain_rate(self.flow)
+        power = 4 * space.mean(self.viscosity * strain_rate**2) * space.geometry.total_volume
+        return min(
+            reference, max(DISSIPATION_FACTOR * math.sqrt(power), LEAST_REFERENCE * reference)
+        )
 
-    def goes_on(self, method: str) -> bool:
+    def must_continue(self, method: str) -> bool:
+        """Return whether the target is unmet, or raise if the iterations are spent."""
         if self.residual <= self.target:
             return False
         if len(self.residuals) > self.options.max_nonlinear_iterations:
@@ -84,92 +135,107 @@ class NonlinearIteration:
         return True
 
     def has_stalled(self) -> bool:
-        """Near its target and at about its best, with no gain for a while. It then warns."""
-        earlier, recent = self.residuals[:-PATIENCE], self.residuals[-PATIENCE:]
-        if not (earlier and self.target < self.residual <= NEAR * self.target):
+        """Return whether it is near its target and has long gained nothing; it then warns."""
+        earlier = self.residuals[:-STALL_ITERATIONS]
+        recent = self.residuals[-STALL_ITERATIONS:]
+        if not (earlier and self.target < self.residual <= STALL_NEARNESS * self.target):
             return False
-        if min(recent) < 0.7 * min(earlier) or recent[-1] > 1.5 * min(recent):
+        if min(recent) < STALL_GAIN * min(earlier) or recent[-1] > STALL_SPREAD * min(recent):
             return False
         self.solver.warn(
-            f"Newton's method stalled short of solver.nonlinear_tolerance, though within {NEAR} "
-            "times it, and the run went on. Friction has no unique solution: a regularisation, or "
-            "pressure: lithostatic, gives it one."
+            "Newton's method stalled short of solver.nonlinear_tolerance, though within "
+            f"{STALL_NEARNESS} times it, and the run went on. Friction has no unique solution: a "
+            "regularisation, or pressure: lithostatic, gives it one."
         )
         return True
 
-    def picard_image(self) -> Array:
-        image = self.solution.copy()
-        self.solver.solve(self.load, image, self.reference, PICARD_REDUCTION)
-        return image
+    def picard_step(self) -> Array:
+        """Return the flow for the iterate's viscosity, roughly solved."""
+        flow = self.flow.copy()
+        self.solver.solve(self.load, flow, self.reference, PICARD_REDUCTION)
+        return flow
 
 
 def picard(iteration: NonlinearIteration) -> None:
-    """With Anderson acceleration."""
-    equations, history, previous = iteration.equations, Anderson(depth=5), math.inf
-    while iteration.goes_on("Picard"):
-        if iteration.residual > 1.5 * previous:
-            history = Anderson(history.depth)
-        previous, image = iteration.residual, iteration.picard_image()
-        change = (image - iteration.solution)[: equations.operator.velocities]
-        history = history.including(
-            equations.device, image, equations.space.halo.owned_part(change)
-        )
+    """Converge by Picard's fixed-point iteration, with Anderson acceleration."""
+    stokes = iteration.stokes
+    history = Anderson(ANDERSON_DEPTH)
+    previous_residual = math.inf
+    while iteration.must_continue("Picard"):
+        if iteration.residual > ANDERSON_RESTART * previous_residual:
+            history = Anderson(ANDERSON_DEPTH)
+        previous_residual = iteration.residual
+        flow = iteration.picard_step()
+        change = (flow - iteration.flow)[: stokes.operator.velocities]
+        history = history.including(stokes.device, flow, stokes.space.halo.owned_part(change))
         iteration.move_to(history.mix())
 
 
-def newton(
-    iteration: NonlinearIteration, tangent: Jacobian, picard_steps: int, frictional: bool
-) -> None:
-    """Inexact, with a line search.
+def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
+    """Converge by the inexact Newton method with a line search, after some Picard steps.
 
-    Friction does not derive from a potential, and full steps can circle for ever. Each rise of
-    the residual then damps the tangent towards Picard's, and each fall eases that off.
+    Friction does not derive from a potential, and full steps can circle for ever. The Jacobian is
+    then blended towards Picard's operator.
     """
-    equations, loading, solver = iteration.equations, iteration.loading, iteration.solver
+    stokes = iteration.stokes
+    rhs = iteration.rhs
+    solver = iteration.solver
+    jacobian = stokes.jacobian
+    has_friction = not stokes.materials.viscosity_reads.isdisjoint({FULL_PRESSURE, LODE_ANGLE})
     for _ in range(picard_steps):
-        if iteration.goes_on("Newton"):
-            iteration.move_to(iteration.picard_image())
-    direction, reduction, damping = None, LOOSEST, 0.0
-    while not (frictional and iteration.has_stalled()) and iteration.goes_on("Newton"):
-        at = equations.deformation(loading, iteration.solution, tensor=True)
+        if iteration.must_continue("Newton"):
+            iteration.move_to(iteration.picard_step())
+    direction = None
+    forcing = LOOSEST_FORCING
+    blend = 0.0
+    while not (has_friction and iteration.has_stalled()) and iteration.must_continue("Newton"):
+        deformation = stokes.deformation(rhs, iteration.flow, with_tensor=True)
         if direction is None:
-            direction = at.tensor / at.rate * (0.0 if picard_steps else 1.0)
-        tangent.update(
-            equations.law(loading),
-            at,
+            # Only an earlier solution's direction of stress is good enough to start from.
+            trust = 0.0 if picard_steps else 1.0
+            direction = deformation.tensor / deformation.strain_rate * trust
+        assert solver.preconditioner_state is not None
+        jacobian.update(
+            rhs.materials.cell_viscosity,
+            deformation,
             iteration.viscosity,
-            (1 - damping) * direction,
-            elliptic=True,
-            damping=solver.preconditioner_state and solver.preconditioner_state.damping,
+            (1 - blend) * direction,
+            keep_elliptic=True,
+            damping=solver.preconditioner_state.damping,
         )
-        wanted = max(reduction, 0.3 * iteration.target / iteration.residual)
-        step = solver.correction(tangent, iteration.load, iteration.solution, wanted)
-        if length := _step_length(iteration, step):
-            direction = tangent.turned(at, direction, length * step)
-            iteration.move_to(iteration.solution + length * step)
+        reduction = max(forcing, OVERSOLVE * iteration.target / iteration.residual)
+        step = solver.correction(jacobian, iteration.load, iteration.flow, reduction)
+        length = _line_search(iteration, step)
+        if length:
+            direction = jacobian.next_direction(deformation, direction, length * step)
+            iteration.move_to(iteration.flow + length * step)
         else:
             direction = 0 * direction
-            equations.set_viscosity(loading, iteration.viscosity, iteration.solution)
-            iteration.move_to(iteration.picard_image())
+            stokes.set_viscosity(rhs, iteration.viscosity, iteration.flow)
+            iteration.move_to(iteration.picard_step())
         gain = iteration.residuals[-1] / iteration.residuals[-2]
-        reduction = min(LOOSEST, max(0.9 * gain**2, TIGHTEST))
-        if frictional and gain > 1:
-            damping = min(max(2 * damping, LEAST_DAMPING), MOST_DAMPING)
+        forcing = min(LOOSEST_FORCING, max(FORCING_FACTOR * gain**2, TIGHTEST_FORCING))
+        if has_friction and gain > 1:
+            blend = min(max(2 * blend, LEAST_BLEND), MOST_BLEND)
         else:
-            damping *= min(gain, 0.8)
+            blend *= min(gain, BLEND_DECAY)
 
 
-def _step_length(iteration: NonlinearIteration, step: Array) -> float:
-    """The first of 1, 1/2, 1/4, ... that will do, or else 0."""
-    allowed = LENIENCE * max(iteration.residuals[-MEMORY:]) * iteration.reference
-    equations, loading, solver = iteration.equations, iteration.loading, iteration.solver
-    for length in (0.5**k for k in range(HALVINGS + 1)):
-        trial = iteration.solution + length * step
+def _line_search(iteration: NonlinearIteration, step: Array) -> float:
+    """Return the first step length of 1, 1/2, 1/4, ... that will do, or else 0."""
+    stokes = iteration.stokes
+    rhs = iteration.rhs
+    solver = iteration.solver
+    worst_recent = max(iteration.residuals[-LINE_SEARCH_MEMORY:])
+    allowed = LINE_SEARCH_SLACK * worst_recent * iteration.reference
+    for halvings in range(MOST_HALVINGS + 1):
+        length = 0.5**halvings
+        trial = iteration.flow + length * step
         try:
-            viscosity = equations.viscosity(loading, trial)
+            viscosity = stokes.viscosity(rhs, trial)
         except FieldError:
             continue
         solver.operator.viscous.set_coefficients([viscosity])
-        if solver.residual_norm(equations.load(loading, viscosity), trial) < allowed:
+        if solver.residual_norm(stokes.load(rhs, viscosity), trial) < allowed:
             return length
     return 0.0

@@ -1,28 +1,43 @@
-"""What drives the flow at one time."""
+"""The right-hand side of the Stokes equations at one time, and the materials that go with it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 from gpugeo.device import Array
-from gpugeo.materials.initial import MaterialState
+from gpugeo.materials.model import MaterialOutputs
+from gpugeo.materials.state import MaterialInputs, MaterialState
 
 
 @dataclass(frozen=True)
 class RightHandSide:
-    """Vectors are velocities, then pressures."""
+    """All that stays fixed during one Stokes solve."""
 
-    time: float
-    temperature: Array | None
-    """(cells, points)"""
+    materials: MaterialOutputs
     load: Array
-    wall_velocities: Array
-    """(nodes, dim)"""
-    hydrostatic: Array
-    """The pressure of the fluid at rest: (cells, dim + 1)"""
-    matter: MaterialState = field(default_factory=dict)
-    lithostatic: Array | None = None
-    """With materials, that pressure again, zero on top: (cells, points)"""
+    """A Stokes vector: the nodal forces, and then a zero for each pressure mode"""
+    boundary_velocity: Array
+    """(nodes, dim): the Dirichlet values, and zero where the velocity is free"""
+    hydrostatic_pressure: Array
+    """(cells, dim + 1): the pressure modes of the fluid at rest"""
     damping: Array | None = None
-    """Under a free surface, the force that a unit vertical velocity meets: (cells, points)"""
-    storage: float = 0.0
-    wind: Array | None = None
-    """With inertia in a time step, du/dt + u . grad u = storage u + wind . grad u - history."""
+    """(cells, points): under a free surface, the stabilising force on a unit upward velocity"""
+    mass_coefficient: float = 0.0
+    """With inertia, s in du/dt + u . grad u = s u + w . grad u - history"""
+    advecting_velocity: Array | None = None
+    """(nodes, dim): w in that equation"""
+
+    @property
+    def inputs(self) -> MaterialInputs:
+        return self.materials.inputs
+
+    @property
+    def state(self) -> MaterialState:
+        return self.inputs.state
+
+    @property
+    def time(self) -> float:
+        return self.inputs.time
+
+    def at_temperature(self, temperature: Array) -> "RightHandSide":
+        """Return this with the materials, though not the load, at `temperature` (cells, points)."""
+        inputs = replace(self.inputs, temperature=temperature)
+        return replace(self, materials=self.materials.model.evaluate(inputs))

@@ -1,122 +1,179 @@
-"""What a solved flow means for its materials, at the quadrature points."""
+"""The fields that follow from a solved flow, at the quadrature points."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from gpugeo.config.names import axis_names
+from gpugeo.config.outputs.registry import solution_variables
 from gpugeo.device import Array
 from gpugeo.equations.stokes.equation import StokesEquation
 from gpugeo.equations.stokes.rhs import RightHandSide
-from gpugeo.materials.model import scalars_of
-from gpugeo.materials.tensors import contracted, invariant, lode_angle, symmetric_part
+from gpugeo.materials.state import Deformation
+from gpugeo.materials.tensors import (
+    double_dot,
+    invariant,
+    lode_angle,
+    subtract_from_diagonal,
+    trace,
+)
 
 
 class SolutionFields:
-    """Each value is found when first asked for. Scalars are (cells, points)."""
+    """A Stokes vector `flow` with its right-hand side. Each field is computed when first read.
 
-    def __init__(self, equations: StokesEquation, loading: RightHandSide, flow: Array) -> None:
-        self.equations, self.loading, self.flow = equations, loading, flow
-        self.space, self.xp = equations.space, equations.device.xp
+    A scalar is (cells, points), a vector (dim, cells, points), and a symmetric tensor
+    (components, cells, points).
+    """
 
-    @cached_property
-    def _deformation(self) -> Any:
-        return self.equations.deformation(self.loading, self.flow, tensor=True)
-
-    @cached_property
-    def viscosity(self) -> Array:
-        equations, loading = self.equations, self.loading
-        return equations.law(loading, in_rock=True)(equations.deformation(loading, self.flow))
+    def __init__(self, stokes: StokesEquation, rhs: RightHandSide, flow: Array) -> None:
+        self.stokes = stokes
+        self.rhs = rhs
+        self.flow = flow
+        self.space = stokes.space
+        self.xp = stokes.device.xp
+        self.position = self.space.points
+        self.time = rhs.time
+        self.materials = rhs.materials
+        self.temperature = rhs.inputs.temperature
+        self.rock_fraction = rhs.state.rock_fraction
 
     def in_rock(self, values: Array) -> Array:
-        """Times each cell's share of rock."""
-        return values * self.loading.matter["filled"] if "filled" in self.loading.matter else values
+        """Return `values` times each cell's volume fraction of rock."""
+        return self.rhs.state.in_rock(values)
+
+    @cached_property
+    def _rock_share_of_domain(self) -> float:
+        return 1.0 if self.rock_fraction is None else self.space.mean(self.rock_fraction)
 
     def mean(self, values: Array) -> float:
-        """Over the rock."""
-        share = (
-            self.space.mean(self.loading.matter["filled"])
-            if "filled" in self.loading.matter
-            else 1.0
-        )
-        return self.space.mean(self.in_rock(values)) / share
+        """Return the volume mean over the rock."""
+        return self.space.mean(self.in_rock(values)) / self._rock_share_of_domain
 
-    def _without_void(self, values: Array) -> Array:
-        return (
-            values * (self.loading.matter["filled"] > 0)
-            if "filled" in self.loading.matter
-            else values
-        )
+    def integral(self, values: Array) -> float:
+        """Return the integral over the whole domain."""
+        return self.space.mean(values) * self.space.geometry.total_volume
+
+    def extremes(self, values: Array) -> tuple[float, float]:
+        """Return the least and the largest value on any rank."""
+        return self.space.device.extremes(values)
+
+    @property
+    def nodal_velocity(self) -> Array:
+        """(nodes, dim)"""
+        return self.stokes.operator.velocity(self.flow)
 
     @cached_property
     def velocity(self) -> Array:
-        return self.space.values(self.equations.operator.velocity(self.flow))
+        return self.space.values(self.nodal_velocity)
 
-    @cached_property
-    def strain_rate(self) -> Array:
-        return self._without_void(self.equations.operator.strain_rate(self.flow))
-
-    @cached_property
-    def strain_rate_tensor(self) -> Array:
-        if not self.equations.model.elastic:
-            return self._deformation.tensor
-        return symmetric_part(
-            self.space.gradients(self.equations.operator.velocity(self.flow)), self.xp
-        )
+    @property
+    def upward_velocity(self) -> Array:
+        return self.stokes.body_force.upward_part(self.velocity)
 
     @cached_property
     def pressure(self) -> Array:
-        operator = self.equations.operator
+        operator = self.stokes.operator
         return operator.pressure_values(operator.pressure(self.flow))
+
+    @property
+    def density(self) -> Array:
+        return self.rhs.inputs.as_array(self.materials.density)
+
+    @property
+    def fractions(self) -> dict[str, Array]:
+        """The volume fraction of each material that the model lists, by name."""
+        fractions: Array = self.rhs.state.fractions
+        return {name: fractions[index] for index, name in enumerate(self.materials.model.names)}
+
+    @cached_property
+    def _deformation(self) -> Deformation:
+        return self.stokes.deformation(self.rhs, self.flow, with_tensor=True)
+
+    @cached_property
+    def viscosity(self) -> Array:
+        """The rock's own effective viscosity, also in a cell that a free surface cuts."""
+        return self.materials.viscosity(self.stokes.deformation(self.rhs, self.flow))
+
+    @cached_property
+    def strain_rate(self) -> Array:
+        """The second invariant of the strain rate, sqrt(e:e / 2)."""
+        return self.rhs.state.outside_void(self.stokes.operator.strain_rate(self.flow))
+
+    @cached_property
+    def strain_rate_tensor(self) -> Array:
+        if self.stokes.elastic:
+            return self.stokes.strain_rate_tensor(self.flow)
+        return self._deformation.tensor
+
+    @cached_property
+    def _constitutive_stress(self) -> Array:
+        """2 eta E, with E the strain rate that the laws see.
+
+        An elastic model's first flow is that of a trial step, and has no stress yet.
+        """
+        is_stressed = bool(self.time or not self.stokes.elastic)
+        viscosity = self.rhs.state.outside_void(self.viscosity)
+        return 2 * is_stressed * viscosity * self._deformation.tensor
 
     @cached_property
     def stress_tensor(self) -> Array:
-        """Deviatoric. An elastic model's first flow is that of a trial step, and has none yet."""
-        stressed = bool(self.loading.time or not self.equations.model.elastic)
-        return 2 * stressed * self._without_void(self.viscosity) * self._deformation.tensor
+        """The deviatoric stress, which in a compressible flow is 2 eta (e - div u / 3)."""
+        stress = self._constitutive_stress
+        if self.stokes.reference.compressible:
+            return subtract_from_diagonal(stress, trace(stress) / 3, self.xp)
+        return stress
 
     @cached_property
     def stress(self) -> Array:
-        return invariant(self.stress_tensor, self.xp)
+        """The second invariant of the stress, as the yield criteria see it."""
+        return invariant(self._constitutive_stress, self.xp)
+
+    @property
+    def stress_power(self) -> Array:
+        """The power per volume of rock, stress : strain rate."""
+        return double_dot(self.stress_tensor, self.strain_rate_tensor)
 
     @property
     def dissipation(self) -> Array:
-        """stress : strain rate"""
-        if self.equations.model.elastic:
-            return self.in_rock(contracted(self.stress_tensor, self.strain_rate_tensor))
+        """The power per volume of the domain, found without the tensors where it can be."""
+        if self.stokes.elastic:
+            return self.in_rock(self.stress_power)
         squares = 4 * self.strain_rate**2
-        if self.equations.reference.slope is not None:
-            gradient = self.space.gradients(self.equations.operator.velocity(self.flow))
-            squares -= 2 / 3 * sum(gradient[a, a] for a in range(len(gradient))) ** 2
+        if self.stokes.reference.compressible:
+            gradient = self.space.gradients(self.nodal_velocity)
+            squares -= 2 / 3 * sum(gradient[axis, axis] for axis in range(len(gradient))) ** 2
         return self.in_rock(self.viscosity) * squares
-
-    @property
-    def rising(self) -> Array:
-        return sum(self.velocity[axis] * up for axis, up in self.equations.force.up.items())
 
     @cached_property
     def lode_angle(self) -> Array:
+        """The Lode angle of the stress, in radians."""
         return lode_angle(self._deformation.tensor, self.xp)
 
     @cached_property
-    def yielding(self) -> Array:
-        if not any(material.plasticity for material in self.equations.model.materials.values()):
+    def plastic_share(self) -> Array:
+        """The share of the strain rate that is plastic."""
+        if not self.materials.model.can_yield:
             return self.space.device.zeros(self.space.point_shape)
-        return self.equations.rocks(self.loading).yielding(self._deformation)
+        return self.materials.rheology.plastic_share(self._deformation)
 
     @property
     def plastic_strain_rate(self) -> Array:
-        return self.yielding * self._deformation.rate
+        return self.plastic_share * self._deformation.strain_rate
 
-    def variable(self, name: str) -> Array | None:
-        """What a formula means by `name`, or None if that is not a field."""
-        loading, materials = self.loading, list(self.equations.model.materials)
-        velocities = [f"velocity_{axis}" for axis in axis_names(self.space.mesh.dim)]
-        if name in velocities:
-            return self.velocity[velocities.index(name)]
-        if name == "speed":
-            return self.xp.sqrt((self.velocity**2).sum(axis=0))
-        if name in ("pressure", "strain_rate", "stress", "viscosity", "yielding"):
-            return getattr(self, name)
-        if name in materials:
-            return loading.matter["fractions"][materials.index(name)]
-        return loading.temperature if name == "T" else scalars_of(loading.matter).get(name)
+    def variables(self, names: Iterable[str]) -> dict[str, Array]:
+        """Return the fields that a formula means by `names`, leaving out those that are none."""
+        registered = solution_variables(self.stokes.model, self.space.mesh.dim)
+        own = {**self.rhs.state.history, **self.fractions}
+        found = {}
+        # Every rank must compute them in one order.
+        for name in sorted(names):
+            if name in registered:
+                found[name] = registered[name].compute(self)
+            elif name in own:
+                found[name] = own[name]
+        return found
+
+    def for_plugins(self, hook: str) -> dict[str, Any]:
+        """Return what the plug-ins' methods `hook` name of this flow, and no more."""
+        fields = self.variables(self.stokes.sources.hooks.reads(hook))
+        return {"t": self.time, "mean": self.mean, "largest": self.space.device.largest, **fields}

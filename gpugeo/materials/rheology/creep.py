@@ -1,54 +1,149 @@
-"""Creep, as plain array functions. Rates and stresses are second invariants, sqrt(t:t / 2)."""
+"""Creep laws, each of which gives the strain rate under a stress, and several of them in series.
+
+Rates and stresses are second invariants, sqrt(t:t / 2). The laws work in logarithms, because in
+SI units a prefactor can be beyond the range of float64.
+"""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
+from gpugeo.config.flow_laws import filled_in
 from gpugeo.config.sections.materials import Creep
 from gpugeo.device import Array
+from gpugeo.materials.law import (
+    LITHOSTATIC_PRESSURE,
+    STRAIN_RATE,
+    TEMPERATURE,
+    Law,
+    once_per_inputs,
+)
+from gpugeo.materials.state import MaterialInputs
 
-Power: TypeAlias = tuple[Any, float]
-"""ln A and n of rate = A stress^n. In SI units A itself can be beyond float64."""
-ROUNDS = 7
-"""Of Newton's method on a convex function, from within a factor of the number of mechanisms"""
+SERIES_ITERATIONS = 7
+"""Of Newton's method for mechanisms in series. It starts within a factor of their number of the
+rate, and converges quadratically, so that this many reach rounding."""
+LARGEST_LOG_STIFFENING = 200.0
+"""Cold stiffens a rock by at most e to this power: at absolute zero it is rigid, but finitely."""
+LOWEST_TEMPERATURE = 1e-30
+"""The absolute temperature is kept above this, so that it can be divided by."""
 
 
-def power_law(creep: Creep, temperature: Any, pressure: Any, gas_constant: float, xp: Any) -> Power:
-    n = creep.exponent or 1.0
-    if creep.viscosity:
-        log = (1 - n) * math.log(creep.reference_rate) - n * math.log(2 * creep.viscosity)
+class CreepLaw(Law, ABC):
+    """A mechanism of creep. One that does not read the strain rate is linear."""
+
+    @abstractmethod
+    def log_rate(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        """Return ln(strain rate) under the stress exp(`log_stress`)."""
+
+    @abstractmethod
+    def stress_exponent(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        """Return d ln(rate) / d ln(stress), which must be 1 or more."""
+
+    @abstractmethod
+    def log_stress(self, log_rate: Array, inputs: MaterialInputs) -> Array:
+        """Return ln(stress) under which this mechanism alone has the rate exp(`log_rate`)."""
+
+    def fluidity(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        """Return 1 / viscosity, which is 2 rate / stress."""
+        return 2 * inputs.xp.exp(self.log_rate(log_stress, inputs) - log_stress)
+
+
+class PowerLawCreep(CreepLaw):
+    """rate = A stress^n / grain_size^m exp(-(E + P V) / (R T)), with P lithostatic.
+
+    This is diffusion creep for n = 1, and dislocation creep for n > 1.
+    """
+
+    def __init__(self, section: Creep, gas_constant: float) -> None:
+        self._section = section
+        self._gas_constant = gas_constant
+        self._exponent = section.exponent or 1.0
+        self._log_prefactor = _log_prefactor(section, self._exponent)
+        is_activated = section.activation_energy or section.activation_volume
+        needs = {
+            TEMPERATURE: is_activated,
+            LITHOSTATIC_PRESSURE: section.activation_volume,
+            STRAIN_RATE: self._exponent > 1,
+        }
+        self.reads = frozenset(name for name, is_needed in needs.items() if is_needed)
+
+    def _activation(self, inputs: MaterialInputs) -> Array:
+        """Return (E + P V) / (R T)."""
+        if TEMPERATURE not in self.reads:
+            return 0.0
+        section = self._section
+        enthalpy: Array = section.activation_energy or 0.0
+        if section.activation_volume:
+            enthalpy = enthalpy + section.activation_volume * inputs.lithostatic_pressure
+        absolute = inputs.xp.maximum(
+            inputs.temperature + section.temperature_offset, LOWEST_TEMPERATURE
+        )
+        activation = enthalpy / (self._gas_constant * absolute)
+        return inputs.xp.minimum(activation, LARGEST_LOG_STIFFENING * self._exponent)
+
+    @once_per_inputs
+    def _log_rate_at_unit_stress(self, inputs: MaterialInputs) -> Array:
+        return self._log_prefactor - self._activation(inputs)
+
+    def log_rate(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        return self._log_rate_at_unit_stress(inputs) + self._exponent * log_stress
+
+    def stress_exponent(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        return self._exponent
+
+    def log_stress(self, log_rate: Array, inputs: MaterialInputs) -> Array:
+        return (log_rate - self._log_rate_at_unit_stress(inputs)) / self._exponent
+
+
+class LinearCreep(CreepLaw):
+    """rate = fluidity stress / 2: all the linear elements of a rheology, as one mechanism."""
+
+    def __init__(self, log_half_fluidity: Array) -> None:
+        self._log_half_fluidity = log_half_fluidity
+
+    def log_rate(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        return self._log_half_fluidity + log_stress
+
+    def stress_exponent(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        return 1.0
+
+    def log_stress(self, log_rate: Array, inputs: MaterialInputs) -> Array:
+        return log_rate - self._log_half_fluidity
+
+
+def creep_law(section: Creep, gas_constant: float) -> CreepLaw:
+    """Return the law that a `creep` section describes."""
+    return PowerLawCreep(filled_in(section), gas_constant)
+
+
+def _log_prefactor(section: Creep, n: float) -> float:
+    """Return ln A of rate = A stress^n between invariants, with grain size and `scale` in it."""
+    if section.viscosity:
+        log = (1 - n) * math.log(section.reference_rate) - n * math.log(2 * section.viscosity)
     else:
-        # Axial rate = 2 rate / sqrt(3), and differential stress = sqrt(3) stress.
-        converted = {"uniaxial": 3 ** ((n + 1) / 2) / 2, "shear": 0.5}.get(
-            creep.convention or "", 1
-        )
-        log = math.log((creep.prefactor or 1) * converted)
-        log -= (creep.grain_exponent or 0) * math.log(creep.grain_size or 1)
-    log -= n * math.log(creep.scale)
-    if not (creep.activation_energy or creep.activation_volume):
-        return log, n
-    enthalpy = (creep.activation_energy or 0.0) + (creep.activation_volume or 0.0) * pressure
-    exponent = enthalpy / (gas_constant * xp.maximum(temperature + creep.temperature_offset, 1e-30))
-    # Rock at absolute zero is rigid, and need not be infinitely so.
-    return log - xp.minimum(exponent, 200.0 * n), n
+        # The axial rate is 2 rate / sqrt(3) and the differential stress sqrt(3) stress. The
+        # engineering shear rate is 2 rate.
+        conversions = {"uniaxial": 3 ** ((n + 1) / 2) / 2, "shear": 0.5}
+        log = math.log((section.prefactor or 1) * conversions.get(section.convention or "", 1))
+        log -= (section.grain_exponent or 0) * math.log(section.grain_size or 1)
+    return log - n * math.log(section.scale)
 
 
-def fluidity_at_stress(powers: Sequence[Power], stress: Array, xp: Any) -> Array:
-    """1 / viscosity"""
-    log = xp.log(stress + 1e-300)
-    return sum(2 * xp.exp(constant + (n - 1) * log) for constant, n in powers)
-
-
-def series_viscosity(powers: Sequence[Power], rate: Array, xp: Any) -> Array:
-    """stress / (2 rate), at the one stress under which the mechanisms' rates sum to `rate`."""
-    target = xp.log(rate)
-    log = (target - powers[0][0]) / powers[0][1]
-    for constant, n in powers[1:]:
-        log = xp.minimum(log, (target - constant) / n)
-    for _ in range(ROUNDS if len(powers) > 1 else 0):
-        shares = [xp.exp(constant + n * log - target) for constant, n in powers]
-        total = sum(shares)
-        log = log - xp.log(total) * total / sum(
-            n * s for (_, n), s in zip(powers, shares, strict=True)
-        )
-    return xp.exp(log - target) / 2
+def series_viscosity(laws: Sequence[CreepLaw], strain_rate: Array, inputs: MaterialInputs) -> Array:
+    """Return stress / (2 rate), for the one stress under which the laws' rates sum to the rate."""
+    xp = inputs.xp
+    log_rate = xp.log(strain_rate)
+    log_stress = laws[0].log_stress(log_rate, inputs)
+    for law in laws[1:]:
+        log_stress = xp.minimum(log_stress, law.log_stress(log_rate, inputs))
+    if len(laws) > 1:
+        for _ in range(SERIES_ITERATIONS):
+            shares = [xp.exp(law.log_rate(log_stress, inputs) - log_rate) for law in laws]
+            total = sum(shares)
+            slope = sum(
+                law.stress_exponent(log_stress, inputs) * share
+                for law, share in zip(laws, shares, strict=True)
+            )
+            log_stress = log_stress - xp.log(total) * total / slope
+    return xp.exp(log_stress - log_rate) / 2

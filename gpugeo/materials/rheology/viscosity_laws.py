@@ -1,113 +1,128 @@
-"""Viscosity laws, as plain array functions."""
+"""The viscosity laws of a `viscosity` section: Frank-Kamenetskii, Arrhenius and viscoplastic."""
 
 import math
-from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
-from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import Viscosity
 from gpugeo.device import Array
-from gpugeo.inputs.coordinates import Coordinates
-from gpugeo.inputs.field_checks import require
 from gpugeo.inputs.sources import FieldSources
-
-KEY = "flow.viscosity"
-
-
-def frank_kamenetskii(law: Viscosity, temperature: Any, depth_fraction: Array, xp: Any) -> Array:
-    """exp(-ln(contrast_temperature) T + ln(contrast_depth) depth / height)"""
-    stiffening = math.log(law.contrast_depth) * depth_fraction
-    return xp.exp(stiffening - math.log(law.contrast_temperature) * temperature)
+from gpugeo.materials.law import STRAIN_RATE, TEMPERATURE, Law, once_per_inputs
+from gpugeo.materials.state import MaterialInputs
 
 
-def arrhenius(law: Viscosity, temperature: Any, depth: Array, xp: Any) -> Array:
-    """exp((E + V depth) / (T + T0) - (E + V reference_depth) / (reference_temperature + T0))"""
+class FrankKamenetskii(Law):
+    """The factor exp(-ln(contrast_temperature) T + ln(contrast_depth) depth / height)."""
 
-    def exponent(temperature: Any, depth: Any) -> Array:
-        absolute = xp.maximum(temperature + law.temperature_offset, 1e-300)
-        return (law.activation_energy + law.activation_volume * depth) / absolute
+    def __init__(self, section: Viscosity, key: str, sources: FieldSources) -> None:
+        self._softening = math.log(section.contrast_temperature)
+        self._stiffening = math.log(section.contrast_depth)
+        self._depth = sources.of("depth", key)
+        self._height = sources.scope.coordinates([]).height
+        self.reads = frozenset({TEMPERATURE} if self._softening else ())
 
-    reference = exponent(law.reference_temperature, law.reference_depth)
-    return xp.exp(exponent(temperature, depth) - reference)
+    def __call__(self, inputs: MaterialInputs) -> Array:
+        exponent: Array = 0.0
+        if self._stiffening:
+            exponent = self._stiffening * (self._depth.pointwise(inputs.points) / self._height)
+        if self._softening:
+            exponent = exponent - self._softening * inputs.temperature
+        return inputs.xp.exp(exponent)
 
 
-def viscoplastic(law: Viscosity, linear: Array, strain_rate: Array) -> Array:
-    """2 / (1 / linear + 1 / plastic), with plastic = plastic_viscosity + yield_stress / sqrt(e:e).
+class Arrhenius(Law):
+    """The factor exp((E + V depth) / (T + T0)), over its value at the reference T and depth."""
 
-    This is the law of Tosi et al. (2015). `strain_rate` is sqrt(e:e / 2).
+    reads = frozenset({TEMPERATURE})
+
+    def __init__(self, section: Viscosity, key: str, sources: FieldSources) -> None:
+        self._section = section
+        self._depth = sources.of("depth", key)
+
+    def _exponent(self, temperature: Any, depth: Any, xp: Any) -> Array:
+        section = self._section
+        absolute = xp.maximum(temperature + section.temperature_offset, 1e-300)
+        return (section.activation_energy + section.activation_volume * depth) / absolute
+
+    def __call__(self, inputs: MaterialInputs) -> Array:
+        section = self._section
+        xp = inputs.xp
+        reference = self._exponent(section.reference_temperature, section.reference_depth, xp)
+        depth = self._depth.pointwise(inputs.points)
+        return xp.exp(self._exponent(inputs.temperature, depth, xp) - reference)
+
+
+class Viscoplastic(Law):
+    """eta = 2 / (1 / linear + 1 / plastic), with plastic = eta* + yield_stress / sqrt(e:e).
+
+    This is the law of Tosi et al. (2015). Far below yield it gives twice the linear viscosity.
     """
-    rate = math.sqrt(2) * strain_rate
-    return 2 / (1 / linear + rate / (law.plastic_viscosity * rate + law.yield_stress))
+
+    reads = frozenset({STRAIN_RATE})
+
+    def __init__(self, yield_stress: float, plastic_viscosity: float) -> None:
+        self._yield_stress = yield_stress
+        self._plastic_viscosity = plastic_viscosity
+
+    def __call__(self, linear: Array, strain_rate: Array) -> Array:
+        norm = math.sqrt(2) * strain_rate
+        plastic_fluidity = norm / (self._plastic_viscosity * norm + self._yield_stress)
+        return 2 / (1 / linear + plastic_fluidity)
+
+    def unyielded(self, linear: Array) -> Array:
+        return 2 * linear
 
 
-def depends_on_rate(law: Viscosity) -> bool:
-    return law.yield_stress is not None or "strain_rate" in variables_of(law.value)
+def _choose_thermal_factor(
+    section: Viscosity, key: str, sources: FieldSources
+) -> Arrhenius | FrankKamenetskii | None:
+    if section.activation_energy or section.activation_volume:
+        return Arrhenius(section, key, sources)
+    if section.contrast_temperature != 1 or section.contrast_depth != 1:
+        return FrankKamenetskii(section, key, sources)
+    return None
 
 
-class Rheology:
-    """A law's viscosity at `points`, each (cells, points)."""
+class ViscosityLaw(Law):
+    """A whole `viscosity` section: its value, times a thermal factor, yielded, and then bounded."""
 
-    def __init__(
-        self, law: Viscosity, points: list[Array], sources: FieldSources, key: str = KEY
-    ) -> None:
-        self.law, self.points, self.sources, self.key = law, points, sources, key
-        self.nonlinear = depends_on_rate(law)
-        self._last: tuple[Array, Array] | None = None
+    def __init__(self, section: Viscosity, key: str, sources: FieldSources) -> None:
+        self.key = key
+        self._section = section
+        self._value = sources.of(section.value, key)
+        self._factor = _choose_thermal_factor(section, key, sources)
+        self.yields = section.yield_stress is not None
+        self._viscoplastic = None
+        if section.yield_stress is not None:
+            self._viscoplastic = Viscoplastic(section.yield_stress, section.plastic_viscosity)
+        self.reads = self._value.reads
+        for part in (self._factor, self._viscoplastic):
+            self.reads |= part.reads if part else frozenset()
 
-    @cached_property
-    def _position(self) -> Coordinates:
-        assert self.sources.scope.roots is not None
-        return Coordinates(self.sources.scope.roots, self.points, self.sources.scope.surface_level)
+    @once_per_inputs
+    def _thermal_factor(self, inputs: MaterialInputs) -> Array:
+        assert self._factor is not None
+        return self._factor(inputs)
 
-    @cached_property
-    def _depth(self) -> Array:
-        return self._position.depth()
+    @once_per_inputs
+    def _without_strain_rate(self, inputs: MaterialInputs) -> Array:
+        value = self._value.pointwise(inputs.points, **inputs.variables)
+        return inputs.as_array(value * self._factor(inputs) if self._factor else value)
 
-    def _thermal_factor(self, temperature: Array | None) -> Array:
-        """A nonlinear solve asks again and again at one temperature."""
-        if self._last and self._last[0] is temperature:
-            return self._last[1]
-        law, xp = self.law, self.sources.device.xp
-        heat = 0.0 if temperature is None else temperature
-        if law.law == "arrhenius":
-            factor = arrhenius(law, heat, self._depth, xp)
-        else:
-            factor = frank_kamenetskii(law, heat, self._depth / self._position.height, xp)
-        self._last = (temperature, factor) if self.nonlinear else None
-        return factor
+    def _ductile(self, inputs: MaterialInputs, strain_rate: Array) -> Array:
+        if STRAIN_RATE not in self._value.reads:
+            return self._without_strain_rate(inputs)
+        value = self._value.pointwise(inputs.points, strain_rate=strain_rate, **inputs.variables)
+        return value * self._thermal_factor(inputs) if self._factor else value
 
-    def __call__(
-        self,
-        temperature: Array | None,
-        strain_rate: Array | None,
-        time: float,
-        carried: Mapping[str, Array] | None = None,
-    ) -> Array:
-        """All arrays are (cells, points); `strain_rate` is needed only if `nonlinear`."""
-        law, points, xp = self.law, self.points, self.sources.device.xp
-        fields = {**(carried or {}), "T": temperature, "strain_rate": strain_rate, "t": time}
-        # Bounds may tame a value that is not finite.
-        bounded = law.minimum or law.maximum or law.max_contrast
-        source = self.sources.of(law.value, self.key)
-        viscosity = (source.unchecked if bounded else source)(points, **fields)
-        if law.law == "arrhenius" or law.contrast_temperature != 1 or law.contrast_depth != 1:
-            viscosity = viscosity * self._thermal_factor(temperature)
-        if law.yield_stress is not None:
-            viscosity = viscoplastic(law, viscosity, strain_rate)
-        if law.minimum:
-            viscosity = xp.maximum(viscosity, law.minimum)
-        if law.maximum:
-            viscosity = xp.minimum(viscosity, law.maximum)
-        if law.max_contrast:
-            least = self.sources.device.extremes(viscosity)[0]
-            viscosity = xp.minimum(viscosity, law.max_contrast * least)
-        good = (viscosity > 1e-150) & (viscosity < 1e150)
-        require(self.sources.device, good, viscosity, points, self.key, "positive and finite")
-        if law.max_cell_contrast:
-            mean, reach = (
-                xp.exp(xp.log(viscosity).mean(axis=1, keepdims=True)),
-                law.max_cell_contrast**0.5,
-            )
-            viscosity = xp.minimum(xp.maximum(viscosity, mean / reach), mean * reach)
+    def __call__(self, inputs: MaterialInputs, strain_rate: Array, yields: bool = True) -> Array:
+        """Return the viscosity (cells, points), or what it would be if nothing `yields`."""
+        viscosity = self._ductile(inputs, strain_rate)
+        if self._viscoplastic and yields:
+            viscosity = self._viscoplastic(viscosity, strain_rate)
+        elif self._viscoplastic:
+            viscosity = self._viscoplastic.unyielded(viscosity)
+        if self._section.minimum:
+            viscosity = inputs.xp.maximum(viscosity, self._section.minimum)
+        if self._section.maximum:
+            viscosity = inputs.xp.minimum(viscosity, self._section.maximum)
         return viscosity

@@ -1,0 +1,39 @@
+"""Warnings about a model that can be run, but may not mean what its author does."""
+
+from gpugeo.config.model import Model
+from gpugeo.config.resolved_materials import density_reads, resolved_materials
+
+
+def model_warnings(model: Model) -> list[str]:
+    """Return the warnings for a checked model, each of which says what to change."""
+    return [*_two_thermal_buoyancies(model), *_no_heating_by_flow(model)]
+
+
+def _two_thermal_buoyancies(model: Model) -> list[str]:
+    warnings = []
+    if not (model.flow.rayleigh and model.flow.gravity):
+        return []
+    for material in resolved_materials(model):
+        if not material.rayleigh:
+            warnings.append(
+                f"flow.rayleigh and {material.key}.expansivity both give thermal buoyancy, so that "
+                "material takes only its expansivity. Remove one of them."
+            )
+        elif "T" in density_reads(material.section, model):
+            warnings.append(
+                f"{material.key}.density reads T, and that buoyancy adds to flow.rayleigh's. If "
+                "both stand for thermal expansion, remove one of them."
+            )
+    return warnings
+
+
+def _no_heating_by_flow(model: Model) -> list[str]:
+    approximation = model.flow.approximated
+    if approximation.kind == "boussinesq" or approximation.dissipation or model.conductive:
+        return []
+    if not any(material.expansivity for material in model.materials.values()):
+        return []
+    return [
+        f"flow.approximation is {approximation.kind}, but there is no adiabatic or shear heating. "
+        "Give the materials a heat_capacity and a conductivity."
+    ]

@@ -1,0 +1,89 @@
+"""Equations of state: a material's density, and the buoyancy that a Rayleigh number gives it."""
+
+from typing import Any
+
+from gpugeo.config.resolved_materials import ResolvedMaterial
+from gpugeo.device import Array
+from gpugeo.inputs.sources import FieldSources
+from gpugeo.materials.law import LITHOSTATIC_PRESSURE, TEMPERATURE, Law
+from gpugeo.materials.reference_state import ReferenceState
+from gpugeo.materials.state import MaterialInputs
+
+TEMPERATURE_NUDGE = 1e-6
+"""Relative to 1 + |T|: the step of the difference that finds a formula's expansivity"""
+
+
+class Density(Law):
+    """rho = density rb (1 - expansivity (T - reference_temperature - adiabatic rise)).
+
+    `density` is a field source, which may itself read T and the lithostatic pressure. rb and the
+    rise are those of the reference state. A density that reads the pressure is compressed
+    already, and is not multiplied by rb.
+    """
+
+    def __init__(
+        self, material: ResolvedMaterial, sources: FieldSources, reference: ReferenceState
+    ) -> None:
+        self.source = sources.of(material.section.density, f"{material.key}.density")
+        self._expansivity = material.section.expansivity
+        self._reference_temperature = material.section.reference_temperature
+        self._adiabatic_rise = reference.adiabatic_rise
+        self._reads_pressure = "pressure" in self.source.reads
+        self.compression = 1.0 if self._reads_pressure else reference.density
+        self.reads = self.source.reads - {"pressure"}
+        if self._reads_pressure:
+            self.reads |= {LITHOSTATIC_PRESSURE}
+        if self._expansivity:
+            self.reads |= {TEMPERATURE}
+
+    def _as_given(self, inputs: MaterialInputs, temperature: Any) -> Array | float:
+        variables = inputs.variables | {"T": temperature}
+        if self._reads_pressure:
+            # The fitted pressure may dip just under zero on top.
+            variables["pressure"] = inputs.xp.maximum(inputs.lithostatic_pressure, 0.0)
+        return self.source.pointwise(inputs.points, **variables)
+
+    def _expansion(self, inputs: MaterialInputs) -> Array | float:
+        if not self._expansivity:
+            return 1.0
+        excess = inputs.temperature - (self._reference_temperature + self._adiabatic_rise)
+        return 1 - self._expansivity * excess
+
+    def __call__(self, inputs: MaterialInputs) -> Array | float:
+        factor = self.compression * self._expansion(inputs)
+        return self._as_given(inputs, inputs.temperature) * factor
+
+    def at_reference_temperature(self, inputs: MaterialInputs) -> Array | float:
+        """Return the density that stores heat, which by Boussinesq's rule does not expand."""
+        temperature: Any = self._reference_temperature
+        if TEMPERATURE in self.source.reads:
+            temperature = inputs.as_array(temperature + self._adiabatic_rise)
+        return self._as_given(inputs, temperature) * self.compression
+
+    def thermal_expansion(self, inputs: MaterialInputs) -> Array | float:
+        """Return -d rho / dT, which is density times expansivity."""
+        temperature = inputs.temperature
+        slope = self._expansivity * self._as_given(inputs, temperature)
+        if TEMPERATURE in self.source.reads:
+            nudge = TEMPERATURE_NUDGE * (1 + inputs.xp.abs(temperature))
+            loss = self._as_given(inputs, temperature) - self._as_given(inputs, temperature + nudge)
+            slope = slope + loss / nudge * self._expansion(inputs)
+        return slope * self.compression
+
+
+class RayleighBuoyancy(Law):
+    """The upward force Ra rb (T - reference T), on a material with no expansivity of its own."""
+
+    def __init__(self, rayleigh: float, reference: ReferenceState) -> None:
+        self._rayleigh = rayleigh
+        self._reference = reference
+        self.reads = frozenset({TEMPERATURE} if rayleigh else ())
+
+    def __call__(self, inputs: MaterialInputs) -> Array | float:
+        if not self._rayleigh:
+            return 0.0
+        return self._rayleigh * self._reference.thermal_anomaly(inputs.temperature)
+
+    def per_degree(self) -> Array | float:
+        """Return the derivative of the force by T."""
+        return self._rayleigh * self._reference.density

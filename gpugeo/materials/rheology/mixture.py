@@ -1,0 +1,180 @@
+"""The viscosity where several materials meet, and in the cells that a free surface cuts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gpugeo.config.resolved_materials import ResolvedMaterial
+from gpugeo.config.sections.particles import Composition
+from gpugeo.device import Array
+from gpugeo.fem.space import Space
+from gpugeo.materials.law import STRAIN_RATE, combined_reads
+from gpugeo.materials.rheology.composite import CompositeRheology
+from gpugeo.materials.rheology.limits import limited_viscosity, require_usable
+from gpugeo.materials.state import ALL_CELLS, Cells, Deformation, MaterialInputs
+from gpugeo.materials.tensors import invariant
+
+VOID_VISCOSITY = 1e-6
+"""Relative to the least viscosity of rock: that of the void above a free surface. It only extends
+the velocity there, and is small enough to exert no traction that matters."""
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One material, in the cells that hold some of it."""
+
+    material: ResolvedMaterial
+    rheology: CompositeRheology
+    cells: Cells
+    inputs: MaterialInputs
+    fraction: Array
+
+
+class MixedRheology:
+    """The viscosity for one set of inputs, as a function of the deformation.
+
+    Each material is evaluated only in its own cells, and is then checked, limited and averaged.
+    """
+
+    def __init__(
+        self,
+        materials: Sequence[tuple[ResolvedMaterial, CompositeRheology]],
+        options: Composition,
+        space: Space,
+        inputs: MaterialInputs,
+    ) -> None:
+        self._space = space
+        self._inputs = inputs
+        self._xp = inputs.xp
+        self._is_pure = len(materials) == 1
+        self._averaging = "arithmetic" if self._is_pure else options.averaging
+        self._is_linear = STRAIN_RATE not in combined_reads(rheology for _, rheology in materials)
+        self._linear_viscosity: Array | None = None
+        self._void_viscosity = 0.0
+        self._parts = [
+            self._part(index, material, rheology, options)
+            for index, (material, rheology) in enumerate(materials)
+        ]
+
+    def _part(
+        self,
+        index: int,
+        material: ResolvedMaterial,
+        rheology: CompositeRheology,
+        options: Composition,
+    ) -> _Part:
+        state = self._inputs.state
+        if self._is_pure and state.rock_fraction is None:
+            return _Part(material, rheology, ALL_CELLS, self._inputs, 1.0)
+        assert state.fractions is not None
+        fraction = state.fractions[index]
+        is_present = state.in_rock(fraction).sum(axis=1) > 0
+        cells = ALL_CELLS if is_present.all() else self._xp.flatnonzero(is_present)
+        if options.average_over == "cells":
+            fraction = self._space.cell_means(fraction)[:, None]
+        return _Part(material, rheology, cells, self._inputs.in_cells(cells), fraction[cells])
+
+    def _volume_average(self, terms: Sequence[tuple[_Part, Array]]) -> Array:
+        """Return the sum of fraction times value over some of the materials: (cells, points)."""
+        if self._is_pure and terms and self._inputs.state.rock_fraction is None:
+            return terms[0][1]
+        total = self._space.device.zeros(self._space.point_shape)
+        for part, values in terms:
+            total[part.cells] = total[part.cells] + part.fraction * values
+        return total
+
+    @cached_property
+    def compliance(self) -> Array | None:
+        """1 / elastic viscosity, (cells, points); or None if nothing is elastic."""
+        old_stress = self._inputs.state.old_stress
+        if old_stress is None:
+            return None
+        stress = invariant(old_stress, self._xp)
+        elastic = [part for part in self._parts if part.rheology.elasticity]
+        return self._volume_average(
+            [(part, part.rheology.compliance(part.inputs, stress[part.cells])) for part in elastic]
+        )
+
+    @cached_property
+    def elastic_strain_rate(self) -> Array | None:
+        """What elasticity adds to the strain rate tensor: old stress / (2 elastic viscosity)."""
+        if self.compliance is None:
+            return None
+        return self._inputs.state.old_stress * (self.compliance / 2)
+
+    def _compliance_in(self, part: _Part) -> Array | None:
+        return None if self.compliance is None else self.compliance[part.cells]
+
+    def viscosity(self, deformation: Deformation) -> Array:
+        """Return the rock's viscosity (cells, points), which the caller must not write to.
+
+        A cell with no rock has the least viscosity of the others.
+        """
+        if not self._is_linear:
+            return self._averaged_viscosity(deformation, yields=True)
+        if self._linear_viscosity is None:
+            self._linear_viscosity = self._averaged_viscosity(deformation, yields=True)
+        return self._linear_viscosity
+
+    def unyielded_viscosity(self, deformation: Deformation) -> Array:
+        """Return the viscosity (cells, points) that the rock would have if it did not yield."""
+        return self._averaged_viscosity(deformation, yields=False)
+
+    def _averaged_viscosity(self, deformation: Deformation, yields: bool) -> Array:
+        xp = self._xp
+        transform, inverse = self._averaging_functions()
+        terms = []
+        last_checked = None
+        for part in self._parts:
+            in_part = deformation.in_cells(part.cells)
+            viscosities = part.rheology(part.inputs, in_part, self._compliance_in(part), yields)
+            limited = limited_viscosity(part.material, viscosities, part.inputs)
+            terms.append((part, transform(limited)))
+            last_checked = viscosities.of_law
+        viscosity = inverse(self._volume_average(terms))
+        rock_fraction = self._inputs.state.rock_fraction
+        if rock_fraction is not None:
+            has_rock = rock_fraction > 0
+            least = self._space.device.extremes(xp.where(has_rock, viscosity, 1e300))[0]
+            viscosity = xp.where(has_rock, viscosity, least)
+        if viscosity is not last_checked:
+            section = self._parts[0].material.key.partition(".")[0]
+            require_usable(self._space.device, viscosity, self._inputs.points, section)
+        return viscosity
+
+    def _averaging_functions(self) -> tuple[Any, Any]:
+        """Return the function of viscosity that is averaged by volume, and its inverse."""
+        if self._averaging == "geometric":
+            return self._xp.log, self._xp.exp
+        if self._averaging == "harmonic":
+            return _reciprocal, _reciprocal
+        return _identity, _identity
+
+    def spread_over_cut_cells(self, viscosity: Array) -> Array:
+        """Return the viscosity as the equations take it: times each cell's fraction of rock."""
+        rock_fraction = self._inputs.state.rock_fraction
+        if rock_fraction is None:
+            return viscosity
+        if not self._void_viscosity:
+            # The first call fixes it, so that it has no derivative in Newton's method.
+            self._void_viscosity = VOID_VISCOSITY * self._space.device.extremes(viscosity)[0]
+        return self._xp.maximum(viscosity * rock_fraction, self._void_viscosity)
+
+    def plastic_share(self, deformation: Deformation) -> Array:
+        """Return the share of the strain rate that is plastic: (cells, points)."""
+        terms = []
+        for part in self._parts:
+            if part.material.yields:
+                in_part = deformation.in_cells(part.cells)
+                share = part.rheology.plastic_share(part.inputs, in_part, self._compliance_in(part))
+                terms.append((part, share))
+        return self._volume_average(terms)
+
+
+def _reciprocal(values: Array) -> Array:
+    return 1 / values
+
+
+def _identity(values: Array) -> Array:
+    return values
