@@ -1,188 +1,196 @@
-"""Heat: C (dT/dt + u . grad T) = div(k grad T) + C heating + H, with streamline upwinding."""
+"""The energy (heat) equation on one mesh: C (dT/dt + u . grad T) = div(k grad T) + H - c T.
 
-import math
+An implicit step writes dT/dt as s T - history, with s its mass coefficient. In a steady state
+s = 0. A temperature is (nodes,) unless it says otherwise.
+"""
+
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from gpugeo.config.parsing.formula import variables_of
+from gpugeo.config.declare import FieldFile
 from gpugeo.config.sections.heat import Heat, HeatWall
 from gpugeo.config.walls import parts_of
 from gpugeo.device import Array
 from gpugeo.equations.boundary.segments import BoundarySegment, boundary_segments
+from gpugeo.equations.energy.coefficients import ThermalCoefficients
+from gpugeo.equations.energy.heating import HeatingInputs, heating_terms
 from gpugeo.equations.energy.limiter import Limiter
-from gpugeo.equations.energy.supg import SupgForm, ThermalCoefficients, advection_of
+from gpugeo.equations.energy.supg import SupgForm
+from gpugeo.equations.stokes.equation import StokesEquation
+from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import SolveError
 from gpugeo.fem.boundary import BoundaryFaces
-from gpugeo.fem.space import Space
-from gpugeo.inputs.source import FieldSource
-from gpugeo.inputs.sources import FieldSources
+from gpugeo.materials.law import LITHOSTATIC_PRESSURE, TEMPERATURE
+from gpugeo.materials.model import MaterialOutputs
+from gpugeo.materials.state import MaterialState
 from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.transport import TransportSolver
 
-SLACK = 3e-3
-"""Of the temperature's range"""
-UNBOUNDED = 1e300
+INSULATING = HeatWall(flux=0.0)
+
+
+@dataclass(frozen=True)
+class HeatSolution:
+    """A temperature, with what its diagnostics need of the equation that it solves."""
+
+    temperature: Array
+    boundary_heat: Array
+    """(nodes,): the heat that enters at each Dirichlet node, which is the residual there"""
+    coefficients: ThermalCoefficients
 
 
 class EnergyEquation:
-    """In one implicit stage dT/dt is s T - history; s = 0 is the steady state."""
+    """The energy equation, with its heating terms, boundary conditions and linear solver."""
 
     def __init__(
-        self, config: Heat, space: Space, walls: Mapping[str, BoundaryFaces], sources: FieldSources
+        self, section: Heat, stokes: StokesEquation, walls: Mapping[str, BoundaryFaces]
     ) -> None:
-        self.config, self.space, self.device, self.sources = config, space, space.device, sources
-        parts = boundary_segments(walls, config.walls, "heat.walls", HeatWall(flux=0.0), sources)
-        self.parts = parts
-        self.held = [part for part in parts if part.condition.temperature is not None]
-        self.fed = [part for part in parts if part.condition.flux or part.condition.heat_flux]
-        self.free = self.device.xp.ones(space.nodes, dtype=bool)
-        for part in self.held:
-            space.halo.assign(self.free, part.nodes, False)
-        self.solver = TransportSolver(space, self.free)
-        self.limiter = Limiter(space)
+        self.section = section
+        self.space = stokes.space
+        self.device = stokes.device
+        self.sources = stokes.sources
+        self._stokes = stokes
+        self.terms = heating_terms(stokes.model, self.sources)
+        self.heated_by_flow = any(term.reads_flow for term in self.terms)
+        self.segments = boundary_segments(
+            walls, section.walls, "heat.walls", INSULATING, self.sources
+        )
+        self.dirichlet = [s for s in self.segments if s.condition.temperature is not None]
+        self.neumann = [s for s in self.segments if s.condition.flux or s.condition.heat_flux]
+        self.is_free = self.device.xp.ones(self.space.nodes, dtype=bool)
+        """(nodes,): false at the Dirichlet nodes"""
+        for segment in self.dirichlet:
+            self.space.halo.assign(self.is_free, segment.nodes, False)
+        self.solver = TransportSolver(self.space, self.is_free)
+        self.limiter = Limiter(self.space)
 
     def conducts(self, wall: str) -> bool:
-        """Whether the model lets heat through any part of a wall."""
-        parts = (*parts_of(self.config.walls, "all"), *parts_of(self.config.walls, wall))
+        """Return whether the model lets heat through any part of a wall."""
+        parts = (*parts_of(self.section.walls, "all"), *parts_of(self.section.walls, wall))
         return any(part.temperature is not None or part.flux or part.heat_flux for part in parts)
 
-    def initial(self, earlier: FieldSource | None = None) -> Array:
-        """(nodes,). `earlier` gives an earlier run's temperature at coordinates (n, dim)."""
-        coordinates, formula = self.space.coordinates(), self.config.initial
-        temperature = earlier(list(coordinates.T)) if earlier else None
-        if temperature is None or "T" in variables_of(formula):
-            temperature = self.sources.evaluate(
-                formula, "heat.initial", list(coordinates.T), T=temperature
-            )
+    def initial_temperature(self) -> Array:
+        """Return `heat.initial`, or the earlier temperature if there is one that it ignores."""
+        section = self.section
+        nodes = list(self.space.coordinates().T)
+        temperature = None
+        if section.from_profile:
+            profile = FieldFile(profile=section.from_profile, by="height")
+            temperature = self.sources.evaluate(profile, "heat.from_profile", nodes)
+        elif section.from_run:
+            run = FieldFile(run=section.from_run)
+            temperature = self.sources.evaluate(run, "heat.from_run", nodes)
+        initial = self.sources.of(section.initial, "heat.initial")
+        if temperature is None or TEMPERATURE in initial.reads:
+            temperature = initial(nodes, T=temperature)
         self.space.halo.combine(temperature, OWNERS)
-        self.hold_walls(temperature, 0.0)
+        self.set_dirichlet_values(temperature, 0.0)
         return temperature
 
-    def on_surface(self, points: Sequence[Array], time: float) -> Array:
-        """What a free surface is held at."""
-        formula = parts_of(self.config.walls, "top")[0].temperature
+    def surface_temperature(self, points: Sequence[Array], time: float) -> Array:
+        """Return the temperature at which a free surface is held, at any `points`."""
+        formula = parts_of(self.section.walls, "top")[0].temperature
         return self.sources.evaluate(formula, "heat.walls.top.temperature", points, t=time)
 
-    def through_surface(
-        self, medium: ThermalCoefficients, temperature: Array, inflow: Array
-    ) -> float:
-        """The heat that the void gives to the rock."""
-        assert medium.sink is not None
-        space = self.space
-        given = medium.sink * (medium.outside - space.values(temperature))
-        in_void = (space.integrate((medium.sink > 0)[None] * 1.0)[:, 0] != 0) & self.free
-        unbalanced = self.device.total(space.halo.owned_part(inflow * in_void))
-        return space.mean(given) * space.geometry.total_volume + unbalanced
+    def set_dirichlet_values(
+        self, temperature: Array, time: float, overrides: Mapping[str, float] | None = None
+    ) -> None:
+        """Set `temperature` on the walls, in place. `overrides` replaces the model's, by wall."""
+        halo = self.space.halo
+        for segment in self.dirichlet:
+            values = segment.at_nodes(segment.condition.temperature, "temperature", time)
+            values = segment.apply_plugins("temperature", values, t=time)
+            halo.assign(temperature, segment.nodes, values)
+        for segment in self.dirichlet:
+            if overrides and segment.wall.name in overrides:
+                halo.assign(temperature, segment.nodes, overrides[segment.wall.name])
 
-    def first_core(self) -> list[float]:
-        """The core's temperature at the start, if there is a core."""
-        return [parts_of(self.config.walls, "bottom")[0].temperature] if self.config.core else []
+    @property
+    def reads_temperature(self) -> bool:
+        """Whether the coefficients depend on a temperature, which a step must then predict."""
+        materials = self._stokes.materials
+        # The lithostatic pressure is the weight at the true temperature.
+        through_pressure = LITHOSTATIC_PRESSURE in materials.density_reads
+        return TEMPERATURE in materials.thermal_reads or through_pressure or self.heated_by_flow
 
-    def hold_walls(self, temperature: Array, time: float, core: float | None = None) -> None:
-        for part in self.held:
-            held = part.at_nodes(part.condition.temperature, "temperature", time)
-            self.space.halo.assign(
-                temperature, part.nodes, part.filtered("temperature", held, t=time)
-            )
-        for part in self.held if core is not None else ():
-            if part.wall.name == "bottom":
-                self.space.halo.assign(temperature, part.nodes, core)
+    def _materials(self, temperature: Array, time: float, state: MaterialState) -> MaterialOutputs:
+        temperature = temperature if self.reads_temperature else None
+        return self._stokes.assembler.evaluate_materials(temperature, time, state)
 
-    def remaining(self, time: float) -> float:
-        """The share of the sources that has not decayed."""
-        rates = (
-            (i.share, i.rate or math.log(2) / (i.half_life or math.inf)) for i in self.config.decay
-        )
-        return (
-            sum(share * math.exp(-rate * time) for share, rate in rates)
-            if self.config.decay
-            else 1.0
-        )
+    def diffusivity(self, temperature: Array, time: float, state: MaterialState) -> float:
+        """Return a typical thermal diffusivity of the domain."""
+        return ThermalCoefficients.of(self._materials(temperature, time, state)).diffusivity
 
-    def advection(self, velocity: Array, medium: ThermalCoefficients) -> SupgForm:
-        """velocity: (nodes, dim)"""
-        advection = advection_of(self.space, self.space.values(velocity), medium)
-        return (
-            advection
-            if self.config.upwinding
-            else replace(
-                advection, upwinding=0 * advection.upwinding, unused_upwinding=advection.upwinding
-            )
-        )
+    def coefficients(
+        self, temperature: Array, time: float, state: MaterialState, flow: Array | None = None
+    ) -> ThermalCoefficients:
+        """Return the coefficients with their heating. With no `flow`, that causes none."""
+        if flow is None or not self.heated_by_flow:
+            return self._with_heating(self._materials(temperature, time, state), None)
+        rhs = self._stokes.assembler.assemble(temperature, time, state)
+        return self.coefficients_in(SolutionFields(self._stokes, rhs, flow))
 
-    def prepare(self, advection: SupgForm, storage: float) -> None:
-        """Make `solver.operator` that of a stage with s = `storage`."""
-        tau = advection.unused_upwinding
-        steadied = None if tau is None else replace(advection, upwinding=tau).coefficients(storage)
-        self.solver.set_coefficients(advection.coefficients(storage), steadied)
+    def coefficients_in(self, solution: SolutionFields) -> ThermalCoefficients:
+        """Return the coefficients, with their heating, in a flow whose fields are at hand."""
+        return self._with_heating(solution.materials, solution)
 
-    def tested(self, advection: SupgForm, rate: Array) -> Array:
-        """The weak form (nodes,) of a `rate` of warming (cells, points)."""
-        return advection.tested(advection.medium.capacity * rate)
+    def _with_heating(
+        self, materials: MaterialOutputs, solution: SolutionFields | None
+    ) -> ThermalCoefficients:
+        coefficients = ThermalCoefficients.of(materials)
+        rock_fraction = materials.inputs.state.rock_fraction
+        if rock_fraction is not None:
+            on_surface = self.surface_temperature(self.space.points, materials.inputs.time)
+            coefficients = coefficients.under_free_surface(self.space, rock_fraction, on_surface)
+        inputs = HeatingInputs(materials, coefficients.capacity, solution)
+        for term in self.terms:
+            if solution is not None or not term.reads_flow:
+                heating = term(inputs)
+                coefficients = replace(
+                    coefficients,
+                    source=coefficients.source + heating.source,
+                    reaction=coefficients.reaction + heating.reaction,
+                    capacity=coefficients.capacity + heating.capacity,
+                )
+        return coefficients
 
-    def warming(self, medium: ThermalCoefficients, time: float) -> Array:
-        """The rate that sources cause: (cells, points)."""
-        heating = self.sources.of(self.config.heating, "heat.heating").cached(
-            self.space.points, t=time
-        )
-        return (
-            self.device.zeros(self.space.point_shape)
-            + self.remaining(time) * heating
-            + medium.production / medium.capacity
-        )
+    def weak_form(self, velocity: Array, coefficients: ThermalCoefficients) -> SupgForm:
+        """Return the equation's weak form in a nodal `velocity` (nodes, dim)."""
+        form = SupgForm.of(self.space, self.space.values(velocity), coefficients)
+        return form if self.section.upwinding else form.without_upwinding()
 
-    def fed_load(self, part: BoundarySegment, time: float) -> Array:
-        name = "flux" if part.condition.flux else "heat_flux"
-        return part.load(getattr(part.condition, name), name, time)
+    def set_operator(self, form: SupgForm, mass_coefficient: float) -> None:
+        """Make the linear solver's operator that of `form`, with s = `mass_coefficient`."""
+        for_preconditioner = None
+        if form.preconditioner_tau is not None:
+            upwinded = replace(form, tau=form.preconditioner_tau)
+            for_preconditioner = upwinded.kernel_coefficients(mass_coefficient)
+        self.solver.set_coefficients(form.kernel_coefficients(mass_coefficient), for_preconditioner)
 
-    def load(self, advection: SupgForm, history: Array | None, time: float) -> Array:
-        """history: (nodes,), or (cells, points); returns (nodes,)"""
-        rate = self.warming(advection.medium, time)
+    def neumann_load(self, segment: BoundarySegment, time: float) -> Array:
+        """Return the heat that enters at each node through one Neumann segment: (nodes,)."""
+        name = "flux" if segment.condition.flux else "heat_flux"
+        return segment.load(getattr(segment.condition, name), name, time)
+
+    def load(self, form: SupgForm, history: Array | None, time: float) -> Array:
+        """Return the right-hand side (nodes,), for a `history` (nodes,) or (cells, points)."""
+        coefficients = form.coefficients
+        source = self.device.zeros(self.space.point_shape)
+        source += coefficients.source
         if history is not None:
-            rate += self.space.values(history) if history.ndim == 1 else history
-        load = self.tested(advection, rate)
-        if advection.medium.sink is not None:
-            load += advection.tested(advection.medium.sink * advection.medium.outside)
-        for part in self.fed:
-            load += self.fed_load(part, time)
+            at_points = self.space.values(history) if history.ndim == 1 else history
+            source += coefficients.capacity * at_points
+        load = form.integrate(source)
+        if coefficients.surface_penalty is not None:
+            load += form.integrate(coefficients.surface_penalty * coefficients.surface_temperature)
+        for segment in self.neumann:
+            load += self.neumann_load(segment, time)
         return load
-
-    def widened(
-        self,
-        bounds: Sequence[float],
-        temperature: Array,
-        medium: ThermalCoefficients,
-        time: float,
-        step: float,
-    ) -> list[float]:
-        """The range that a step allows, given the walls as held in `temperature`."""
-        device, xp = self.device, self.device.xp
-        rate = self.warming(medium, time)
-        if not isinstance(medium.cooling, float):
-            rate -= medium.cooling / medium.capacity * self.space.values(temperature)
-        cooling, warming = device.extremes(rate)
-        low, high = bounds[0] + step * min(cooling, 0), bounds[1] + step * max(warming, 0)
-        for part in self.fed:
-            leaving, entering = device.extremes(self.fed_load(part, time))
-            low, high = -UNBOUNDED if leaving < 0 else low, UNBOUNDED if entering > 0 else high
-        low = min(low, -device.largest(xp.where(self.free, -UNBOUNDED, -temperature)))
-        return [low, max(high, device.largest(xp.where(self.free, -UNBOUNDED, temperature)))]
-
-    def limited(self, temperature: Array, bounds: Sequence[float]) -> Array:
-        """Ripples under SLACK are left alone, so that a resolved field keeps its order."""
-        if not self.config.bounded:
-            return temperature
-        least, most = self.device.extremes(temperature)
-        low, high = max(bounds[0], least), min(bounds[1], most)
-        slack = SLACK * (high - low)
-        if high <= low or (least >= low - slack and most <= high + slack):
-            return temperature
-        return self.limiter(temperature, low - slack, high + slack, self.free)
 
     def solve(
         self, load: Array, temperature: Array, reduction: float, guess: Array | None = None
     ) -> None:
-        """Improve `temperature` in place, for the stage last prepared."""
+        """Improve `temperature` in place, until its residual has fallen by `reduction`."""
         outcome = self.solver.solve(load, temperature, reduction, guess)
         if not outcome.converged:
             raise SolveError(
@@ -191,19 +199,20 @@ class EnergyEquation:
                 "fast for this mesh: try more mesh.cells, or time.mode=transient with short steps."
             )
 
-    def inflow(self, load: Array, temperature: Array) -> Array:
-        """The heat that enters through held walls, node by node: the residual of the last stage.
+    def boundary_heat(self, load: Array, temperature: Array) -> Array:
+        """Return the heat that enters at each Dirichlet node, as the present operator's residual.
 
-        This consistent flux is as accurate as the solution's energy, far better than a gradient.
+        This consistent boundary flux is as accurate as the solution's energy, and so far more
+        accurate than a gradient.
         """
         residual = -load
         self.solver.operator.add(temperature, residual)
         return residual
 
-    def steady_inflow(
-        self, velocity: Array, temperature: Array, time: float, medium: ThermalCoefficients
-    ) -> Array:
-        """The same where dT/dt is zero or not known."""
-        advection = self.advection(velocity, medium)
-        self.prepare(advection, 0.0)
-        return self.inflow(self.load(advection, None, time), temperature)
+    def steady_solution(self, solution: SolutionFields, temperature: Array) -> HeatSolution:
+        """Return `temperature` with its boundary heat, where dT/dt is zero or is not known."""
+        coefficients = self.coefficients_in(solution)
+        form = self.weak_form(solution.nodal_velocity, coefficients)
+        self.set_operator(form, 0.0)
+        heat = self.boundary_heat(self.load(form, None, solution.time), temperature)
+        return HeatSolution(temperature, heat, coefficients)

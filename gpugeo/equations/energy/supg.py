@@ -1,111 +1,67 @@
-"""A flow and a medium as a carried scalar sees them, at the quadrature points."""
+"""The streamline-upwind Petrov-Galerkin (SUPG) weak form of advection and diffusion."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from gpugeo.device import Array
+from gpugeo.equations.energy.coefficients import ThermalCoefficients
 from gpugeo.fem.space import Space
-from gpugeo.materials.initial import MaterialState
-from gpugeo.materials.model import Mixture
-
-PENALTY = 1e6
-
-
-@dataclass(frozen=True)
-class ThermalCoefficients:
-    """C, k and H of the heat equation: each a number, or (cells, points)."""
-
-    capacity: Any
-    conductivity: Any
-    production: Any
-    mean_conductivity: float
-    """Harmonic, as layers conduct"""
-    diffusivity: float
-    """A mean"""
-    sink: Array | None = None
-    outside: Array | None = None
-    """Above a free surface, a source of sink (outside - T) holds the temperature."""
-    cooling: Any = 0.0
-    """A source of -cooling T, as rock rises and expands"""
-
-    def under_surface(self, space: Space, filled: Array, outside: Array) -> "ThermalCoefficients":
-        """A cut cell's rock is stretched to fill it, so its top face is the surface."""
-        xp, is_void = space.device.xp, filled == 0
-        share = xp.where(is_void, 1.0, xp.maximum(filled, 1e-4))
-        sink = is_void * (PENALTY * self.conductivity / space.geometry.widths[:, -1:] ** 2)
-        return replace(
-            self,
-            capacity=self.capacity * share,
-            conductivity=self.conductivity / share,
-            production=self.production * filled,
-            sink=sink,
-            outside=outside,
-        )
-
-    @classmethod
-    def uniform(cls, diffusivity: float) -> "ThermalCoefficients":
-        return cls(1.0, diffusivity, 0.0, diffusivity, diffusivity)
-
-    @classmethod
-    def of(
-        cls, mixture: Mixture, matter: MaterialState, temperature: Array, time: float
-    ) -> "ThermalCoefficients":
-        """Volume means over the materials. C is by the density at the reference temperature."""
-        space, state = mixture.space, (matter, temperature, time)
-        conductivity, production = (
-            sum(fraction * value for _, fraction, value in mixture.each(name, *state))
-            for name in ("conductivity", "heat_production")
-        )
-        capacity: Array = sum(
-            f * m.heat_capacity * rho for m, f, rho in mixture.each("density", *state)
-        )
-        filled = matter.get("filled", 1.0) + 0 * capacity
-        mean_capacity = space.mean(capacity * filled) / space.mean(filled)
-        mean = space.mean(filled) / space.mean(filled / conductivity)
-        # Weightless air must store some heat, or it would take none with it.
-        capacity = space.device.xp.maximum(capacity, 1e-6 * mean_capacity)
-        return cls(capacity, conductivity, production, mean, mean / mean_capacity)
 
 
 @dataclass(frozen=True)
 class SupgForm:
+    """C (s T + u . grad T) + c T - div(k grad T), tested with v + tau u . grad v."""
+
     space: Space
     velocity: Array
-    """(dim, cells, points)"""
-    upwinding: Array
-    """tau: (cells, points)"""
-    medium: ThermalCoefficients
-    unused_upwinding: Array | None = None
-    """Where the equation has none: the tau that its V-cycle still needs"""
+    """u: (dim, cells, points)"""
+    tau: Array
+    """(cells, points)"""
+    coefficients: ThermalCoefficients
+    preconditioner_tau: Array | None = None
+    """Where the equation itself has no upwinding: the tau that its V-cycle still needs"""
 
-    def coefficients(self, storage: float) -> list[Array]:
-        """Those of `kernels/transport_form.cuh`, for a stage with s = `storage`."""
-        capacity, zeros = self.medium.capacity, self.space.device.zeros(self.space.point_shape)
-        return [
-            *(capacity * self.velocity),
-            zeros
-            + storage * capacity
-            + self.medium.cooling
-            + (0.0 if self.medium.sink is None else self.medium.sink),
-            zeros + self.medium.conductivity,
-            self.upwinding / capacity,
-        ]
+    @classmethod
+    def of(cls, space: Space, velocity: Array, coefficients: ThermalCoefficients) -> "SupgForm":
+        """Return the form with tau = h / (2 |u|) max(0, 1 - 1 / Pe), for u (dim, cells, points).
 
-    def tested(self, source: Array) -> Array:
-        """The integral of `source` (cells, points) times v + tau u . grad v: (nodes,)."""
-        flux = self.velocity * (self.upwinding * source)
+        h is the spacing of nodes along the flow. tau vanishes where the cell Peclet number
+        |u| h C / (2 k) is under 1. It does not depend on the time step, so neither does a steady
+        state.
+        """
+        xp = space.device.xp
+        diffusivity = coefficients.conductivity / coefficients.capacity
+        cells_per_time = space.geometry.crossing_rate(velocity)
+        speed_squared = (velocity * velocity).sum(axis=0)
+        excess = xp.maximum(speed_squared / 4 - diffusivity * cells_per_time, 0)
+        tau = excess / (cells_per_time * speed_squared + 1e-300)
+        # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
+        narrowest = space.geometry.widths.min(axis=1)[:, None]
+        largest_tau = narrowest**2 / (12 * diffusivity + 1e-250)
+        return cls(space, velocity, xp.minimum(tau, largest_tau), coefficients)
+
+    def without_upwinding(self) -> "SupgForm":
+        """Return the plain Galerkin form."""
+        return replace(self, tau=0 * self.tau, preconditioner_tau=self.tau)
+
+    def without_advection(self) -> "SupgForm":
+        return replace(self, velocity=0 * self.velocity, tau=0 * self.tau)
+
+    def kernel_coefficients(self, mass_coefficient: float) -> list[Array]:
+        """Return the coefficients of `kernels/transport_form.cuh`, for s = `mass_coefficient`."""
+        coefficients = self.coefficients
+        capacity = coefficients.capacity
+        zeros = self.space.device.zeros(self.space.point_shape)
+        reaction = zeros + mass_coefficient * capacity + coefficients.reaction
+        if coefficients.surface_penalty is not None:
+            reaction += coefficients.surface_penalty
+        conductivity = zeros + coefficients.conductivity
+        return [*(capacity * self.velocity), reaction, conductivity, self.tau / capacity]
+
+    def integrate(self, source: Array) -> Array:
+        """Return the integral of `source` (cells, points) times v + tau u . grad v: (nodes,)."""
+        flux = self.velocity * (self.tau * source)
         return self.space.integrate(source[None], flux[None]).ravel()
 
-
-def advection_of(space: Space, velocity: Array, medium: ThermalCoefficients) -> SupgForm:
-    """tau = h / (2 |u|) max(0, 1 - 1 / Pe), with h the node spacing along the flow.
-
-    It vanishes where the cell Peclet number |u| h C / (2 k) is under 1, and does not depend on
-    the time step, so neither does a steady state. velocity: (dim, cells, points)
-    """
-    xp, diffusivity = space.device.xp, medium.conductivity / medium.capacity
-    rate, speed = space.geometry.crossing_rate(velocity), (velocity * velocity).sum(axis=0)
-    upwinding = xp.maximum(speed / 4 - diffusivity * rate, 0) / (rate * speed + 1e-300)
-    # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
-    ceiling = space.geometry.widths.min(axis=1)[:, None] ** 2 / (12 * diffusivity + 1e-250)
-    return SupgForm(space, velocity, xp.minimum(upwinding, ceiling), medium)
+    def integrate_rate(self, rate: Array) -> Array:
+        """Return that integral for the source C `rate`, with `rate` in degrees a unit time."""
+        return self.integrate(self.coefficients.capacity * rate)
