@@ -1,4 +1,4 @@
-"""The diagnostics that a model defines for itself."""
+"""Measures: the diagnostics that a model defines for itself, by formulas of the solved flow."""
 
 import math
 from typing import Any
@@ -6,86 +6,97 @@ from typing import Any
 import numpy as np
 
 from gpugeo.config.parsing.formula import variables_of
-from gpugeo.config.sections.particles import Measure
 from gpugeo.device import Array
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import FieldError
-from gpugeo.particles.locator import Locator
+from gpugeo.mesh.partition import PointQuery
+from gpugeo.particles.locator import Located, Locator
 
-LINES, SAMPLES = 100, 800
-"""Of the search for the narrowest place: heights, and points along x at each"""
+NECK_LINES = 100
+NECK_SAMPLES = 800
+"""The search for the narrowest place samples this many heights, and points along x at each."""
+LINE_SAMPLES = 3201
+"""Along a line. The count is odd, so that the line's middle is among them."""
+_SAMPLED_KINDS = ("point", "narrowest", "line_max", "line_min")
+
+
+def _sample_points(measure: Any) -> np.ndarray:
+    """Return the points (n, dim) at which a measure samples its formula."""
+    if measure.kind == "point":
+        return np.array([measure.at])
+    if measure.kind != "narrowest":
+        return np.linspace(measure.lower, measure.upper, LINE_SAMPLES)
+    centre = np.mean([measure.lower, measure.upper], axis=0)
+    points = np.tile(centre, (NECK_LINES, NECK_SAMPLES, 1))
+    width = measure.upper[0] - measure.lower[0]
+    points[:, :, 0] = measure.lower[0] + width * (np.arange(NECK_SAMPLES) + 0.5) / NECK_SAMPLES
+    points[:, :, -1] = np.linspace(measure.lower[-1], measure.upper[-1], NECK_LINES)[:, None]
+    return points.reshape(-1, len(centre))
 
 
 class Measures:
-    """On one mesh."""
+    """A model's measures on one mesh. It refuses one that reaches outside the domain."""
 
     def __init__(self, measures: Any, locator: Locator) -> None:
-        self.measures, self.locator, self.device = measures, locator, locator.device
-        self._probes = {
-            name: self._probe(name, measure)
+        self.locator = locator
+        self._measures = measures
+        self._device = locator.device
+        self._located = {
+            name: self._locate(name, _sample_points(measure))
             for name, measure in measures.items()
-            if measure.kind in ("point", "narrowest", "line_max", "line_min")
+            if measure.kind in _SAMPLED_KINDS
         }
 
-    def _probe(self, name: str, measure: Any) -> tuple[Any, Any]:
-        """Rank 0 asks about its points."""
-        points = np.array([measure.at or np.mean([measure.lower, measure.upper], axis=0)])
-        if measure.kind.startswith("line"):
-            points = np.linspace(measure.lower, measure.upper, 4 * SAMPLES + 1)
-        if measure.kind == "narrowest":
-            points = np.tile(points, (LINES, SAMPLES, 1))
-            (left, *_, bottom), (right, *_, top) = measure.lower, measure.upper
-            points[:, :, 0] = left + (right - left) * (np.arange(SAMPLES) + 0.5) / SAMPLES
-            points[:, :, -1] = np.linspace(bottom, top, LINES)[:, None]
-        points = points.reshape(-1, points.shape[-1])[
-            : None if self.locator.mesh.comm.rank == 0 else 0
-        ]
-        query, found, outside = self.locator.search_within(self.device.asarray(points))
-        if self.device.total(outside * 1.0):
+    def _locate(self, name: str, points: np.ndarray) -> tuple[PointQuery, Located]:
+        """Find a measure's points, about which rank 0 alone asks."""
+        own_points = points if self.locator.mesh.comm.rank == 0 else points[:0]
+        query, found, is_outside = self.locator.search_within(self._device.asarray(own_points))
+        if self._device.total(is_outside * 1.0):
             raise FieldError("reaches outside the domain. Move it.", f"measures.{name}")
         return query, found
 
-    def __call__(self, response: SolutionFields) -> dict[str, float]:
-        return {
-            name: self._value(name, measure, response) for name, measure in self.measures.items()
-        }
+    def __call__(self, solution: SolutionFields) -> dict[str, float]:
+        return {name: self._evaluate(name, solution) for name in self._measures}
 
-    def _value(self, name: str, measure: Measure, response: SolutionFields) -> float:
-        space, device = response.space, self.device
-        fields = {
-            n: v
-            for n in sorted(variables_of(measure.of))
-            if (v := response.variable(n)) is not None
-        }
-        values = response.equations.sources.evaluate(
-            measure.of, f"measures.{name}.of", space.points, t=response.loading.time, **fields
+    def _evaluate(self, name: str, solution: SolutionFields) -> float:
+        measure = self._measures[name]
+        device = self._device
+        variables = solution.variables(variables_of(measure.of))
+        values = solution.stokes.sources.evaluate(
+            measure.of, f"measures.{name}.of", solution.position, t=solution.time, **variables
         )
         if measure.kind == "mean":
-            return response.mean(values)
-        if measure.kind in ("min", "max"):
-            sign, in_rock = 1 if measure.kind == "max" else -1, response.in_rock(0 * values + 1) > 0
-            return sign * device.largest(device.xp.where(in_rock, sign * values, -1e300))
-        values = values if measure.kind.startswith(("point", "line")) else response.in_rock(values)
+            return solution.mean(values)
         if measure.kind == "integral":
-            return space.mean(values) * space.geometry.total_volume
+            return solution.integral(solution.in_rock(values))
+        if measure.kind in ("min", "max"):
+            sign = 1 if measure.kind == "max" else -1
+            has_rock = solution.in_rock(0 * values + 1) > 0
+            return sign * device.largest(device.xp.where(has_rock, sign * values, -1e300))
         if measure.kind == "dip":
-            return self._dip(device.xp.maximum(values, 0.0))
-        (query, found), narrowest = self._probes[name], measure.kind == "narrowest"
-        samples = query.from_owners(
-            self.locator.interpolate(values, found.cells, found.places, narrowest)
-        )
-        if measure.kind.startswith("line"):
-            return device.extremes(samples)[measure.kind == "line_max"]
-        if not narrowest:
+            return self._dip(device.xp.maximum(solution.in_rock(values), 0.0))
+        if measure.kind == "narrowest":
+            samples = self._sample(name, solution.in_rock(values), bounded=True)
+            least_mean = -device.largest(-samples.reshape(-1, NECK_SAMPLES).mean(axis=1))
+            return least_mean * (measure.upper[0] - measure.lower[0])
+        samples = self._sample(name, values, bounded=False)
+        if measure.kind == "point":
             return device.total(samples)
-        assert measure.lower and measure.upper
-        return -device.largest(-samples.reshape(-1, SAMPLES).mean(axis=1)) * (
-            measure.upper[0] - measure.lower[0]
+        least, largest = device.extremes(samples)
+        return largest if measure.kind == "line_max" else least
+
+    def _sample(self, name: str, values: Array, bounded: bool) -> Array:
+        """Return `values` (cells, points) at a measure's points on rank 0, and none elsewhere."""
+        query, found = self._located[name]
+        return query.from_owners(
+            self.locator.interpolate(values, found.cells, found.places, bounded)
         )
 
     def _dip(self, weights: Array) -> float:
+        """Return the dip, in degrees, of the major axis of the weights in x and z."""
         space = self.locator.space
         weights = weights / (space.mean(weights) or 1.0)
-        x, z = (axis - space.mean(weights * axis) for axis in (space.points[0], space.points[-1]))
+        x = space.points[0] - space.mean(weights * space.points[0])
+        z = space.points[-1] - space.mean(weights * space.points[-1])
         angle = math.atan2(2 * space.mean(weights * x * z), space.mean(weights * (x * x - z * z)))
         return abs(math.degrees(angle / 2))

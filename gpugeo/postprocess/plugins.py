@@ -1,62 +1,48 @@
-"""What plug-ins make of a solved flow: sources of heat, diagnostics and fields."""
+"""The diagnostics and fields that plug-ins compute from a solved flow."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from gpugeo.config.checks.materials import check_own_names
-from gpugeo.config.parsing.formula import variables_of
 from gpugeo.device import Array
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import FieldError
 
 
-def _known(response: SolutionFields, name: str) -> dict[str, Any]:
-    """Only the fields that are asked for, since each costs a pass over the mesh."""
-    methods = response.equations.sources.hooks.methods(name)
-    wanted = sorted({variable for _, method, _ in methods for variable in variables_of(method)})
-    known = {"t": response.loading.time, "mean": response.mean}
-    fields = {n: values for n in wanted if (values := response.variable(n)) is not None}
-    return {**known, "largest": response.space.device.largest, **fields}
+def _results(solution: SolutionFields, hook: str, taken: Collection[str]) -> dict[str, Any]:
+    """Return what all the plug-ins' methods `hook` give, by name. No name may be `taken`."""
+    sources = solution.stokes.sources
+    results: dict[str, Any] = {}
+    if not sources.hooks.defines(hook):
+        return results
+    variables = solution.for_plugins(hook)
+    for source, state in sources.of_plugins(hook):
+        own = source.result(solution.position, state=state, **variables)
+        if not isinstance(own, Mapping):
+            raise FieldError("must return a dict of values by name.", source.key)
+        check_own_names(map(str, own), source.key)
+        for name, value in own.items():
+            if name in taken or name in results or name in ("step", "time"):
+                problem = "the output has this name already. Rename it."
+                raise FieldError(problem, f"{source.key}.{name}")
+            results[name] = value
+    return results
 
 
-def plugin_heating(response: SolutionFields) -> Any:
-    """A rate of warming: (cells, points)."""
-    sources = response.equations.sources
-    return sum(
-        sources.plugin_terms("heating", response.space.points, **_known(response, "heating"))
-    )
-
-
-def _named(
-    response: SolutionFields, name: str, taken: Mapping[str, Any]
-) -> Iterator[tuple[str, Any]]:
-    sources, known, seen = response.equations.sources, _known(response, name), {"step", "time"}
-    for source, state in sources.of_plugins(name):
-        key = source.key
-        results = source.result(response.space.points, state=state, **known)
-        if not isinstance(results, Mapping):
-            raise FieldError("must return a dict of values by name.", key)
-        check_own_names(map(str, results), key)
-        for own, value in results.items():
-            if own in taken or own in seen:
-                raise FieldError("the output has this name already. Rename it.", f"{key}.{own}")
-            seen.add(own)
-            yield own, value
-
-
-def plugin_row(response: SolutionFields, taken: Mapping[str, Any]) -> dict[str, float]:
-    """An array stands for its volume mean."""
-    device = response.space.device
+def plugin_diagnostics(solution: SolutionFields, taken: Collection[str]) -> dict[str, float]:
+    """Return the plug-ins' diagnostics. An array stands for its volume mean."""
+    device = solution.space.device
     return {
-        name: response.mean(device.asarray(value)) if getattr(value, "ndim", 0) else float(value)
-        for name, value in _named(response, "diagnostics", taken)
+        name: solution.mean(device.asarray(value)) if getattr(value, "ndim", 0) else float(value)
+        for name, value in _results(solution, "diagnostics", taken).items()
     }
 
 
-def plugin_fields(response: SolutionFields, taken: Mapping[str, Any]) -> dict[str, Array]:
-    """Each (cells, points)."""
-    device, shape = response.space.device, response.space.point_shape
+def plugin_fields(solution: SolutionFields, taken: Collection[str]) -> dict[str, Array]:
+    """Return the plug-ins' fields, each (cells, points)."""
+    device = solution.space.device
+    zeros = device.zeros(solution.space.point_shape)
     return {
-        name: device.zeros(shape) + (device.asarray(value) if hasattr(value, "ndim") else value)
-        for name, value in _named(response, "fields", taken)
+        name: zeros + (device.asarray(value) if hasattr(value, "ndim") else value)
+        for name, value in _results(solution, "fields", taken).items()
     }
