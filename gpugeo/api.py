@@ -12,8 +12,8 @@ from gpugeo.config.model import PHYSICAL_SECTIONS, Model
 from gpugeo.device import Device
 from gpugeo.errors import GpugeoError, InputError, Interrupted
 from gpugeo.launch import launched_as
+from gpugeo.simulation.binding import binding, check_binding
 from gpugeo.simulation.driver import Observer, carry_on, start
-from gpugeo.simulation.restart import binding, check_binding
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.result import Result
 from gpugeo.viz.final import draw_state

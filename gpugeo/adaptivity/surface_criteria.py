@@ -1,4 +1,4 @@
-"""DOUAR's three ways to refine around a surface."""
+"""Refinement around a tracked surface, by DOUAR's three rules."""
 
 import numpy as np
 
@@ -7,44 +7,55 @@ from gpugeo.device import Array
 from gpugeo.problem.problem import Problem
 from gpugeo.surfaces.cut_cells import nodal_distances
 from gpugeo.surfaces.interfaces import MarkerSurfaces
+from gpugeo.surfaces.level_set import LevelSet
 from gpugeo.surfaces.marker_surface import MarkerSurface
 
 MARGIN = 0.45
 """Of a cell's least width. It finds a body between the nodes, and leaves room to move."""
+KEEP_STRENGTH = 0.5
+"""Enough for a cell to keep its level, and not to be split"""
 
 
-def surface_strength(
-    problem: Problem, sheets: MarkerSurfaces | None, criterion: Criterion
-) -> Array:
-    """(cells,), as in `RefinementRequest`. With no `sheets`, those of the start."""
-    interfaces, space, xp = problem.interfaces, problem.space, problem.device.xp
-    assert interfaces is not None
-    strength = problem.device.zeros(space.mesh.cells)
-    for name, sheet in (interfaces.initial if sheets is None else sheets).items():
+def surface_strength(problem: Problem, surfaces: MarkerSurfaces, criterion: Criterion) -> Array:
+    """Return the strength (cells,) of a `surface` criterion's request."""
+    assert problem.interfaces is not None
+    strength = problem.device.zeros(problem.mesh.cells)
+    for name, surface in surfaces.items():
         if criterion.surface not in (None, name):
             continue
-        if criterion.rule != "cut":
-            strength = xp.maximum(strength, _by_markers(problem, sheet, criterion))
-            continue
-        nodal = nodal_distances(space, interfaces.level_set(name, sheet))[space.cell_nodes]
-        gap = xp.maximum(nodal.min(axis=1), -nodal.max(axis=1))
-        strength = xp.maximum(strength, (gap < MARGIN * space.geometry.widths.min(axis=1)) * 1.0)
+        if criterion.rule == "cut":
+            own = _near_cut_cells(problem, problem.interfaces.level_set(name, surface))
+        else:
+            own = _by_markers(problem, surface, criterion)
+        strength = problem.device.xp.maximum(strength, own)
     return strength
 
 
-def _by_markers(problem: Problem, sheet: MarkerSurface, criterion: Criterion) -> Array:
-    """By curvature a marker asks for low + round(min(bend / angle, 1) (high - low))."""
-    device, mesh, options = problem.device, problem.mesh, problem.model.adapt
+def _near_cut_cells(problem: Problem, level_set: LevelSet) -> Array:
+    space = problem.space
+    distances = nodal_distances(space, level_set)[space.cell_nodes]
+    gap = problem.device.xp.maximum(distances.min(axis=1), -distances.max(axis=1))
+    return (gap < MARGIN * space.geometry.widths.min(axis=1)) * 1.0
+
+
+def _by_markers(problem: Problem, surface: MarkerSurface, criterion: Criterion) -> Array:
+    """Let each marker ask for the level low + round(min(bend / angle, 1) (high - low)).
+
+    By the rule `markers` every bend counts as infinite.
+    """
+    device = problem.device
+    mesh = problem.mesh
+    options = problem.model.adapt
     assert options is not None
-    low, high = options.min_level, options.max_level if criterion.level is None else criterion.level
-    bends = np.full(len(sheet.points), np.inf if criterion.rule == "markers" else 0.0)
-    np.maximum.at(bends, sheet.edges.ends, sheet.bends[:, None])
-    wanted = low + np.rint(np.minimum(bends / criterion.angle, 1) * (high - low))
-    points, wanted = (
-        device.asarray(a[mesh.comm.rank :: mesh.comm.size]) for a in (sheet.points, wanted)
-    )
-    query, found = problem.flow.locator.search(points)
-    lacking, strength = query.to_owners(wanted) - mesh.level[found.cells], device.zeros(mesh.cells)
-    strength[found.cells[device.xp.flatnonzero(lacking == 0)]] = 0.5
+    low = options.min_level
+    high = options.max_level if criterion.level is None else criterion.level
+    bends = np.full(len(surface.points), np.inf if criterion.rule == "markers" else 0.0)
+    np.maximum.at(bends, surface.edges.ends, surface.bends[:, None])
+    levels = low + np.rint(np.minimum(bends / criterion.angle, 1) * (high - low))
+    own_share = slice(mesh.comm.rank, None, mesh.comm.size)
+    query, found = problem.locator.search(device.asarray(surface.points[own_share]))
+    lacking = query.to_owners(device.asarray(levels[own_share])) - mesh.level[found.cells]
+    strength = device.zeros(mesh.cells)
+    strength[found.cells[device.xp.flatnonzero(lacking == 0)]] = KEEP_STRENGTH
     strength[found.cells[device.xp.flatnonzero(lacking > 0)]] = 1.0
     return strength

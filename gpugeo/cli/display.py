@@ -12,6 +12,7 @@ from gpugeo.problem.state import State
 from gpugeo.simulation.driver import Observer
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.result import Result
+from gpugeo.timestepping.steady_search import SteadySearch
 
 LOG_SECONDS = 5.0
 
@@ -33,7 +34,9 @@ class LogLines(Observer):
             if plain
             else f"{problem.mesh.total_cells:,}"
         )
-        _say(f"{problem.model.name}: {cells} cells, {problem.flow.operator.total_size:,} unknowns")
+        _say(
+            f"{problem.model.name}: {cells} cells, {problem.stokes.operator.total_size:,} unknowns"
+        )
         _say(
             f"device: {problem.device.describe()}"
             + (f" on each of {ranks} ranks" if ranks > 1 else "")
@@ -88,7 +91,7 @@ def observer() -> Observer:
 
 
 def _status(state: State) -> str:
-    shown = {"time": state.time} if "change" not in state.memory else {}
+    shown = {"time": state.time} if not state.records.get(SteadySearch) else {}
     shown |= {
         name: state.diagnostics[name]
         for name in ("vrms", "nu_top", "cells")

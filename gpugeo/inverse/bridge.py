@@ -62,7 +62,7 @@ class Differentiable:
         self._model = replace(model, plugins=(self._anomalies,))
         with numerics():
             problem = self._problem = Problem(self._model)
-            refuse_undifferentiable(model, problem.mesh.dim)
+            refuse_undifferentiable(model, problem.stokes.materials)
             check_walls(problem)
             problem.check_fields()
             start, to_host = problem.initial_temperature(), problem.device.to_host
@@ -112,7 +112,7 @@ class Differentiable:
             {key: spread(key, value, ()) for key, value in parameters.items()},
         )
         kept = jax.ShapeDtypeStruct(
-            (self._scheme.kept, nodes + self._problem.flow.operator.size), real
+            (self._scheme.kept, nodes + self._problem.stokes.operator.size), real
         )
         call = partial(jax.pure_callback, vmap_method="sequential")
 
@@ -134,7 +134,7 @@ class Differentiable:
         """JAX may call from any thread, and in float32."""
         import jax
 
-        device, flow = self._problem.device, self._problem.flow
+        device, flow = self._problem.device, self._problem.stokes
         with self._lock, numerics():
             fields, rest = (
                 [device.asarray(np.array(a, float)) for a in group] for group in (given[:3], arrays)
@@ -145,14 +145,14 @@ class Differentiable:
                 fields[2],
                 {key: float(np.asarray(v)) for key, v in given[3].items()},
             )
-            flow.retune(model := tuned(self._model, inputs.parameters))
+            flow.set_parameters(model := tuned(self._model, inputs.parameters))
             names, weight = (
                 axis_names(self.nodes.shape[1]),
                 (model.flow.gravity or 1.0) * inputs.density,
             )
             self._anomalies.factor = inputs.viscosity
             self._anomalies.weight = {
-                names[axis]: -weight * up for axis, up in flow.force.up.items()
+                names[axis]: -weight * up for axis, up in flow.body_force.up.items()
             }
             results = job(inputs, *rest)
         return jax.tree.map(

@@ -9,19 +9,20 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gpugeo.device import Array
+from gpugeo.equations.stokes.lithostatic import LayerFit
 from gpugeo.errors import InputError
 from gpugeo.inverse.tuning import Inputs, tuned
-from gpugeo.materials.tensors import contracted, symmetric_part
+from gpugeo.materials.tensors import double_dot, symmetric_part
 from gpugeo.problem.problem import Problem
 
 NUDGE = 1e-5
 
 
 def check_walls(problem: Problem) -> None:
-    walls = problem.flow.walls
+    walls = problem.stokes.boundary
     kinds = {part.condition.kind for part in walls.permeable}
     if (
-        not problem.flow.solver.null_space.closed
+        not problem.stokes.solver.null_space.closed
         and None in kinds
         and (len(kinds) > 1 or problem.mesh.roots.curved)
     ):
@@ -35,15 +36,15 @@ class FlowAdjoint:
     """About one solved `flow`. `temperature` is (nodes,), or None."""
 
     def __init__(self, problem: Problem, temperature: Array, time: float, flow: Array) -> None:
-        self.problem, self.space, self.equations = problem, problem.space, problem.flow
-        equations, self.xp = problem.flow, problem.device.xp
-        self._loading = loading = equations.loading(temperature, time)
-        self._at = equations.deformation(loading, flow, tensor=True)
-        self._viscosity = equations.law(loading)(self._at)
+        self.problem, self.space, self.equations = problem, problem.space, problem.stokes
+        equations, self.xp = problem.stokes, problem.device.xp
+        self._loading = loading = problem.right_hand_side(temperature, time)
+        self._at = equations.deformation(loading, flow, with_tensor=True)
+        self._viscosity = loading.materials.cell_viscosity(self._at)
         equations.set_viscosity(loading, self._viscosity, flow)
-        self._tangent = equations.tangent if equations.nonlinear else None
+        self._tangent = equations.jacobian if equations.nonlinear else None
         if self._tangent:
-            self._tangent.update(equations.law(loading), self._at, self._viscosity)
+            self._tangent.update(loading.materials.cell_viscosity, self._at, self._viscosity)
         self._by_temperature: tuple[Array, Array] | None = None
 
     def solve(self, cotangent: Array, reduction: float, guess: Array | None = None) -> Array:
@@ -61,34 +62,37 @@ class FlowAdjoint:
         """dJ/df (dim, cells, points) and dJ/d eta (cells, points), for unit volume."""
         equations, velocity = self.equations, self.equations.operator.velocity(adjoint)
         gradient = self.space.gradients(velocity)
-        to_force, up = self.space.values(velocity), equations.force.up
+        to_force, up = self.space.values(velocity), equations.body_force.up
+        fit = equations.assembler.lithostatic
+        assert isinstance(fit, LayerFit)
+        state = self._loading.state
         if equations.solver.null_space.closed or all(
-            p.condition.kind for p in equations.walls.permeable
+            p.condition.kind for p in equations.boundary.permeable
         ):
             # The horizontal mean of the weight drives nothing, by a projection that is symmetric.
-            mean = equations.layers.hydrostatic(sum(to_force[a] * up[a] for a in up)).force()
+            mean = fit.integrate(equations.body_force.upward_part(to_force), state).mean_force()
             for axis in up:
                 to_force[axis] -= mean * up[axis]
         else:
             # A traction bears that mean's pressure, of which cells hold only the linear part.
-            to_force[-1] -= equations.layers.hydrostatic(
-                sum(gradient[a, a] for a in range(len(gradient)))
+            to_force[-1] -= fit.integrate(
+                sum(gradient[a, a] for a in range(len(gradient))), state
             ).pressure()
-        return to_force, -2 * contracted(symmetric_part(gradient, self.xp), self._at.tensor)
+        return to_force, -2 * double_dot(symmetric_part(gradient, self.xp), self._at.tensor)
 
     def _slopes(self, shifted: Callable[[float], Array], nudge: float) -> tuple[Array, Array]:
         """Of force and viscosity. `shifted` makes a change, and returns the temperature."""
         equations, sides = self.equations, []
         for change in (nudge, -nudge):
-            loading = replace(self._loading, temperature=shifted(change))
-            force = equations.force(loading.temperature, loading.time, loading.matter)
-            sides.append((force, equations.law(loading)(self._at)))
+            inputs = replace(self._loading.inputs, temperature=shifted(change))
+            materials = equations.materials.evaluate(inputs)
+            sides.append((equations.body_force(materials), materials.cell_viscosity(self._at)))
         (more, stiffer), (less, softer) = sides
         return (more - less) / (2 * nudge), (stiffer - softer) / (2 * nudge)
 
     def to_temperature(self, adjoint: Array) -> Array:
         """dJ/dT: (nodes,)"""
-        warmth: Array = self._loading.temperature
+        warmth: Array = self._loading.inputs.temperature
         to_force, to_viscosity = self._sensitivities(adjoint)
         if self._by_temperature is None:
             size = self.space.device.largest(self.xp.abs(warmth)) or 1.0
@@ -104,15 +108,15 @@ class FlowAdjoint:
         volumes, model = geometry.fractions * geometry.total_volume, equations.model
         to_force, to_viscosity = (volumes * part for part in self._sensitivities(adjoint))
         gradient.viscosity += to_viscosity * self._viscosity / inputs.viscosity
-        rising = sum(to_force[axis] * up for axis, up in equations.force.up.items())
+        rising = sum(to_force[axis] * up for axis, up in equations.body_force.up.items())
         gradient.density -= (model.flow.gravity or 1.0) * rising
         for key, value in inputs.parameters.items():
 
             def shifted(change: float, key: str = key, value: float = value) -> Array:
-                equations.retune(tuned(model, {key: value + change}))
-                return self._loading.temperature
+                equations.set_parameters(tuned(model, {key: value + change}))
+                return self._loading.inputs.temperature
 
             force, viscosity = self._slopes(shifted, NUDGE * (abs(value) or 1.0))
             total = self.space.device.total
             gradient.parameters[key] += total(to_force * force) + total(to_viscosity * viscosity)
-            equations.retune(model)
+            equations.set_parameters(model)

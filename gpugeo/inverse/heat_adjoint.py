@@ -12,25 +12,28 @@ class HeatAdjoint:
     """A's transpose is nearly the stage in the reversed flow, whose solver corrects towards it."""
 
     def __init__(self, problem: Problem, velocity: Array, storage: float) -> None:
-        assert problem.heat is not None
-        self.heat, self.space, self.device = problem.heat, problem.space, problem.device
-        self._medium, self._storage = problem.medium(None, 0.0), storage
+        assert problem.energy is not None
+        self.heat, self.space, self.device = problem.energy, problem.space, problem.device
+        self._medium, self._storage = (
+            problem.energy.coefficients(None, 0.0, problem.initial_materials.state),
+            storage,
+        )
         self._velocity = self.space.values(velocity)
-        self.heat.prepare(self.heat.advection(-velocity, self._medium), storage)
+        self.heat.set_operator(self.heat.weak_form(-velocity, self._medium), storage)
 
     def residual(self, cotangent: Array, adjoint: Array) -> Array:
         """cotangent - A^T adjoint, each (nodes,)."""
         values = self.space.values(adjoint)
         flux = self._velocity * values + self._medium.conductivity * self.space.gradients(adjoint)
         image = self.space.integrate(self._storage * values[None], flux[None])[:, 0]
-        return (cotangent - image) * self.heat.free
+        return (cotangent - image) * self.heat.is_free
 
     def correction(self, residual: Array) -> Array:
         self.heat.solve(residual, step := self.device.zeros(self.space.nodes), 1e-3)
         return step
 
     def solve(self, cotangent: Array, reduction: float) -> Array:
-        adjoint, residual = self.device.zeros(self.space.nodes), cotangent * self.heat.free
+        adjoint, residual = self.device.zeros(self.space.nodes), cotangent * self.heat.is_free
         target = reduction * norm(self.device, residual)
         for _ in range(MOST_ROUNDS):
             if norm(self.device, residual) <= target:

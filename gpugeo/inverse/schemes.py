@@ -12,11 +12,11 @@ from gpugeo.inverse.flow_adjoint import FlowAdjoint
 from gpugeo.inverse.heat_adjoint import HeatAdjoint
 from gpugeo.inverse.tuning import Inputs
 from gpugeo.problem.problem import Problem
-from gpugeo.simulation.driver import STEADY_MAX_STEPS
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.vectors import norm
 from gpugeo.timestepping.bdf2 import Bdf2Step, extrapolate
-from gpugeo.timestepping.steady import TRANSITS, Steady
+from gpugeo.timestepping.steady import MOST_ITERATIONS, Steady
+from gpugeo.timestepping.steady_search import TRANSITS
 
 
 class OneFlow:
@@ -27,23 +27,24 @@ class OneFlow:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.device, self.nodes = problem, problem.device, problem.space.nodes
         self.velocity, self.tolerance = (
-            problem.flow.operator.velocity,
+            problem.stokes.operator.velocity,
             problem.model.solver.tolerance,
         )
 
     def _state(self, temperature: Array, time: float, guess: Array | None) -> Array:
-        flow = self.problem.flow
-        solved = flow.solve(flow.loading(temperature if self.problem.heat else None, time), guess)
+        problem = self.problem
+        rhs = problem.right_hand_side(temperature if problem.energy else None, time)
+        solved = problem.solve_flow(rhs, guess).flow
         return self.device.xp.concatenate([temperature, solved])
 
     def _start(self, inputs: Inputs) -> Array:
         temperature = inputs.temperature.copy()
-        if self.problem.heat:
-            self.problem.heat.hold_walls(temperature, 0.0)
+        if self.problem.energy:
+            self.problem.energy.set_dirichlet_values(temperature, 0.0)
         return temperature
 
     def _about(self, state: Array, time: float) -> FlowAdjoint:
-        temperature = state[: self.nodes] if self.problem.heat else None
+        temperature = state[: self.nodes] if self.problem.energy else None
         return FlowAdjoint(self.problem, temperature, time, state[self.nodes :])
 
     def _through_flow(
@@ -54,7 +55,9 @@ class OneFlow:
             return self.device.zeros(self.nodes)
         about = self._about(state, time)
         about.add_gradient(adjoint := about.solve(to_velocity, self.tolerance), inputs, gradient)
-        return about.to_temperature(adjoint) if self.problem.heat else self.device.zeros(self.nodes)
+        return (
+            about.to_temperature(adjoint) if self.problem.energy else self.device.zeros(self.nodes)
+        )
 
     def forward(self, inputs: Inputs) -> Array:
         return self._state(self._start(inputs), 0.0, None)[None]
@@ -71,7 +74,7 @@ class OneFlow:
             kept[0], 0.0, to_velocity, inputs, gradient
         )
         gradient.temperature += to_temperature * (
-            self.problem.heat.free if self.problem.heat else 1
+            self.problem.energy.is_free if self.problem.energy else 1
         )
 
 
@@ -80,9 +83,9 @@ class SteadyState(OneFlow):
 
     def forward(self, inputs: Inputs) -> Array:
         search = Steady(self.problem)
-        state = search.starting_from(self._start(inputs))
+        state = search.start_from(self._start(inputs))
         while not search.finished(state):
-            if state.step >= (self.problem.model.time.max_steps or STEADY_MAX_STEPS):
+            if state.step >= (self.problem.model.time.max_steps or MOST_ITERATIONS):
                 raise SolveError(f"The steady solve did not converge in {state.step} iterations.")
             state = search.advance(state)
         return self.device.xp.concatenate([state.temperature, state.flow])[None]
@@ -102,7 +105,7 @@ class SteadyState(OneFlow):
         storage = speed / problem.mesh.roots.height / TRANSITS
         about, heat = self._about(kept[0], 0.0), HeatAdjoint(problem, velocity, storage)
         both, history = device.zeros(kept.shape[1]), Anderson(30)
-        for _ in range(STEADY_MAX_STEPS):
+        for _ in range(MOST_ITERATIONS):
             warm, flow = both[: self.nodes], both[self.nodes :]
             moved = about.solve(to_velocity + heat.to_velocity(warm, temperature), 1e-2, flow)
             load = to_temperature + about.to_temperature(moved) + storage * heat.to_history(warm)
@@ -128,7 +131,7 @@ class Stepping(OneFlow):
         whole = math.inf if time.end is None else math.ceil(time.end / time.step - 1e-6)
         self.steps = int(min(whole, math.inf if time.max_steps is None else time.max_steps))
         self._times = [min(n * time.step, time.end or math.inf) for n in range(self.steps + 1)]
-        fits = 8 * (self.steps + 1) * (self.nodes + problem.flow.operator.size) <= memory
+        fits = 8 * (self.steps + 1) * (self.nodes + problem.stokes.operator.size) <= memory
         stride = 1 if fits else max(math.isqrt(2 * self.steps), 3)
         self._kept = [n for n in range(self.steps + 1) if -n % stride < 2 or n == self.steps]
         self.kept = len(self._kept)
@@ -142,11 +145,14 @@ class Stepping(OneFlow):
         return stage, history, extrapolate(times, [states[k][self.nodes :] for k in earlier], time)
 
     def _stepped(self, states: dict[int, Array], n: int) -> Array:
-        heat, (stage, history, ahead) = self.problem.heat, self._stage(states, n)
+        heat, (stage, history, ahead) = self.problem.energy, self._stage(states, n)
         assert heat is not None
-        advection = heat.advection(self.velocity(ahead), self.problem.medium(None, stage.time))
-        heat.prepare(advection, stage.storage)
-        heat.hold_walls(temperature := states[n - 1][: self.nodes].copy(), stage.time)
+        advection = heat.weak_form(
+            self.velocity(ahead),
+            heat.coefficients(None, stage.time, self.problem.initial_materials.state),
+        )
+        heat.set_operator(advection, stage.mass_coefficient)
+        heat.set_dirichlet_values(temperature := states[n - 1][: self.nodes].copy(), stage.time)
         heat.solve(heat.load(advection, history, stage.time), temperature, self.tolerance)
         return self._state(temperature, stage.time, ahead)
 
@@ -183,7 +189,7 @@ class Stepping(OneFlow):
                 state, self._times[n], to_velocity, inputs, gradient
             )
             stage, _, ahead = self._stage(states, n)
-            heat = HeatAdjoint(self.problem, self.velocity(ahead), stage.storage)
+            heat = HeatAdjoint(self.problem, self.velocity(ahead), stage.mass_coefficient)
             adjoint = heat.solve(to_temperature, self.tolerance)
             to_ahead, to_history = (
                 heat.to_velocity(adjoint, state[: self.nodes]),

@@ -10,11 +10,12 @@ from gpugeo.config.params import numeric_params
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.parsing.tree import leaves
 from gpugeo.config.plugins import Plugin
-from gpugeo.config.sections.materials import listed
+from gpugeo.config.resolved_materials import resolved_materials
 from gpugeo.device import Array
 from gpugeo.equations.stokes.inertia import has_momentum_terms
 from gpugeo.errors import InputError, suggestion
-from gpugeo.materials.rheology.plasticity import uses_lode_angle, uses_pressure
+from gpugeo.materials.law import LITHOSTATIC_PRESSURE, LODE_ANGLE
+from gpugeo.materials.model import MaterialModel
 
 _TUNABLE = ("flow.viscosity.", "flow.rayleigh", "materials.")
 
@@ -46,9 +47,13 @@ class Anomalies(Plugin):
         return self.weight.get(axis, 0.0)
 
 
-def refuse_undifferentiable(model: Model, dim: int) -> None:
-    laws = [law for material in model.materials.values() for law in listed(material.plasticity)]
-    heat, viscosities = model.heat, [model.flow.viscosity, *model.materials.values()]
+def refuse_undifferentiable(model: Model, materials: MaterialModel) -> None:
+    """Refuse a model with a part that has no adjoint, naming its key."""
+    heat = model.heat
+    # The adjoint takes the Jacobian to be symmetric, and each law to be a function of one point.
+    reads = materials.viscosity_reads | materials.density_reads
+    reads_pressure_or_angle = not reads.isdisjoint({LITHOSTATIC_PRESSURE, LODE_ANGLE})
+    limits_contrast = any(m.max_contrast or m.max_cell_contrast for m in resolved_materials(model))
     reasons = {
         "adapt.criteria": (model.adapt and model.adapt.criteria, "a mesh that adapts"),
         "surfaces": (model.surfaces, "tracked surfaces"),
@@ -61,19 +66,10 @@ def refuse_undifferentiable(model: Model, dim: int) -> None:
             "inertia, rotation or compression",
         ),
         "materials": (
-            model.conductive
-            or any(uses_pressure(law) or (dim == 3 and uses_lode_angle(law)) for law in laws),
-            "thermal properties, or a strength that depends on pressure or the Lode angle",
+            model.conductive or reads_pressure_or_angle,
+            "thermal properties, or a law that depends on pressure or the Lode angle",
         ),
-        "flow.viscosity": (
-            any(
-                value
-                and path.endswith(("contrast", "activation_volume"))
-                and ("max_" in path or "creep" in path)
-                for path, value, _ in leaves(viscosities)
-            ),
-            "a bound on contrast, or creep that depends on pressure",
-        ),
+        "flow.viscosity": (limits_contrast, "a bound on contrast"),
         "heat.core": (heat and heat.core, "a cooling core"),
         "plugins": (model.plugins, "plug-ins"),
         "solver.element": (model.solver.element != "q2p1", "the q1p0 element"),

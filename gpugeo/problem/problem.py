@@ -1,24 +1,24 @@
-"""A model made ready to solve: its device, mesh and equations."""
+"""A model made ready to solve: its device, its mesh and the equations on that mesh."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gpugeo.config.checks.field_files import field_files
 from gpugeo.config.checks.model import check_on_domain
-from gpugeo.config.declare import FieldFile, Formula
+from gpugeo.config.checks.warnings import model_warnings
+from gpugeo.config.declare import Formula
 from gpugeo.config.model import Model
 from gpugeo.config.params import numeric_params
 from gpugeo.device import Array, Device, open_device
 from gpugeo.equations.advection.composition import CompositionFields
 from gpugeo.equations.advection.particle_transport import ParticleTransport
 from gpugeo.equations.boundary.segments import check_all_used
-from gpugeo.equations.energy.equation import EnergyEquation
-from gpugeo.equations.energy.supg import ThermalCoefficients
-from gpugeo.equations.stokes.body_force import BodyForce
+from gpugeo.equations.energy.equation import EnergyEquation, HeatSolution
 from gpugeo.equations.stokes.equation import StokesEquation
+from gpugeo.equations.stokes.nonlinear import solve_stokes
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import InputError
@@ -26,21 +26,21 @@ from gpugeo.fem.boundary import boundary_faces
 from gpugeo.fem.space import Space
 from gpugeo.inputs.formula_source import Scope
 from gpugeo.inputs.hooks import PluginHooks
-from gpugeo.inputs.source import FieldSource
 from gpugeo.inputs.sources import FieldSources
-from gpugeo.materials.initial import MaterialState
+from gpugeo.materials.initial import InitialMaterials
+from gpugeo.materials.state import MaterialState
 from gpugeo.mesh.building import build_roots, restore_mesh
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.partition import root_forest
 from gpugeo.mesh.remeshing import require_gmsh
-from gpugeo.postprocess.measures import Measures
-from gpugeo.postprocess.plugins import plugin_heating
+from gpugeo.particles.locator import Locator
 from gpugeo.problem.memory_estimate import check_lattice_fits, check_roots_fit
-from gpugeo.problem.state import State
+from gpugeo.problem.state import Records, State
 from gpugeo.problem.timers import Timers
 from gpugeo.solvers.mumps import require_mumps
-from gpugeo.surfaces.interfaces import Interfaces
+from gpugeo.surfaces.interfaces import Interfaces, MarkerSurfaces
 from gpugeo.surfaces.landscape import require_fastscape
+from gpugeo.surfaces.state import SurfaceState
 
 
 def _add_once(warnings: list[str], warning: str) -> None:
@@ -48,176 +48,179 @@ def _add_once(warnings: list[str], warning: str) -> None:
         warnings.append(warning)
 
 
-class Problem:
-    """`model` must be checked. Whatever else is wrong with its set-up raises InputError here.
+def _require_extras(model: Model) -> None:
+    """Refuse a model that needs a library which is not installed."""
+    if model.adapt and model.adapt.method == "remesh":
+        require_gmsh()
+    if model.solver.method == "mumps":
+        require_mumps()
+    processes: Any = model.erosion
+    if any(process.kind == "stream_power" for process in processes):
+        require_fastscape()
 
-    `use` puts the equations on another mesh, so hold on to the problem and not to its parts.
+
+class Problem:
+    """A checked model on a mesh. Whatever else is wrong with its set-up raises InputError here.
+
+    `set_mesh` builds the equations anew, so hold on to the problem and not to its parts.
     """
 
     def __init__(
         self, model: Model, device: Device | None = None, stored_mesh: dict[str, Any] | None = None
     ) -> None:
-        self.model, self.device = model, device or open_device(model.device, model.threads)
+        self.model = model
+        self.device = device or open_device(model.device, model.threads)
         self.adaptive = bool(model.adapt and model.adapt.criteria)
-        self.hooks, self.timers = PluginHooks(model.plugins), Timers()
-        self.warnings: list[str] = []
+        self.hooks = PluginHooks(model.plugins)
+        self.timers = Timers()
+        self.warnings = model_warnings(model)
         # Not a method: a solver that held one would keep the problem's fields alive in a cycle.
         self.warn = partial(_add_once, self.warnings)
-        if model.adapt and model.adapt.method == "remesh":
-            require_gmsh()
-        if model.solver.method == "mumps":
-            require_mumps()
-        processes: Any = model.erosion
-        if any(process.kind == "stream_power" for process in processes):
-            require_fastscape()
-        if not model.mesh.file:
-            check_lattice_fits(model, self.device)
-        if stored_mesh:
-            mesh = restore_mesh(stored_mesh, model.mesh, self.device, self._grade)
-        else:
-            mesh = root_forest(
-                build_roots(model.mesh, self.device, self._grade), self.device.communicator
-            )
-        if model.mesh.file:
-            check_on_domain(model, mesh.dim, mesh.roots.walls)
-            check_roots_fit(model, mesh.roots)
-        for _ in range(model.adapt.min_level if model.adapt and not stored_mesh else 0):
-            mesh = mesh.adapted(mesh.level + 1)
-        surfaces: Any = model.surfaces
-        self._datum = surfaces[model.free_surface].level if model.free_surface else None
-        self.interfaces = Interfaces(model, self._sources_on(mesh)) if surfaces else None
-        self.use(mesh)
-        if self.heat and model.time.mode == "steady" and not self.heat.held:
+        _require_extras(model)
+        mesh = self._first_mesh(stored_mesh)
+        self.sources = self._sources_on(mesh)
+        self.interfaces = Interfaces(model, self.sources) if model.surfaces else None
+        self._build_equations(mesh)
+        if self.energy and model.time.mode == "steady" and not self.energy.dirichlet:
             raise InputError(
                 "a steady state needs a fixed temperature somewhere. Give one, or set "
                 "time.mode=transient.",
                 "heat.walls",
             )
 
-    def _grade(self, formula: Formula, fractions: np.ndarray) -> np.ndarray:
+    def _first_mesh(self, stored_mesh: dict[str, Any] | None) -> Forest:
+        model = self.model
+        if not model.mesh.file:
+            check_lattice_fits(model, self.device)
+        if stored_mesh:
+            mesh = restore_mesh(stored_mesh, model.mesh, self.device, self._grading)
+        else:
+            roots = build_roots(model.mesh, self.device, self._grading)
+            mesh = root_forest(roots, self.device.communicator)
+        if model.mesh.file:
+            check_on_domain(model, mesh.dim, mesh.roots.walls)
+            check_roots_fit(model, mesh.roots)
+        if model.adapt and not stored_mesh:
+            for _ in range(model.adapt.min_level):
+                mesh = mesh.adapted(mesh.level + 1)
+        return mesh
+
+    def _grading(self, formula: Formula, fractions: np.ndarray) -> np.ndarray:
         s = self.device.asarray(fractions)
         sources = FieldSources(Scope(self.device, numeric_params(self.model)))
         return self.device.to_host(sources.evaluate(formula, "mesh.grading", [s], s=s))
 
     def _sources_on(self, mesh: Forest) -> FieldSources:
+        model = self.model
+        surfaces: Any = model.surfaces
+        level = surfaces[model.free_surface].level if model.free_surface else None
         return FieldSources(
-            Scope(self.device, numeric_params(self.model), mesh.roots, self._datum), self.hooks
+            Scope(self.device, numeric_params(model), mesh.roots, level), self.hooks
         )
 
-    def use(self, mesh: Forest) -> None:
-        totals = self.flow.solver.totals if hasattr(self, "flow") else None
-        model, self.mesh, self.space = self.model, mesh, Space(mesh)
+    def _build_equations(self, mesh: Forest) -> None:
+        model = self.model
+        self.mesh = mesh
+        self.space = Space(mesh)
         self.walls = boundary_faces(self.space)
-        self.sources = self._sources_on(mesh)
-        self.flow: StokesEquation = StokesEquation(
-            model, self.space, self.walls, self.sources, self.interfaces
+        self.locator = Locator(self.space)
+        self.stokes = StokesEquation(model, self.locator, self.walls, self.sources)
+        self.stokes.solver.warn = self.warn
+        self.energy = EnergyEquation(model.heat, self.stokes, self.walls) if model.heat else None
+        self.initial_materials = InitialMaterials(
+            model, self.locator, self.sources, self.interfaces
         )
-        self.heat = (
-            EnergyEquation(model.heat, self.space, self.walls, self.sources) if model.heat else None
-        )
-        self.carriers = ParticleTransport(self.flow.placement)
-        self._loading: tuple[BodyForce, RightHandSide] | None = None
+        self.particle_transport = ParticleTransport(self.initial_materials, self.stokes.reference)
         self._composition: CompositionFields | None = None
-        self.flow.solver.warn = self.warn
-        self.flow.solver.totals = totals or self.flow.solver.totals
+        self._only_rhs: RightHandSide | None = None
+
+    def set_mesh(self, mesh: Forest) -> None:
+        """Put the equations on another mesh."""
+        totals = self.stokes.solver.totals
+        if mesh.roots is not self.mesh.roots:
+            self.sources = self._sources_on(mesh)
+        self._build_equations(mesh)
+        self.stokes.solver.totals = totals
 
     @property
     def composition(self) -> CompositionFields:
-        self._composition = self._composition or CompositionFields(self.flow.placement)
+        if self._composition is None:
+            self._composition = CompositionFields(self.initial_materials, self.stokes.reference)
         return self._composition
 
-    def medium(
-        self, temperature: Array, time: float, matter: MaterialState | None = None
-    ) -> ThermalCoefficients:
-        """temperature: (nodes,)"""
-        medium = ThermalCoefficients.uniform(
-            self.model.heat.diffusivity if self.model.heat else 1.0
-        )
-        if self.flow.reference.slope is not None:
-            return replace(medium, capacity=self.flow.reference.density)
-        if not self.heat or not (self.model.conductive or self.model.free_surface):
-            return medium
-        matter = matter or self.flow.placement.matter
-        if self.model.conductive:
-            medium = ThermalCoefficients.of(
-                self.flow.mixture, matter, self.space.values(temperature), time
-            )
-            medium = replace(medium, production=self.heat.remaining(time) * medium.production)
-        if not self.model.free_surface:
-            return medium
-        return medium.under_surface(
-            self.space, matter["filled"], self.heat.on_surface(self.space.points, time)
-        )
+    def material_state(self, records: Records) -> MaterialState:
+        """Return the state of the materials; in a run in which nothing moves, the initial one."""
+        return records.get(MaterialState) or self.initial_materials.state
 
-    @property
-    def heated_by_flow(self) -> bool:
-        return bool(self.heat) and (self.flow.reference.heats or self.hooks.defines("heating"))
+    def surfaces(self, records: Records) -> MarkerSurfaces:
+        """Return the active surfaces; in a run in which nothing moves, the initial ones."""
+        state = records.get(SurfaceState)
+        if state is not None:
+            return state.surfaces
+        return self.interfaces.initial if self.interfaces else {}
 
-    def heated(self, medium: ThermalCoefficients, response: SolutionFields) -> ThermalCoefficients:
-        """With the sources that depend on the flow."""
-        if self.heat and self.flow.reference.heats:
-            medium = self.flow.reference.heated(medium, response.rising, response.dissipation)
-        if self.heat and self.hooks.defines("heating"):
-            source = medium.capacity * plugin_heating(response)
-            medium = replace(medium, production=medium.production + source)
-        return medium
-
-    def steady_medium(self, state: State) -> ThermalCoefficients:
-        medium = self.medium(state.temperature, state.time)
-        return self.heated(medium, self.response(state)) if self.heated_by_flow else medium
-
-    def loading(
-        self, temperature: Array, time: float, matter: MaterialState | None = None
+    def right_hand_side(
+        self, temperature: Array | None, time: float, materials: MaterialState | None = None
     ) -> RightHandSide:
-        """A steady flow with no heat has only one, which checks, solve and output then share."""
-        model, flow = self.model, self.flow
-        if self.heat or matter or time or model.plugins or model.time.mode != "steady":
-            return flow.loading(temperature, time, matter)
-        if self._loading is None or self._loading[0] is not flow.force:
-            self._loading = flow.force, flow.loading(temperature, time)
-        return self._loading[1]
+        """Return the Stokes right-hand side, by default for the materials as they start."""
+        model = self.model
+        materials = materials or self.initial_materials.state
+        if self.energy or model.plugins or model.time.mode != "steady":
+            return self.stokes.assembler.assemble(temperature, time, materials)
+        # A steady flow with no heat has only one, which the checks, the solve and the output share.
+        if self._only_rhs is None:
+            self._only_rhs = self.stokes.assembler.assemble(None, time, materials)
+        return self._only_rhs
 
-    def response(self, state: State) -> SolutionFields:
-        return SolutionFields(
-            self.flow, self.loading(state.temperature, state.time, state.matter), state.flow
-        )
+    def solve_flow(self, rhs: RightHandSide, guess: Array | None = None) -> SolutionFields:
+        """Solve the Stokes equations."""
+        return SolutionFields(self.stokes, rhs, solve_stokes(self.stokes, rhs, guess))
 
-    @property
-    def _earlier(self) -> FieldSource | None:
-        heat = self.model.heat
-        if heat and heat.from_profile:
-            return self.sources.of(
-                FieldFile(profile=heat.from_profile, by="height"), "heat.from_profile"
-            )
-        return (
-            self.sources.of(FieldFile(run=heat.from_run), "heat.from_run")
-            if heat and heat.from_run
-            else None
-        )
+    def solution(self, state: State) -> SolutionFields:
+        """Return the fields of a state that has been solved."""
+        materials = self.material_state(state.records)
+        rhs = self.right_hand_side(state.temperature, state.time, materials)
+        return SolutionFields(self.stokes, rhs, state.flow)
+
+    def steady_heat(self, solution: SolutionFields, temperature: Array) -> HeatSolution | None:
+        """Return the heat flow where dT/dt is zero or not known; None in a model with no heat."""
+        return self.energy.steady_solution(solution, temperature) if self.energy else None
+
+    def diffusivity(self, state: State) -> float:
+        """Return a typical thermal diffusivity of a state, which must have heat."""
+        assert self.energy is not None
+        materials = self.material_state(state.records)
+        return self.energy.diffusivity(state.temperature, state.time, materials)
 
     def initial_temperature(self) -> Array | None:
-        """Evaluated afresh on the present mesh."""
-        if not self.heat:
+        """Return the temperature (nodes,) of the start, evaluated afresh on the present mesh."""
+        energy = self.energy
+        interfaces = self.interfaces
+        if not energy:
             return None
-        temperature, interfaces = self.heat.initial(self._earlier), self.interfaces
+        temperature = energy.initial_temperature()
         if not (interfaces and interfaces.free):
             return temperature
-        points, top = self.space.coordinates(), interfaces.initial[interfaces.free]
-        in_rock = interfaces.level_set(interfaces.free, top).contains(points) | ~self.heat.free
-        return self.device.xp.where(in_rock, temperature, self.heat.on_surface(list(points.T), 0.0))
+        nodes = self.space.coordinates()
+        is_kept = interfaces.is_in_rock(nodes, interfaces.initial) | ~energy.is_free
+        in_void = energy.surface_temperature(list(nodes.T), 0.0)
+        return self.device.xp.where(is_kept, temperature, in_void)
 
     def check_fields(self) -> None:
-        """Evaluate every formula at the start, so that a bad one is refused before any solve."""
-        loading = self.loading(temperature := self.initial_temperature(), 0.0)
-        self.flow.viscosity(loading, None)
-        if self.heat:
-            advection = self.heat.advection(loading.wall_velocities, self.medium(temperature, 0.0))
-            self.heat.load(advection, None, 0.0)
+        """Read every file and evaluate the formulas, to refuse a bad one before any solve."""
+        for key, entry, _ in field_files(self.model):
+            self.sources.of(entry, key)
+        temperature = self.initial_temperature()
+        rhs = self.right_hand_side(temperature, 0.0)
+        self.stokes.viscosity(rhs, None)
+        energy = self.energy
+        if energy:
+            coefficients = energy.coefficients(temperature, 0.0, rhs.state)
+            energy.load(energy.weak_form(rhs.boundary_velocity, coefficients), None, 0.0)
         if self.interfaces:
-            self.interfaces.activated({}, math.inf, -math.inf)
-        Measures(self.model.measures, self.flow.locator)
-        # A part too narrow for this mesh may yet be found by a finer one.
+            self.interfaces.activate({}, -math.inf, math.inf)
+        # A segment too narrow for this mesh may yet be found by a finer one.
         if not self.adaptive:
-            check_all_used(self.flow.walls.parts, self.model.flow.walls, "flow.walls")
-            if self.heat:
-                check_all_used(self.heat.parts, self.heat.config.walls, "heat.walls")
+            check_all_used(self.stokes.boundary.segments, self.model.flow.walls, "flow.walls")
+            if energy:
+                check_all_used(energy.segments, energy.section.walls, "heat.walls")

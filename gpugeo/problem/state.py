@@ -1,9 +1,36 @@
 """Where a run stands between two steps."""
 
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from gpugeo.device import Array
+
+Record = TypeVar("Record")
+
+
+class Records:
+    """A set of frozen dataclasses, at most one of each type, which is how they are looked up.
+
+    Each part of the time step keeps its state in a record of its own, whose fields are declared
+    with `store.state_layout.stored`. A set is never changed in place.
+    """
+
+    def __init__(self, *records: Any) -> None:
+        self._by_type = {type(record): record for record in records}
+
+    def __getitem__(self, kind: type[Record]) -> Record:
+        return self._by_type[kind]
+
+    def get(self, kind: type[Record]) -> Record | None:
+        return self._by_type.get(kind)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._by_type.values())
+
+    def updated(self, *records: Any) -> "Records":
+        """Return the set with these records, each in place of any other of its type."""
+        return Records(*self, *records)
 
 
 @dataclass(frozen=True)
@@ -15,29 +42,12 @@ class State:
     temperature: Array | None
     """(nodes,)"""
     flow: Array
-    """Velocities, then pressures"""
+    """A Stokes vector: the velocities, then the pressures"""
     diagnostics: dict[str, float]
-    memory: dict[str, Any] = field(default_factory=dict)
-    """What else the next step needs: numbers, arrays, and lists of them"""
-    matter: dict[str, Any] = field(default_factory=dict)
-    """That which `flow` was solved for; empty where nothing moves"""
-    carried: dict[str, Any] = field(default_factory=dict)
-    """Particles and composition fields"""
+    records: Records
+    """All else that the next step needs"""
 
     @property
     def progress(self) -> dict[str, Any]:
-        """As a plug-in's callbacks see it."""
+        """The arguments of a plug-in's callbacks."""
         return {"step": self.step, "t": self.time, "diagnostics": dict(self.diagnostics)}
-
-
-class Scheme(Protocol):
-    """A way from the first state to the last."""
-
-    def start(self) -> State: ...
-
-    def advance(self, state: State) -> State: ...
-
-    def finished(self, state: State) -> bool: ...
-
-    def progress(self, state: State) -> float:
-        """From 0 to 1."""

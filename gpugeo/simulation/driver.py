@@ -18,29 +18,30 @@ from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.launch import launched_as
+from gpugeo.postprocess.measures import Measures
 from gpugeo.postprocess.periodic import periodic_summary
 from gpugeo.postprocess.profiles import depth_profiles
 from gpugeo.problem.memory_estimate import out_of_memory
 from gpugeo.problem.problem import Problem
-from gpugeo.problem.state import Scheme, State
+from gpugeo.problem.state import State
 from gpugeo.problem.timers import VERSIONS
+from gpugeo.simulation.checkpoint import Checkpoint
 from gpugeo.simulation.ranks import on_all_ranks
 from gpugeo.simulation.recorder import Recorder
-from gpugeo.simulation.restart import restored
+from gpugeo.simulation.restart import restart
 from gpugeo.simulation.signals import Signals
 from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import CONFIG_HEADER, RunFolder
 from gpugeo.store.result import Result
 from gpugeo.store.table import csv_line, read_table
-from gpugeo.timestepping.material_transport import Tracker
-from gpugeo.timestepping.steady import Steady, steady_findings
-from gpugeo.timestepping.transient import Transient
-
-STEADY_MAX_STEPS = 300
+from gpugeo.timestepping.components.particles import PathTracers
+from gpugeo.timestepping.scheme import Scheme, scheme_for
+from gpugeo.timestepping.steady import MOST_ITERATIONS, steady_findings
+from gpugeo.timestepping.steady_search import SteadySearch
 
 
 class Observer:
-    """Is told how a run goes. This one keeps quiet."""
+    """Is told how a run goes. This base class ignores it."""
 
     def started(self, problem: Problem, folder: RunFolder) -> None: ...
 
@@ -51,98 +52,113 @@ class Observer:
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """Fields are checked, so NumPy need not warn; BLAS threads would slow ours and move bits."""
+    """Set NumPy and BLAS up for a run.
+
+    Fields are checked, so NumPy need not warn. BLAS threads would slow ours, and change the bits.
+    """
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         yield
 
 
-def _guarded(model: Model, job: Callable[[Device], Result], shared: Device | None) -> Result:
-    def on_device(device: Device) -> Result:
+def _on_device(model: Model, job: Callable[[Device], Result], shared: Device | None) -> Result:
+    """Run a job on an ensemble's `shared` device, or else on each rank's own."""
+
+    def guarded(device: Device) -> Result:
         try:
             with numerics():
                 return job(device)
         except MemoryError as error:
             raise out_of_memory(model, device) from error
 
-    return on_device(shared) if shared else on_all_ranks(model, on_device)
+    return guarded(shared) if shared else on_all_ranks(model, guarded)
+
+
+def _check_set_up(problem: Problem) -> None:
+    """Refuse a model whose formulas, files, measures or paths cannot be used on its mesh."""
+    model = problem.model
+    problem.check_fields()
+    Measures(model.measures, problem.locator)
+    if model.particles and model.particles.paths:
+        PathTracers(problem).start(None)
 
 
 def start(model: Model, observer: Observer, shared: Device | None = None) -> Result:
-    """`model` must be checked. Nothing is written until it has proved usable.
+    """Run a checked model from its start. Nothing is written until it has proved usable.
 
     `shared` is the device of the ensemble that this run belongs to.
     """
-    began, options = time.perf_counter(), model.output
+    began = time.perf_counter()
+    options = model.output
 
     def job(device: Device) -> Result:
+        on_root = device.communicator.on_root
         if options.dir:
-            device.communicator.on_root(
-                lambda: RunFolder(options.dir or "").check_vacant(options.overwrite)
-            )
+            on_root(lambda: RunFolder(options.dir or "").check_vacant(options.overwrite))
         problem = Problem(model, device)
         problem.hooks.call("start")
-        problem.check_fields()
-        if model.particles and model.particles.paths:
-            Tracker(problem).path_starts()
-        with ExitStack() as held:
+        _check_set_up(problem)
+        with ExitStack() as locks:
 
-            def claim() -> Path:
+            def claim_folder() -> Path:
                 folder = RunFolder(options.dir) if options.dir else RunFolder.unused(model.name)
                 folder.create()
-                held.enter_context(folder.locked())
+                locks.enter_context(folder.locked())
                 folder.check_vacant(options.overwrite)
                 folder.clear()
                 return folder.path
 
-            return Run(
-                problem, RunFolder(device.communicator.on_root(claim)), observer, began
-            ).execute()
+            folder = RunFolder(on_root(claim_folder))
+            return Run(problem, scheme_for(problem), folder, observer, began).execute()
 
-    return _guarded(model, job, shared)
+    return _on_device(model, job, shared)
 
 
 def carry_on(
     model: Model, folder: RunFolder, observer: Observer, shared: Device | None = None
 ) -> Result:
+    """Run a checked model on from the checkpoint in `folder`."""
     began = time.perf_counter()
 
     def job(device: Device) -> Result:
-        with ExitStack() as held:
-            device.communicator.on_root(lambda: held.enter_context(folder.locked()))
-            problem, saved = restored(model, device, folder)
-            return Run(problem, folder, observer, began, saved).execute()
+        with ExitStack() as locks:
+            device.communicator.on_root(lambda: locks.enter_context(folder.locked()))
+            found = restart(model, device, folder)
+            run = Run(found.problem, found.scheme, folder, observer, began, found.checkpoint)
+            return run.execute()
 
-    return _guarded(model, job, shared)
+    return _on_device(model, job, shared)
 
 
 class Run:
+    """The loop over the steps of one run, which writes its summary however it ends."""
+
     def __init__(
         self,
         problem: Problem,
+        scheme: Scheme,
         folder: RunFolder,
         observer: Observer,
         began: float,
-        saved: dict[str, Any] | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.problem, self.model, self.folder, self.observer = (
-            problem,
-            problem.model,
-            folder,
-            observer,
-        )
-        self.steady = self.model.time.mode == "steady"
-        self.scheme: Scheme = Steady(problem) if self.steady else Transient(problem)
-        self.recorder = Recorder(problem, folder, saved)
+        self.problem = problem
+        self.model = problem.model
+        self.scheme = scheme
+        self.folder = folder
+        self.observer = observer
+        self.is_steady = self.model.time.mode == "steady"
+        self.recorder = Recorder(problem, folder, checkpoint)
         self.comm = problem.device.communicator
-        self.signals, self._peak_memory = Signals(self.comm), 0
+        self.signals = Signals(self.comm)
+        self._peak_memory = 0
         self._began = began - self.recorder.earlier_seconds
-        self._check_limits()
+        if checkpoint:
+            self._check_limits(checkpoint.state)
 
-    def _check_limits(self) -> None:
-        state, options = self.recorder.state, self.model.time
-        limits = {"end": state.time, "max_steps": state.step} if state else {}
-        for name, reached in limits.items():
-            if (limit := getattr(options, name)) is not None and limit < reached:
+    def _check_limits(self, state: State) -> None:
+        for name, reached in (("end", state.time), ("max_steps", state.step)):
+            limit = getattr(self.model.time, name)
+            if limit is not None and limit < reached:
                 raise InputError(
                     f"counts from the start of the run, which has already reached {reached:.6g}. "
                     "Give at least that.",
@@ -170,43 +186,43 @@ class Run:
                 self.observer.stopped()
 
     def _write_config(self) -> None:
-        """Without its folder, so that the file can be run again as it is and the folder moved."""
-        model = replace(
-            self.model, output=replace(self.model.output, dir=None, overwrite=False, resume=False)
-        )
-        replace_text(self.folder.config, CONFIG_HEADER + dump_yaml(storable(model)))
+        """Store the model without its folder, so that it can be run again and the folder moved."""
+        output = replace(self.model.output, dir=None, overwrite=False, resume=False)
+        tree = storable(replace(self.model, output=output))
+        replace_text(self.folder.config, CONFIG_HEADER + dump_yaml(tree))
 
     def _loop(self) -> State:
         state = self.recorder.state
         while state is None or not self.scheme.finished(state):
-            if state and self.steady:
-                self._check_patience(state)
+            if state and self.is_steady:
+                self._check_iterations(state)
             self.problem.device.rejoin()
             with self.signals.admitted():
-                state = self._following(state) if state else self.scheme.start()
-            last = self.scheme.finished(state)
+                state = self._advance(state) if state else self.scheme.start()
+            is_last = self.scheme.finished(state)
             with self.problem.timers.timed("output"):
-                self.recorder.record(state, last)
-            if not last and self.recorder.checkpoint_due(self._seconds()):
+                self.recorder.record(state, is_last)
+            if not is_last and self.recorder.is_checkpoint_due(self._seconds()):
                 self.recorder.checkpoint(self._seconds())
                 self._write_summary("interrupted", running=True)
             self.observer.stepped(state, self.scheme.progress(state))
         return state
 
-    def _following(self, state: State) -> State:
+    def _advance(self, state: State) -> State:
         self.problem.hooks.call("before_step", **state.progress)
         state = self.scheme.advance(state)
         self.problem.hooks.call("after_step", **state.progress)
         return state
 
-    def _check_patience(self, state: State) -> None:
+    def _check_iterations(self, state: State) -> None:
+        """Fail a steady search that has had all its iterations, and leave a checkpoint."""
         limit = self.model.time.max_steps
-        if state.step >= (STEADY_MAX_STEPS if limit is None else limit):
+        if state.step >= (MOST_ITERATIONS if limit is None else limit):
             self.recorder.checkpoint(self._seconds())
             self.recorder.writer.wait()
             raise SolveError(
                 f"The steady solve did not converge in {state.step} iterations: the temperature "
-                f"still changes by {state.memory['change']:.2g}. Resume with a larger "
+                f"still changes by {state.records[SteadySearch].change:.2g}. Resume with a larger "
                 "time.max_steps, or, as any steady state may be unstable, use time.mode=transient."
             )
 
@@ -217,13 +233,13 @@ class Run:
         rows = zip(*(column.tolist() for column in profiles.values()), strict=True)
         text = "".join(map(csv_line, [profiles, *rows]))
         self.comm.on_root(lambda: replace_text(self.folder.profiles, text))
-        if self.steady:
-            extra = steady_findings(self.problem, state)
+        if self.is_steady:
+            findings = steady_findings(self.problem, state)
         else:
             cycle = self.comm.on_root(lambda: periodic_summary(read_table(self.folder.diagnostics)))
-            extra = {"diagnostics": state.diagnostics | cycle}
+            findings = {"diagnostics": state.diagnostics | cycle}
         self.recorder.writer.wait()
-        return Result(self.folder.path, self._write_summary("finished", **extra))
+        return Result(self.folder.path, self._write_summary("finished", **findings))
 
     def _stop(self) -> None:
         try:
@@ -233,7 +249,10 @@ class Run:
             self._write_summary("interrupted")
 
     def _fail(self, error: Exception) -> GpugeoError:
-        """The checkpoint stays as it is: the states just before a failure may be its cause."""
+        """Note a failure in the summary, and return the error for the user.
+
+        The checkpoint stays as it is: the states just before a failure may be its cause.
+        """
         state = self.recorder.state
         where = f"Step {state.step + 1}" if state else "Step 0"
         failure: GpugeoError
@@ -252,24 +271,26 @@ class Run:
         return failure
 
     def _write_summary(self, status: str, **extra: Any) -> dict[str, Any]:
-        """While a run goes on its summary says `interrupted`, which is true if it is killed."""
+        """Write `summary.json`. While a run goes on it says `interrupted`, as a kill leaves it."""
         self._peak_memory = max(self.comm.gather(peak_memory()))
         summary = self._summary(status, **extra)
         self.comm.on_root(lambda: self.folder.write_summary(summary))
         return summary
 
     def _summary(self, status: str, **extra: Any) -> dict[str, Any]:
-        state, problem = self.recorder.state, self.problem
+        state = self.recorder.state
+        problem = self.problem
+        stokes = problem.stokes
         summary: dict[str, Any] = {
             "status": status,
             "device": problem.device.name,
             "cells": problem.mesh.total_cells,
-            "dofs": problem.flow.operator.total_size,
+            "dofs": stokes.operator.total_size,
             "steps": state.step if state else 0,
             "time": state.time if state else 0.0,
             "diagnostics": state.diagnostics if state else {},
-            "solver": asdict(problem.flow.solver.totals),
-            "solver_method": problem.flow.solver.method,
+            "solver": asdict(stokes.solver.totals),
+            "solver_method": stokes.solver.method,
             "wall_seconds": self._seconds(),
             "peak_memory_mb": max(self._peak_memory, peak_memory()) / 1e6,
             "ranks": launched_as()[1],
@@ -278,8 +299,9 @@ class Run:
             "hardware": problem.device.describe(),
             "versions": VERSIONS,
         } | extra
-        if problem.flow.residuals:
-            summary["nonlinear_residuals"] = problem.flow.residuals
-        if units := column_units(self.model, problem.mesh.dim, ["time", *summary["diagnostics"]]):
+        if stokes.nonlinear_residuals:
+            summary["nonlinear_residuals"] = stokes.nonlinear_residuals
+        units = column_units(self.model, problem.mesh.dim, ["time", *summary["diagnostics"]])
+        if units:
             summary["units"] = units
         return summary

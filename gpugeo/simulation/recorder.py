@@ -1,72 +1,96 @@
-"""What a run writes as it goes, and picking a run up from it."""
+"""What a run writes as it goes: its diagnostics, its snapshots and its checkpoints."""
 
 import math
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from gpugeo.config.carried import has_particles
-from gpugeo.postprocess.snapshots import (
+from gpugeo.postprocess.marker_snapshots import (
     particle_snapshot,
-    snapshot_of,
     surface_snapshot,
     topography_snapshot,
 )
+from gpugeo.postprocess.snapshots import field_snapshot
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
-from gpugeo.simulation.restart import binding
-from gpugeo.solvers.preconditioner_state import PreconditionerState
-from gpugeo.solvers.stokes import SolverTotals
+from gpugeo.simulation.binding import binding
+from gpugeo.simulation.checkpoint import Checkpoint, OutputProgress, ProblemState
 from gpugeo.store.background import BackgroundWriter
 from gpugeo.store.checkpoint import write_in_parts
 from gpugeo.store.fields import FieldWriter, Snapshot
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.table import Table
 
+SnapshotMaker = Callable[[Problem, State], Snapshot]
+INTERVAL_SLACK = 1e-9
+"""In intervals: a time this far short of a multiple, by rounding, has reached it."""
+
+
+def _snapshot_makers(problem: Problem, folder: RunFolder) -> dict[Path, SnapshotMaker]:
+    """Return the stores that a model writes, each with the function that makes its snapshots."""
+    model = problem.model
+    makers: dict[Path, SnapshotMaker] = {folder.fields: field_snapshot}
+    if has_particles(model) and problem.particle_transport.options.save:
+        makers[folder.particles] = particle_snapshot
+    if model.surfaces:
+        makers[folder.surfaces] = surface_snapshot
+    if model.free_surface:
+        makers[folder.topography] = topography_snapshot
+    return makers
+
 
 class Recorder:
-    """`state` is the last one recorded: the `saved` one at first, or None if there is none."""
+    """Writes a run's output. Making one only reads, so that a refused resume changes nothing."""
 
-    def __init__(self, problem: Problem, folder: RunFolder, saved: dict[str, Any] | None) -> None:
-        """Only reads, so that a refused resume changes nothing."""
-        self.problem, self.folder, self.options = problem, folder, problem.model.output
+    def __init__(self, problem: Problem, folder: RunFolder, checkpoint: Checkpoint | None) -> None:
+        self.problem = problem
+        self.folder = folder
+        self.options = problem.model.output
         self._comm = problem.device.communicator
-        self.state = State(**saved["state"]) if saved else None
-        self._alongside: dict[str, Any] = {}
-        """What went with that state, whatever an abandoned step has since done to the problem"""
-        if saved:
-            problem.flow.solver.preconditioner_state = saved["set_up"] and PreconditionerState(
-                *saved["set_up"].values()
-            )
-            problem.flow.solver.totals = SolverTotals(**saved["totals"])
-            problem.warnings.extend(saved["warnings"])
-            problem.hooks.restore(saved.get("plugins", {}))
-            problem.timers.seconds.update(saved.get("seconds", {}))
-            self._note_problem()
-        saved = saved or {"table": (0, 0), "snapshots": 0, "snapshot_step": -1, "wall_seconds": 0.0}
-        self.earlier_seconds = saved["wall_seconds"]
-        self._checkpointed = self.state.time if self.state else 0.0, self.earlier_seconds
-        self._snapshot_step = saved["snapshot_step"]
-        self._snapshots, self.writer = (
-            saved["snapshots"],
-            BackgroundWriter(inline=self._comm.size > 1),
-        )
+        self.state = checkpoint.state if checkpoint else None
+        """The last state that was recorded"""
+        progress = OutputProgress()
+        if checkpoint:
+            progress = checkpoint.output
+            self._restore_problem(checkpoint)
+            self._remember_problem()
+        self.earlier_seconds = progress.wall_seconds
+        self._checkpoint_time = self.state.time if self.state else 0.0
+        self._checkpoint_seconds = progress.wall_seconds
+        self._snapshot_step = progress.snapshot_step
+        self._snapshots = progress.snapshots
+        self.writer = BackgroundWriter(inline=self._comm.size > 1)
         self._table: Table | None = None
-        self._comm.on_root(lambda: self._open_table(saved["table"]))
-        kinds = {folder.fields: snapshot_of}
-        if has_particles(problem.model) and problem.carriers.options.save:
-            kinds[folder.particles] = particle_snapshot
-        if problem.model.surfaces:
-            kinds[folder.surfaces] = surface_snapshot
-        if problem.model.free_surface:
-            kinds[folder.topography] = topography_snapshot
+        """Only rank 0 keeps the table."""
+        self._comm.on_root(lambda: self._open_table(progress.table))
         self._stores = [
-            (FieldWriter(path, saved["snapshots"], self._comm), kind)
-            for path, kind in kinds.items()
+            (FieldWriter(path, progress.snapshots, self._comm), make_snapshot)
+            for path, make_snapshot in _snapshot_makers(problem, folder).items()
         ]
 
-    def _open_table(self, mark: Any) -> None:
-        """Only rank 0 keeps the table."""
+    def _restore_problem(self, checkpoint: Checkpoint) -> None:
+        problem = self.problem
+        problem.stokes.solver.preconditioner_state = checkpoint.problem.preconditioner
+        problem.stokes.solver.totals = checkpoint.problem.totals
+        for warning in checkpoint.problem.warnings:
+            problem.warn(warning)
+        problem.hooks.restore(checkpoint.problem.plugins)
+        problem.timers.seconds.update(checkpoint.seconds)
+
+    def _remember_problem(self) -> None:
+        """Keep what goes with the last state, which an abandoned step may then change."""
+        problem = self.problem
+        solver = problem.stokes.solver
+        self._mesh = problem.mesh.stored()
+        self._node_keys = problem.space.keys
+        self._problem_state = ProblemState(
+            solver.preconditioner_state, solver.totals, list(problem.warnings), problem.hooks.save()
+        )
+
+    def _open_table(self, mark: tuple[int, int]) -> None:
         self._table = Table(self.folder.diagnostics, mark)
 
     def rewind(self) -> None:
@@ -76,87 +100,85 @@ class Recorder:
             for store, _ in self._stores:
                 store.cut()
 
-    def record(self, state: State, last: bool) -> None:
-        before = self.state
+    def record(self, state: State, is_last: bool) -> None:
+        """Write a state's row of diagnostics, and its snapshot if one is due."""
+        previous = self.state
         self.writer.check()
         if self._table:
             self._table.append({"step": state.step, "time": state.time, **state.diagnostics})
         self.state = state
-        self._note_problem()
-        if last or self._snapshot_due(before, state):
+        self._remember_problem()
+        if is_last or self._is_snapshot_due(previous, state):
             self.snapshot()
 
-    def _note_problem(self) -> None:
-        problem, solver = self.problem, self.problem.flow.solver
-        self._alongside = {
-            "mesh": problem.mesh.stored(),
-            "node_keys": problem.space.keys,
-            "set_up": solver.preconditioner_state
-            and dict(
-                zip(
-                    ("viscosity", "fallback", "spring", "filled"),
-                    vars(solver.preconditioner_state).values(),
-                    strict=True,
-                )
-            ),
-            "totals": asdict(solver.totals),
-            "warnings": list(problem.warnings),
-            "plugins": problem.hooks.save(),
-        }
-
-    def _snapshot_due(self, before: State | None, state: State) -> bool:
-        every, interval = self.options.every, self.options.interval
+    def _is_snapshot_due(self, previous: State | None, state: State) -> bool:
         if self.problem.model.time.mode == "steady":
             return False
-        if before is None or (every and state.step % every == 0):
+        every = self.options.every
+        if previous is None or (every and state.step % every == 0):
             return True
-        return bool(interval) and _multiples(state.time, interval) > _multiples(
-            before.time, interval
-        )
+        return _passes_a_multiple(previous.time, state.time, self.options.interval)
 
     def snapshot(self) -> None:
-        assert self.state is not None
-        if self.state.step != self._snapshot_step:
-            self.problem.hooks.call("before_output", **self.state.progress)
-            self._alongside = self._alongside | {"plugins": self.problem.hooks.save()}
-            taken = [(store, kind(self.problem, self.state)) for store, kind in self._stores]
-            self.writer.submit(partial(_append, taken, self.problem.device.fetcher()))
-            self._snapshot_step, self._snapshots = self.state.step, self._snapshots + 1
-
-    def checkpoint_due(self, wall_seconds: float) -> bool:
-        options, state, (time, seconds) = self.options, self.state, self._checkpointed
+        """Save the fields of the last recorded state, unless they are saved already."""
+        state = self.state
         assert state is not None
-        every, interval = options.checkpoint_every, options.checkpoint_interval
+        if state.step == self._snapshot_step:
+            return
+        problem = self.problem
+        problem.hooks.call("before_output", **state.progress)
+        self._problem_state = replace(self._problem_state, plugins=problem.hooks.save())
+        snapshots = [
+            (store, make_snapshot(problem, state)) for store, make_snapshot in self._stores
+        ]
+        self.writer.submit(partial(_append, snapshots, problem.device.fetcher()))
+        self._snapshot_step = state.step
+        self._snapshots += 1
+
+    def is_checkpoint_due(self, wall_seconds: float) -> bool:
+        options = self.options
+        state = self.state
+        assert state is not None
+        every = options.checkpoint_every
         if state.step == 0 or (every and state.step % every == 0):
             return True
-        if interval and _multiples(state.time, interval) > _multiples(time, interval):
+        if _passes_a_multiple(self._checkpoint_time, state.time, options.checkpoint_interval):
             return True
-        patience = options.checkpoint_seconds
-        return bool(patience and any(self._comm.gather(wall_seconds - seconds >= patience)))
+        if not options.checkpoint_seconds:
+            return False
+        is_overdue = wall_seconds - self._checkpoint_seconds >= options.checkpoint_seconds
+        return any(self._comm.gather(is_overdue))
 
     def checkpoint(self, wall_seconds: float) -> None:
-        """Of the last recorded state."""
+        """Write a checkpoint of the last recorded state."""
         if self.state is None:
             return
-        self._checkpointed = self.state.time, wall_seconds
-        tree = {
-            "binding": binding(self.problem.model),
-            "state": vars(self.state),
-            **self._alongside,
-            "table": self._comm.on_root(lambda: self._table and self._table.mark()),
-            "snapshots": self._snapshots,
-            "snapshot_step": self._snapshot_step,
-            "wall_seconds": wall_seconds,
-            "seconds": dict(self.problem.timers.seconds),
-        }
-        fetch = self.problem.device.fetcher()
+        problem = self.problem
+        self._checkpoint_time = self.state.time
+        self._checkpoint_seconds = wall_seconds
+        table_mark = self._comm.on_root(lambda: self._table.mark() if self._table else (0, 0))
+        progress = OutputProgress(table_mark, self._snapshots, self._snapshot_step, wall_seconds)
+        checkpoint = Checkpoint(
+            self.state, self._problem_state, progress, dict(problem.timers.seconds)
+        )
+        tree = checkpoint.to_tree(
+            binding(problem.model), self._mesh, self._node_keys, problem.device
+        )
+        fetch = problem.device.fetcher()
         self.writer.submit(lambda: write_in_parts(self.folder.checkpoint, tree, fetch, self._comm))
 
 
-def _append(taken: list[tuple[FieldWriter, Snapshot]], fetch: Any) -> None:
-    for store, snapshot in taken:
+def _append(snapshots: list[tuple[FieldWriter, Snapshot]], fetch: Any) -> None:
+    for store, snapshot in snapshots:
         store.append(snapshot.on_host(fetch))
 
 
-def _multiples(time: float, interval: Any) -> int:
-    return math.floor(min(time / interval + 1e-9, 1e300))
+def _passes_a_multiple(start: float, end: float, interval: float | None) -> bool:
+    """Return whether a multiple of `interval`, if there is one, lies after `start` and by `end`."""
+    if not interval:
+        return False
+
+    def multiples(time: float) -> int:
+        return math.floor(min(time / interval + INTERVAL_SLACK, 1e300))
+
+    return multiples(end) > multiples(start)

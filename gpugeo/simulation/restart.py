@@ -1,147 +1,158 @@
-"""Picking a run up from its checkpoint, on any number of ranks."""
+"""Picking a run up from its checkpoint, on the ranks that wrote it or on any other number."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpugeo.config.model import PHYSICAL_SECTIONS, Model
-from gpugeo.config.parsing.tree import build, leaves, storable
+from gpugeo.config.model import Model
 from gpugeo.device import Array, Device
-from gpugeo.errors import InputError
 from gpugeo.mesh.directory import Lookup
 from gpugeo.mesh.forest import curve_keys
 from gpugeo.particles.advection import redistribute
 from gpugeo.particles.population import sort_by_cell
 from gpugeo.particles.swarm import Swarm, concatenate_swarms
 from gpugeo.problem.problem import Problem
+from gpugeo.simulation.binding import check_binding
+from gpugeo.simulation.checkpoint import Checkpoint, FieldReader, Tree
 from gpugeo.store.checkpoint import checkpoint_parts, read_checkpoint
 from gpugeo.store.folder import RunFolder
+from gpugeo.store.state_layout import Lives
+from gpugeo.timestepping.scheme import Scheme, scheme_for
+
+Path = tuple[Any, ...]
+"""The keys and indices that lead to a value in a stored state"""
 
 
-def binding(model: Model) -> dict[str, Any]:
-    """The part of a model on which a checkpoint's state, and the output's layout, depend."""
-    tree = {name: storable(getattr(model, name)) for name in PHYSICAL_SECTIONS}
-    adapt = model.adapt and {
-        "method": model.adapt.method,
-        "criteria": ["jump"] * bool(model.adapt.criteria),
-    }
-    return tree | {"time": {"mode": model.time.mode}, "adapt": adapt}
+@dataclass(frozen=True)
+class Restart:
+    """A run that is ready to go on; from its start if it had no checkpoint."""
+
+    problem: Problem
+    scheme: Scheme
+    checkpoint: Checkpoint | None
 
 
-def check_binding(bound: dict[str, Any], model: Model) -> None:
-    """Both sides get today's defaults, so that a later release can add keys."""
-    stored, wanted = (
-        {path: value for path, value, _ in leaves(storable(build(Model, tree, draft=True)))}
-        for tree in (bound, binding(model))
-    )
-    for key in (key for key in stored | wanted if stored.get(key) != wanted.get(key)):
-        raise InputError(
-            f"the run was made with {stored.get(key)!r}, and its checkpoint cannot honour "
-            f"{wanted.get(key)!r}. Start a new run, or change only time, adapt, solver, output, "
-            "device and threads.",
-            key,
-        )
-
-
-def restored(
-    model: Model, device: Device, folder: RunFolder
-) -> tuple[Problem, dict[str, Any] | None]:
-    """The problem, and this rank's share of the checkpoint if the folder has one."""
+def restart(model: Model, device: Device, folder: RunFolder) -> Restart:
+    """Read this rank's share of a folder's checkpoint, and set the model up on its mesh."""
     comm = device.communicator
     if not comm.on_root(folder.checkpoint.exists):
         problem = Problem(model, device)
         problem.hooks.call("start")
-        return problem, None
+        return Restart(problem, scheme_for(problem), None)
     paths = checkpoint_parts(folder.checkpoint)
     parts = [read_checkpoint(path, device.asarray) for path in paths[comm.rank :: comm.size]]
-    saved = parts[0] if parts else read_checkpoint(paths[0], device.asarray)
-    check_binding(saved["binding"], model)
+    tree = parts[0] if parts else read_checkpoint(paths[0], device.asarray)
+    check_binding(tree["binding"], model)
+    read: FieldReader
     if len(paths) == comm.size:
-        return Problem(model, device, saved["mesh"]), saved
+        problem = Problem(model, device, tree["mesh"])
+        read = _same_partition(tree)
+    else:
+        read = _Repartition(model, device, parts, tree)
+        problem = read.problem
+        # The preconditioner's set-up only saves time, and starts afresh.
+        tree = tree | {"set_up": None}
+    scheme = scheme_for(problem)
+    return Restart(problem, scheme, Checkpoint.from_tree(tree, scheme.record_types, read, device))
 
-    def of_parts(pick: Any) -> Array:
-        return device.xp.concatenate([pick(part) for part in parts] or [pick(saved)[:0]])
 
-    tables = [of_parts(lambda part, k=k: part["mesh"]["leaves"][k]) for k in range(3)]
-    problem = Problem(model, device, saved["mesh"] | {"leaves": tables, "anew": True})
-    mesh, operator, to_host = problem.mesh, problem.flow.operator, device.to_host
-    by_node = Lookup(
-        comm, to_host(of_parts(lambda part: part["node_keys"])), to_host(problem.space.keys)
-    )
-    in_cells = Lookup(comm, to_host(curve_keys(mesh.roots, *tables)), to_host(mesh.curve))
+def _look_up(tree: Tree, path: Path) -> Any:
+    value = tree["state"]
+    for key in path:
+        value = value[key]
+    return value
 
-    def at_nodes(pick: Any) -> Array:
-        return None if pick(saved) is None else device.asarray(by_node(to_host(of_parts(pick))))
 
-    def flow(pick: Any) -> Array:
-        velocity = of_parts(
-            lambda part: pick(part)[: mesh.dim * len(part["node_keys"])].reshape(-1, mesh.dim)
+def _with_tuples(value: Any) -> Any:
+    """JSON makes lists of a record's tuples."""
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
+
+
+def _same_partition(tree: Tree) -> FieldReader:
+    return lambda _, path: _with_tuples(_look_up(tree, path))
+
+
+class _Repartition:
+    """Reads the fields of a checkpoint that another number of ranks wrote.
+
+    Each rank has read some of its `parts`, or none, and looks its own nodes and cells up among
+    those of all. `sample` is any one part, which shows the shape of each field.
+    """
+
+    def __init__(self, model: Model, device: Device, parts: list[Tree], sample: Tree) -> None:
+        self._device = device
+        self._parts = parts
+        self._sample = sample
+        self._leaves = [self._join(lambda part, k=k: part["mesh"]["leaves"][k]) for k in range(3)]
+        self.problem = Problem(
+            model, device, sample["mesh"] | {"leaves": self._leaves, "anew": True}
         )
-        pressure = of_parts(
-            lambda part: pick(part)[mesh.dim * len(part["node_keys"]) :].reshape(-1, mesh.dim + 1)
-        )
-        return device.asarray(
-            np.concatenate(
-                [by_node(to_host(velocity)).ravel(), in_cells(to_host(pressure)).ravel()]
-            )
-        )
+        mesh = self.problem.mesh
+        stored_nodes = device.to_host(self._join(lambda part: part["node_keys"]))
+        stored_cells = device.to_host(curve_keys(mesh.roots, *self._leaves))
+        self._by_node = Lookup(mesh.comm, stored_nodes, device.to_host(self.problem.space.keys))
+        self._by_cell = Lookup(mesh.comm, stored_cells, device.to_host(mesh.curve))
 
-    # The steady search's acceleration and the solver's set-up only save time, and start afresh.
-    memory = {
-        k: v
-        for k, v in saved["state"]["memory"].items()
-        if k not in ("images", "defects", "gram", "lag")
-    }
-    for name, moved in (("temperatures", at_nodes), ("flows", flow)):
-        if name in memory:
-            memory[name] = [
-                moved(lambda part, n=name, k=k: part["state"]["memory"][n][k])
-                for k in range(len(memory[name]))
-            ]
-    fields: dict[str, Any] = {
-        "temperature": at_nodes(lambda part: part["state"]["temperature"]),
-        "flow": flow(lambda part: part["state"]["flow"]),
-    }
-    assert fields["flow"].size == operator.size
+    def _join(self, rows_of: Any) -> Array:
+        """Return the rows that `rows_of` takes from each of this rank's parts, end to end."""
+        rows = [rows_of(part) for part in self._parts] or [rows_of(self._sample)[:0]]
+        return self._device.xp.concatenate(rows)
 
-    def at_points(name: str) -> Any:
-        if isinstance(saved["state"]["matter"][name], float):
-            return saved["state"]["matter"][name]
-        rows = to_host(of_parts(lambda part: _cells_first(part["state"]["matter"][name])))
-        return device.asarray(_cells_first(in_cells(rows)))
+    def _gather(self, lookup: Lookup, rows_of: Any) -> np.ndarray:
+        return lookup(self._device.to_host(self._join(rows_of)))
 
-    fields["matter"] = {name: at_points(name) for name in saved["state"].get("matter", ())}
-    carried = fields["carried"] = {}
-    for name, value in saved["state"].get("carried", {}).items():
-        if name == "composition":
-            carried[name] = [
-                at_nodes(lambda part, k=k: part["state"]["carried"]["composition"][k])
-                for k in range(len(value))
-            ]
-        elif name in ("surfaces", "wear"):
-            carried[name] = value
-        else:
-            carried[name] = _swarm(problem, name, parts, saved, tables)
-    return problem, saved | {"state": saved["state"] | fields | {"memory": memory}, "set_up": None}
+    def __call__(self, lives: Lives, path: Path) -> Any:
+        sample = _look_up(self._sample, path)
+        if sample is None or lives is Lives.ON_THIS_PARTITION:
+            return None
+        if lives is Lives.ON_EVERY_RANK:
+            return _with_tuples(sample)
+        if isinstance(sample, list):
+            return tuple(self(lives, (*path, index)) for index in range(len(sample)))
+        readers = {
+            Lives.AT_NODES: self._nodal_field,
+            Lives.IN_FLOW_VECTOR: self._flow,
+            Lives.AT_POINTS: self._point_field,
+            Lives.ON_PARTICLES: self._swarm,
+        }
+        return readers[lives](path)
+
+    def _nodal_field(self, path: Path) -> Array:
+        return self._device.asarray(self._gather(self._by_node, lambda part: _look_up(part, path)))
+
+    def _flow(self, path: Path) -> Array:
+        dim = self.problem.mesh.dim
+
+        def velocity_of(part: Tree) -> Array:
+            return _look_up(part, path)[: dim * len(part["node_keys"])].reshape(-1, dim)
+
+        def pressure_of(part: Tree) -> Array:
+            return _look_up(part, path)[dim * len(part["node_keys"]) :].reshape(-1, dim + 1)
+
+        velocity = self._gather(self._by_node, velocity_of)
+        pressure = self._gather(self._by_cell, pressure_of)
+        return self._device.asarray(np.concatenate([velocity.ravel(), pressure.ravel()]))
+
+    def _point_field(self, path: Path) -> Array:
+        rows = self._gather(self._by_cell, lambda part: _swap_cells(_look_up(part, path)))
+        return self._device.asarray(_swap_cells(rows))
+
+    def _swarm(self, path: Path) -> Swarm:
+        locator = self.problem.locator
+        swarms = []
+        first_cell = 0
+        for part in self._parts:
+            swarm = _look_up(part, path)
+            swarms.append(swarm | {"cell": swarm["cell"] + first_cell})
+            first_cell += len(part["mesh"]["leaves"][0])
+        swarms.append({name: column[:0] for name, column in _look_up(self._sample, path).items()})
+        trees, levels, positions = self._leaves
+        centres = self.problem.mesh.roots.place(trees, (positions + 0.5) / (1 << levels)[:, None])
+        swarm = redistribute(locator, concatenate_swarms(locator, swarms), centres)
+        return sort_by_cell(locator, swarm)
 
 
-def _cells_first(data: Array) -> Array:
-    """Between (width, cells, points) and (cells, width, points)."""
+def _swap_cells(data: Array) -> Array:
+    """Convert between (components, cells, points) and (cells, components, points)."""
     return data.transpose(1, 0, 2) if data.ndim == 3 else data
-
-
-def _swarm(
-    problem: Problem, name: str, parts: list[Any], sample: Any, leaves: list[Array]
-) -> Swarm:
-    """That of the `parts` that this rank has read, whose `leaves` are listed one after another."""
-    locator, swarms, first = problem.flow.locator, [], 0
-    for part in parts:
-        swarm = part["state"]["carried"][name]
-        swarms.append(swarm | {"cell": swarm["cell"] + first})
-        first += len(part["mesh"]["leaves"][0])
-    nothing = {key: column[:0] for key, column in sample["state"]["carried"][name].items()}
-    trees, levels, positions = leaves
-    centres = problem.mesh.roots.place(trees, (positions + 0.5) / (1 << levels)[:, None])
-    return sort_by_cell(
-        locator, redistribute(locator, concatenate_swarms(locator, [*swarms, nothing]), centres)
-    )

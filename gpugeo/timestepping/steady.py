@@ -6,247 +6,252 @@ it starts late, and its answer is checked for stability.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from gpugeo.adaptivity.adapter import Adapter
 from gpugeo.device import Array
+from gpugeo.equations.stokes.inertia import with_momentum_history
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.postprocess.diagnostics import Diagnostics
 from gpugeo.problem.problem import Problem
-from gpugeo.problem.state import State
+from gpugeo.problem.state import Records, State
 from gpugeo.solvers.anderson import Anderson
 from gpugeo.solvers.vectors import norm
 from gpugeo.timestepping.stability import checks_stability, growing_disturbance
+from gpugeo.timestepping.steady_search import TRANSITS, SteadySearch
 
-TRANSITS = 3.0
-"""A pseudo-time step, in the time that the flow takes to cross the domain's height"""
-ACCELERATE_BELOW = 1e-2
+MOST_ITERATIONS = 300
+"""Of a search whose model gives no `time.max_steps`"""
 ADAPT_BELOW = 3e-4
 """The mesh follows once the change is this small: the state then has its final look."""
-DEPTH = 12
+ANDERSON_DEPTH = 12
 FLOW_WEIGHT = 0.1
-"""Of the velocity's defect beside the temperature's, where viscosity depends on strain rate"""
-PATIENCE = 12
-"""Iterations with no new least change, before the pseudo-time step is halved"""
-MOST_KICKS = 2
-SWING = 1.5
-"""With inertia, how much shorter than the waves' own time a pseudo-time step is kept"""
+"""Of the velocity's change beside the temperature's, where viscosity depends on strain rate"""
+LEAST_RANGE = 1e-6
+"""Relative to T itself: the range that a uniform temperature counts as having"""
 
+# On the way, a solve need only be as good as the iterate that it is for. These are the factors by
+# which the solves reduce their residuals.
+HEAT_REDUCTION = 1e-3
+FLOW_REDUCTION = 1e-2
+EXTRA_PICARD_REDUCTION = 0.1
+EXTRA_PICARD_STEPS = 2
+"""Once the search has stalled, for a viscosity that lags behind the flow may be the cause"""
 
-@dataclass(frozen=True)
-class Search:
-    """How the search stands; a state's memory holds these fields."""
-
-    change: float = 1.0
-    """Of T in the last pseudo-time step: root mean square over range"""
-    least: float = math.inf
-    idle: int = 0
-    transits: float = TRANSITS
-    accelerating: bool = False
-    images: tuple[Array, ...] = ()
-    defects: tuple[Array, ...] = ()
-    gram: tuple[tuple[float, ...], ...] = ()
-    lag: Array | None = None
-    """What the last Picard iteration changed in the velocity"""
-    kicks: int = 0
-    adaptations: int = 0
-    """How many more the mesh may have"""
-    converged: bool = False
-    growth_rate: float | None = None
-    growth_frequency: float | None = None
-
-    def afresh(self, **changes: Any) -> "Search":
-        """With its history forgotten."""
-        return replace(
-            Search(transits=self.transits, kicks=self.kicks, adaptations=self.adaptations),
-            **changes,
-        )
+MOST_PERTURBATIONS = 2
+PERTURBATION = 0.1
+"""Relative to T's range: the push along a growing disturbance"""
+WAVE_MARGIN = 1.5
+"""With inertia, how much shorter than the gravity waves' own time a pseudo-time step is kept"""
+VISCOUS_WAVE_DAMPING = 40
+"""About (2 pi)^2: times viscosity / (inertia height^2), the damping of the longest wave"""
 
 
 class Steady:
+    """The scheme of a run with `time.mode: steady`."""
+
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.options, self.device = problem, problem.model.time, problem.device
+        self.problem = problem
+        self.options = problem.model.time
+        self.device = problem.device
         self.diagnostics = Diagnostics(problem)
         self.adapter = Adapter(problem) if problem.adaptive else None
+        self.record_types: list[type] = [SteadySearch]
+        self._adaptations = self.adapter.options.cycles if self.adapter else 0
 
     def start(self) -> State:
-        flow_alone, guess = not self.problem.heat, None
+        """Return the first iterate, which in a model with no heat is the answer."""
+        has_only_flow = not self.problem.energy
         if self.adapter:
-            temperature, guess = self.adapter.first_state(estimate=flow_alone)
+            temperature, guess = self.adapter.adapt_initial_mesh(use_error_estimates=has_only_flow)
         else:
             temperature = self.problem.initial_temperature()
-        adaptations = self.adapter.options.cycles if self.adapter else 0
-        return self._state(
-            0, temperature, guess, Search(converged=flow_alone, adaptations=adaptations)
-        )
+            guess = None
+        search = SteadySearch(converged=has_only_flow, adaptations_left=self._adaptations)
+        return self._state(0, temperature, guess, search)
 
-    def starting_from(self, temperature: Array) -> State:
-        return self._state(0, temperature, None, Search())
+    def start_from(self, temperature: Array) -> State:
+        return self._state(0, temperature, None, SteadySearch())
 
     def finished(self, state: State) -> bool:
-        return Search(**state.memory).converged
+        return state.records[SteadySearch].converged
 
     def progress(self, state: State) -> float:
-        tolerance = self.options.steady_tolerance
-        search = Search(**state.memory)
-        return (
-            1.0 if search.converged else abs(math.log(min(search.change, 1)) / math.log(tolerance))
+        search = state.records[SteadySearch]
+        if search.converged:
+            return 1.0
+        return abs(math.log(min(search.change, 1)) / math.log(self.options.steady_tolerance))
+
+    def _state(
+        self, step: int, temperature: Array, guess: Array | None, search: SteadySearch
+    ) -> State:
+        """Return the iterate with this temperature, and the flow that it drives."""
+        problem = self.problem
+        rhs = problem.right_hand_side(temperature, 0.0)
+        if problem.model.flow.inertia and not search.converged:
+            guess = self.device.zeros(problem.stokes.operator.size) if guess is None else guess
+            rhs = self._with_pseudo_inertia(rhs, guess, search.transits)
+        if guess is None or search.converged:
+            solution = problem.solve_flow(rhs, guess)
+        else:
+            solution = SolutionFields(problem.stokes, rhs, self._rough_flow(rhs, guess, search))
+            if problem.stokes.nonlinear:
+                change = solution.nodal_velocity - problem.stokes.operator.velocity(guess)
+                search = replace(search, velocity_change=change)
+        if not problem.energy:
+            problem.stokes.solver.release()
+        records = Records(search)
+        diagnostics = self.diagnostics(
+            solution, problem.steady_heat(solution, temperature), records
+        )
+        return State(step, 0.0, temperature, solution.flow, diagnostics, records)
+
+    def _rough_flow(self, rhs: RightHandSide, guess: Array, search: SteadySearch) -> Array:
+        stokes = self.problem.stokes
+        flow = stokes.linear_solve(rhs, guess, FLOW_REDUCTION)
+        if stokes.nonlinear and search.transits < TRANSITS:
+            for _ in range(EXTRA_PICARD_STEPS):
+                flow = stokes.linear_solve(rhs, flow, EXTRA_PICARD_REDUCTION)
+        return flow
+
+    def _with_pseudo_inertia(
+        self, rhs: RightHandSide, flow: Array, transits: float
+    ) -> RightHandSide:
+        """Return `rhs` for an implicit Euler step of the momentum from `flow`."""
+        stokes = self.problem.stokes
+        velocity = stokes.operator.velocity(flow)
+        mass_coefficient = self._buoyancy_frequency(rhs) / transits
+        inertia = self.problem.model.flow.inertia
+        history = mass_coefficient * velocity
+        return with_momentum_history(
+            stokes.assembler, rhs, inertia, mass_coefficient, history, velocity
         )
 
-    def _state(self, step: int, temperature: Array, guess: Array | None, search: Search) -> State:
-        """On the way, a flow need only be as good as the temperature that drives it."""
-        loading, velocity = (
-            self.problem.loading(temperature, 0.0),
-            self.problem.flow.operator.velocity,
-        )
-        if self.problem.model.flow.inertia and not search.converged:
-            guess = self.device.zeros(self.problem.flow.operator.size) if guess is None else guess
-            storage = self._swinging(loading) / search.transits
-            loading = self.problem.flow.in_step(
-                loading, storage, storage * velocity(guess), velocity(guess)
-            )
-        if guess is None or search.converged:
-            flow = self.problem.flow.solve(loading, guess)
-        else:
-            flow = self.problem.flow.improve(loading, guess, reduction=1e-2)
-            if self.problem.flow.nonlinear:
-                # A viscosity that lags behind the flow can be what stalled the search.
-                for _ in range(2 if search.transits < TRANSITS else 0):
-                    flow = self.problem.flow.improve(loading, flow, reduction=0.1)
-                search = replace(search, lag=velocity(flow) - velocity(guess))
-        if not self.problem.heat:
-            self.problem.flow.solver.release()
-        heat, response = self.problem.heat, SolutionFields(self.problem.flow, loading, flow)
-        medium = self.problem.heated(self.problem.medium(temperature, 0.0), response)
-        inflow = heat and heat.steady_inflow(velocity(flow), temperature, 0.0, medium)
-        row = self.diagnostics(response, temperature, inflow, medium, {})
-        return State(step, 0.0, temperature, flow, row, dict(vars(search)))
+    def _buoyancy_frequency(self, rhs: RightHandSide) -> float:
+        """Return about the frequency of gravity waves, or much less if viscosity damps them.
+
+        Flow and temperature take turns, so with inertia a longer step would excite those waves.
+        """
+        stokes = self.problem.stokes
+        inertia = self.problem.model.flow.inertia
+        height = self.problem.mesh.roots.height
+        buoyancy = stokes.body_force.upward_part(stokes.body_force(rhs.materials))
+        least, largest = self.device.extremes(buoyancy)
+        squared = (largest - least) / (inertia * height)
+        least_viscosity = self.device.extremes(stokes.viscosity(rhs, None))[0]
+        damping = VISCOUS_WAVE_DAMPING * least_viscosity / (inertia * height**2)
+        return WAVE_MARGIN * math.sqrt(squared) * (squared / (squared + damping**2)) ** 2
 
     def advance(self, state: State) -> State:
-        search, step = Search(**state.memory), state.step + 1
+        """Return the next iterate."""
+        search = state.records[SteadySearch]
+        step = state.step + 1
         with self.problem.timers.timed("heat"):
-            temperature = self._pseudo_step(state, search.transits)
+            temperature = self._pseudo_time_step(state, search.transits)
         coldest, hottest = self.device.extremes(temperature)
-        span = max(hottest - coldest, 1e-6 * abs(hottest)) or 1.0
-        weights = self.device.xp.sqrt(self.problem.space.node_shares)
-        defect = (temperature - state.temperature) * (weights / span)
-        if search.lag is not None:
-            speed = max(state.diagnostics["vrms"], self._diffusion_speed(state))
-            lag = search.lag * weights[:, None] * (FLOW_WEIGHT / speed)
-            defect = self.device.xp.concatenate([defect, lag.ravel()])
+        span = max(hottest - coldest, LEAST_RANGE * abs(hottest)) or 1.0
+        defect = self._defect(state, temperature, span)
         change = norm(self.device, defect)
-        if search.adaptations and change <= max(ADAPT_BELOW, self.options.steady_tolerance):
-            return self._adapted(step, temperature, state.flow, search)
+        if search.adaptations_left and change <= max(ADAPT_BELOW, self.options.steady_tolerance):
+            return self._adapt_mesh(step, temperature, state.flow, search)
         if change <= self.options.steady_tolerance:
-            search = search.afresh(change=change, converged=True)
-            return self._checked(self._state(step, temperature, state.flow, search), span)
-
-        guess, search = state.flow, _steered(search, change)
+            search = search.restarted(change=change, converged=True)
+            return self._check_stability(self._state(step, temperature, state.flow, search), span)
+        search = search.after_change(change)
+        guess = state.flow
         if search.accelerating:
-            history = Anderson(DEPTH, search.images, search.defects, search.gram)
+            history = Anderson(ANDERSON_DEPTH, search.images, search.defects, search.gram)
             image = self.device.xp.concatenate([temperature, state.flow])
             history = history.including(self.device, image, defect)
             search = replace(
                 search, images=history.images, defects=history.defects, gram=history.gram
             )
             mixed = history.mix()
-            temperature, guess = mixed[: temperature.size], mixed[temperature.size :]
+            guess = mixed[temperature.size :]
+            temperature = mixed[: temperature.size]
         return self._state(step, temperature, guess, search)
 
-    def _adapted(self, step: int, temperature: Array, flow: Array, search: Search) -> State:
-        assert self.adapter is not None
-        with self.problem.timers.timed("adaptation"):
-            move = self.adapter.adapt(temperature, flow, 0.0)
-        if not move:
-            return self._state(step, temperature, flow, replace(search, adaptations=0))
-        left = 0 if move.settled else search.adaptations - 1
-        search = search.afresh(
-            change=ADAPT_BELOW, accelerating=search.accelerating, adaptations=left
-        )
-        return self._state(step, move.temperature(temperature), move.flow(flow), search)
-
-    def _swinging(self, loading: RightHandSide) -> float:
-        """About the frequency of gravity waves, unless viscosity damps them.
-
-        Flow and temperature take turns, so with inertia a longer step would excite them.
-        """
-        flow, height = self.problem.flow, self.problem.mesh.roots.height
-        force = flow.force(loading.temperature, 0.0, loading.matter)
-        least, most = self.device.extremes(sum(force[a] * up for a, up in flow.force.up.items()))
-        squared = (most - least) / (flow.config.inertia * height)
-        viscous = (
-            40
-            * self.device.extremes(flow.viscosity(loading, None))[0]
-            / (flow.config.inertia * height**2)
-        )
-        return SWING * math.sqrt(squared) * (squared / (squared + viscous**2)) ** 2
-
-    def _diffusion_speed(self, state: State) -> float:
-        return (
-            self.problem.medium(state.temperature, 0.0).diffusivity / self.problem.mesh.roots.height
-        )
-
-    def _pseudo_step(self, state: State, transits: float) -> Array:
-        """An implicit Euler step in the present flow."""
-        heat = self.problem.heat
-        assert heat is not None and state.temperature is not None
-        advection = heat.advection(
-            self.problem.flow.operator.velocity(state.flow), self.problem.steady_medium(state)
-        )
-        storage = state.diagnostics["vrms"] / self.problem.mesh.roots.height / transits
-        if self.problem.model.flow.inertia:
-            storage += self._swinging(self.problem.flow.loading(state.temperature, 0.0)) / transits
-        heat.prepare(advection, storage)
+    def _pseudo_time_step(self, state: State, transits: float) -> Array:
+        """Return the temperature after an implicit Euler step in the present flow."""
+        problem = self.problem
+        energy = problem.energy
+        assert energy is not None and state.temperature is not None
+        materials = problem.material_state(state.records)
+        coefficients = energy.coefficients(state.temperature, 0.0, materials, state.flow)
+        form = energy.weak_form(problem.stokes.operator.velocity(state.flow), coefficients)
+        mass_coefficient = state.diagnostics["vrms"] / problem.mesh.roots.height / transits
+        if problem.model.flow.inertia:
+            rhs = problem.right_hand_side(state.temperature, 0.0)
+            mass_coefficient += self._buoyancy_frequency(rhs) / transits
+        energy.set_operator(form, mass_coefficient)
         temperature = state.temperature.copy()
-        heat.solve(heat.load(advection, storage * temperature, 0.0), temperature, 1e-3)
+        load = energy.load(form, mass_coefficient * temperature, 0.0)
+        energy.solve(load, temperature, HEAT_REDUCTION)
         return temperature
 
-    def _checked(self, state: State, span: float) -> State:
-        """A state that would drift away is pushed that way; one that would oscillate is marked."""
-        disturbance = checks_stability(self.problem) and growing_disturbance(self.problem, state)
-        if not disturbance:
+    def _defect(self, state: State, temperature: Array, span: float) -> Array:
+        """Return the change of the iterate, weighted so that its norm is a relative mean square."""
+        problem = self.problem
+        weights = self.device.xp.sqrt(problem.space.node_shares)
+        defect = (temperature - state.temperature) * (weights / span)
+        velocity_change = state.records[SteadySearch].velocity_change
+        if velocity_change is None:
+            return defect
+        diffusion_speed = problem.diffusivity(state) / problem.mesh.roots.height
+        speed = max(state.diagnostics["vrms"], diffusion_speed)
+        of_flow = velocity_change * weights[:, None] * (FLOW_WEIGHT / speed)
+        return self.device.xp.concatenate([defect, of_flow.ravel()])
+
+    def _adapt_mesh(
+        self, step: int, temperature: Array, flow: Array, search: SteadySearch
+    ) -> State:
+        assert self.adapter is not None
+        with self.problem.timers.timed("adaptation"):
+            change = self.adapter.adapt(temperature, flow, 0.0, Records())
+        if change is None:
+            return self._state(step, temperature, flow, replace(search, adaptations_left=0))
+        search = search.restarted(
+            change=ADAPT_BELOW,
+            accelerating=search.accelerating,
+            adaptations_left=0 if change.has_settled else search.adaptations_left - 1,
+        )
+        return self._state(step, change.nodal_field(temperature), change.flow(flow), search)
+
+    def _check_stability(self, state: State, span: float) -> State:
+        """Push a state that would drift away in that direction; mark one that would oscillate."""
+        if not checks_stability(self.problem):
             return state
-        search, rate = Search(**state.memory), disturbance.rate
-        if rate.imag == 0 and search.kicks < MOST_KICKS:
+        disturbance = growing_disturbance(self.problem, state)
+        if disturbance is None:
+            return state
+        search = state.records[SteadySearch]
+        rate = disturbance.rate
+        if rate.imag == 0 and search.perturbations < MOST_PERTURBATIONS:
             peak = self.device.largest(self.device.xp.abs(disturbance.shape))
-            temperature = state.temperature + 0.1 * span / peak * disturbance.shape
-            adaptations = self.adapter.options.cycles if self.adapter else 0
-            search = Search(kicks=search.kicks + 1, adaptations=adaptations)
+            temperature = state.temperature + PERTURBATION * span / peak * disturbance.shape
+            search = SteadySearch(
+                perturbations=search.perturbations + 1, adaptations_left=self._adaptations
+            )
             return self._state(state.step, temperature, None, search)
         search = replace(search, growth_rate=rate.real, growth_frequency=rate.imag)
-        return replace(state, memory=dict(vars(search)))
-
-
-def _steered(search: Search, change: float) -> Search:
-    """Start accelerating once the change is small and falling; back off if it stops falling."""
-    falling = change < search.change < 1
-    idle = (
-        0 if change < 0.9 * search.least or not (falling or search.least < 1) else search.idle + 1
-    )
-    least = min(search.least, change) if falling else search.least
-    if idle > PATIENCE * (2 if search.accelerating else 1):
-        return search.afresh(change=change, transits=max(search.transits / 2, 0.1))
-    accelerating = search.accelerating or (
-        falling and change < ACCELERATE_BELOW * min(search.transits, 1)
-    )
-    if search.accelerating and change > max(10 * least, ACCELERATE_BELOW):
-        return search.afresh(change=change, least=least, idle=idle)
-    return replace(search, change=change, least=least, idle=idle, accelerating=accelerating)
+        return replace(state, records=Records(search))
 
 
 def steady_findings(problem: Problem, state: State) -> dict[str, Any]:
-    """What the summary says of a converged state's stability; the problem gets any warning."""
-    search = Search(**state.memory)
+    """Return what the summary says of a converged state's stability, and warn if it is unstable."""
     if not checks_stability(problem):
         return {}
-    notes = ["The search met a steady state that a disturbance would upset, and followed that."]
-    findings = {"stable": search.growth_rate is None, "notes": notes if search.kicks else []}
+    search = state.records[SteadySearch]
+    notes = []
+    if search.perturbations:
+        notes = ["The search met a steady state that a disturbance would upset, and followed that."]
+    findings = {"stable": search.growth_rate is None, "notes": notes}
     if search.growth_rate is None:
         return findings
-    cycle = search.growth_frequency
-    period = f", with a period of {math.tau / cycle:.3g}" if cycle else ""
+    frequency = search.growth_frequency
+    period = f", with a period of {math.tau / frequency:.3g}" if frequency else ""
     problem.warn(
         f"This steady state is unstable: a disturbance grows at a rate of {search.growth_rate:.3g}"
         f"{period}. The real flow would leave it. Run with time.mode=transient."

@@ -1,186 +1,215 @@
-"""How long the next time step is."""
+"""The control of the time step: how long the next one is, and whether the last one stands."""
 
 import math
+from dataclasses import dataclass, replace
 
-from gpugeo.config.carried import has_particles, moving_method
 from gpugeo.device import Array
-from gpugeo.equations.energy.supg import SupgForm
 from gpugeo.errors import SolveError
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
+from gpugeo.store.state_layout import Lives, stored
+from gpugeo.timestepping.components.energy import BoundsState
+from gpugeo.timestepping.components.group import Components
+from gpugeo.timestepping.step_error import rate_of_change, temperature_error
+from gpugeo.timestepping.time_step import TimeStep
 
-GROWTH = 1.8
-"""BDF2 is stable while steps grow by less than 1 + sqrt(2)."""
-SLOWEST = 0.05
-"""Of the Courant step: the first step of moving materials, and the least that their pace sets"""
+MOST_GROWTH = 1.8
+"""From one step to the next. BDF2 is stable while steps grow by less than 1 + sqrt(2)."""
+MOST_SHRINKAGE = 0.2
+SAFETY = 0.9
+"""The next step aims this far under the one that would just meet the tolerance."""
+REJECTION = 3
+"""A step whose error is over this many times the tolerance is taken again."""
+LONG_COURANT = 10.0
+"""The default where only heat moves, on a fixed mesh: it is implicit, and the error limits it."""
+FIRST_COURANT = 1e-2
+"""The first steps are first order and have no error estimate, so they are this short."""
+LEAST_COURANT_SHARE = 0.05
+"""Of the Courant step: the first step of moving materials, and the least that their flow sets"""
+FIRST_RELAXATION_SHARE = 0.2
+"""A first step that must resolve a relaxation is shorter still, since it is implicit Euler."""
+NEGLIGIBLE_RELIEF = 1e-8
+"""In cells. A smaller relief is the solver's noise, and its relaxation need not be resolved."""
+SLOW_FLOW = 1e-4
+"""A mean square velocity under this share of the largest so far counts as that share."""
+NOISE_COURANT = 0.1
+PARTICLE_NOISE_COURANT = 0.25
+"""Where the limiter, or else particles, roughen the fields, a shorter step would follow noise."""
+SHORTEST_WAVE_DECAY = 16
+"""Times diffusivity / cell width^2: the rate at which the shortest wave on the nodes decays"""
+STEPS_ACROSS_MESH_CHANGE = 3
+"""The error estimate's parabola reaches back to the old mesh for this many steps."""
+END_SLACK = 1e-6
+"""A step is stretched by up to this share to land on `time.end`."""
+
+
+@dataclass(frozen=True)
+class StepSizeState:
+    """What the last step says of the next."""
+
+    next_step: float | None = stored(Lives.ON_EVERY_RANK, "memory.next_step")
+    """The longest that its error and the growth of steps allow"""
+    steps_on_old_mesh: int = stored(Lives.ON_EVERY_RANK, "memory.settling", 0)
+    """For how many more steps the error estimate holds a change of mesh"""
+    flow_change_step: float = stored(Lives.ON_EVERY_RANK, "memory.pace", 0.0)
+    """The longest over which the velocity can be extrapolated to the tolerance"""
+    largest_speed_squared: float = stored(Lives.ON_EVERY_RANK, "memory.swiftest", 0.0)
+    """The largest mean square velocity so far"""
+    rate_of_change: float = stored(Lives.ON_EVERY_RANK, "memory.changing", math.inf)
+    """What `time.settled` is compared with"""
+
+
+@dataclass(frozen=True)
+class _CellRates:
+    advection: float
+    """The most cells that the flow crosses in unit time"""
+    diffusion: float
+    """The fewest cells that diffusion crosses in unit time"""
 
 
 class StepControl:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.options = problem, problem.model.time
+    """Chooses steps that are fixed, or limited by the Courant number, or by an error estimate."""
+
+    def __init__(self, problem: Problem, components: Components) -> None:
+        self.problem = problem
+        self.options = problem.model.time
+        self._components = components
         self.mode = self.options.stepping
         if self.mode == "auto":
             self.mode = "fixed" if self.options.step else "error"
-        model = problem.model
-        moving = has_particles(model) or moving_method(model) != "fixed" or bool(model.surfaces)
-        self.paced = moving and self.mode == "error"
+        self._follows_flow = components.moves_materials and self.mode == "error"
         """Whether steps are also kept short beside the time in which the flow changes"""
-        if self.mode == "error" and (
-            not problem.heat or (model.particles and model.particles.temperature)
-        ):
+        has_estimate = problem.energy and not problem.particle_transport.options.temperature
+        if self.mode == "error" and not has_estimate:
             self.mode = "courant"
-        roomy = self.mode == "error" and not (problem.adaptive or moving)
-        self.courant = self.options.courant or (10.0 if roomy else 1.0)
+        only_heat_moves = self.mode == "error" and not components.moves_materials
+        allows_long_steps = only_heat_moves and not problem.adaptive
+        self.courant = self.options.courant or (LONG_COURANT if allows_long_steps else 1.0)
 
-    def _rates(self, state: State) -> tuple[float, float]:
-        """The most cells that the flow crosses in unit time, and the fewest that diffusion does."""
-        problem, geometry = self.problem, self.problem.space.geometry
-        values = problem.space.values(problem.flow.operator.velocity(state.flow))
-        widest = problem.device.largest(geometry.widths.min(axis=1))
-        diffusion = (
-            problem.medium(state.temperature, state.time, state.matter).diffusivity / widest**2
-            if problem.heat
-            else 0.0
-        )
-        if problem.model.flow.inertia and not problem.heat:
-            diffusion = state.diagnostics["viscosity_min"] / problem.model.flow.inertia / widest**2
-        return problem.device.largest(geometry.crossing_rate(values)), diffusion
+    def start(self) -> StepSizeState:
+        return StepSizeState(next_step=self.options.first_step)
 
-    def _wanted(self, state: State) -> float:
-        if state.step < self.options.first_steps:
-            return self.options.first_step or math.inf
-        if self.mode == "fixed":
-            ramp = (
-                self.options.first_step
-                and not self.options.first_steps
-                and state.memory["next_step"]
-            )
-            return min(self.options.step or math.inf, ramp or math.inf)
-        crossing, diffusion = self._rates(state)
-        # A slow flow says nothing of how fast it grows, so diffusion across a cell counts too.
-        fastest = max(crossing, diffusion)
-        planned = state.memory["next_step"]
-        if self.mode == "courant":
-            fastest = crossing if self.options.first_step and self.options.max_step else fastest
-            step = min(self.courant / fastest if fastest else math.inf, planned or math.inf)
-        else:
-            # The first steps are first order and have no error estimate, so they are short.
-            step = min(self.courant / crossing if crossing else math.inf, planned or 1e-2 / fastest)
-        if self.mode == "error" and not state.step:
-            step = min(step, 1e-2 / fastest)
-        if self.paced and crossing:
-            relaxing = self._relaxation_rate(state) if self.problem.model.free_surface else 0.0
-            # A relief of under 1e-8 cells is the solver's noise.
-            hurry = max(crossing / self.courant, relaxing * (crossing > 1e-8 * relaxing))
-            least = SLOWEST / hurry * (0.2 if relaxing and not state.step else 1.0)
-            step = min(step, max(state.memory.get("pace", 0.0), least))
-        return min(step, self.options.max_step or math.inf)
+    def after_mesh_change(self, state: State) -> StepSizeState:
+        return replace(state.records[StepSizeState], steps_on_old_mesh=STEPS_ACROSS_MESH_CHANGE)
+
+    def has_settled(self, state: State) -> bool:
+        return state.records[StepSizeState].rate_of_change < (self.options.settled or 0)
 
     def next_time(self, state: State, longest: float) -> float:
-        """The end of the next step; the last one lands exactly on `time.end`."""
-        step, end = min(self._wanted(state), longest), self.options.end
+        """Return the end of the next step. The last one lands exactly on `time.end`."""
+        dt = min(self._wanted_step(state), longest)
+        end = self.options.end
         if end is not None:
-            if end - state.time <= step * (1 + 1e-6):
+            if end - state.time <= dt * (1 + END_SLACK):
                 return end
-            if end - state.time < 2 * step and self.mode != "fixed":
-                step = (end - state.time) / 2
-        if not state.time < state.time + step < math.inf:
+            if end - state.time < 2 * dt and self.mode != "fixed":
+                dt = (end - state.time) / 2
+        if not state.time < state.time + dt < math.inf:
             raise SolveError(
-                f"Time stepping found no usable step ({step:.2g} at time {state.time:.6g}). Set "
+                f"Time stepping found no usable step ({dt:.2g} at time {state.time:.6g}). Set "
                 "time.step, or check the size of the flow."
             )
-        return state.time + step
+        return state.time + dt
 
-    def _relaxation_rate(self, state: State) -> float:
-        """Of the free surface, if it moved as the flow does: density g w^2 over the dissipation."""
-        flow, space = self.problem.flow, self.problem.space
-        temperature = None if state.temperature is None else space.values(state.temperature)
-        rising = space.values(flow.operator.velocity(state.flow)[:, -1].copy())
-        stored = space.mean(
-            flow.force.buoyancy_rate(temperature, state.time, state.matter) * rising**2
-        )
-        return stored / (
-            abs(state.diagnostics["dissipation"] * (flow.config.rayleigh or 1)) or math.inf
-        )
+    def _cell_rates(self, state: State) -> _CellRates:
+        problem = self.problem
+        geometry = problem.space.geometry
+        velocity = problem.space.values(problem.stokes.operator.velocity(state.flow))
+        widest = problem.device.largest(geometry.widths.min(axis=1))
+        diffusivity = 0.0
+        if problem.energy:
+            diffusivity = problem.diffusivity(state)
+        elif problem.model.flow.inertia:
+            diffusivity = state.diagnostics["viscosity_min"] / problem.model.flow.inertia
+        advection = problem.device.largest(geometry.crossing_rate(velocity))
+        return _CellRates(advection, diffusivity / widest**2)
 
-    def pace(self, step: float, before: State, after: Array) -> dict[str, float]:
-        """The step in which the velocity (nodes, dim) changes by 2 sqrt(tolerance) of itself.
+    def _wanted_step(self, state: State) -> float:
+        options = self.options
+        planned = state.records[StepSizeState].next_step
+        if state.step < options.first_steps:
+            return options.first_step or math.inf
+        if self.mode == "fixed":
+            grows_to_it = options.first_step and not options.first_steps
+            return min(options.step or math.inf, planned if grows_to_it and planned else math.inf)
+        rates = self._cell_rates(state)
+        # A slow flow says nothing of how fast it grows, so diffusion across a cell counts too.
+        fastest = max(rates.advection, rates.diffusion)
+        if self.mode == "courant":
+            is_bounded_by_model = options.first_step and options.max_step
+            limiting_rate = rates.advection if is_bounded_by_model else fastest
+            dt = min(self._courant_step(limiting_rate), planned or math.inf)
+        else:
+            dt = min(self._courant_step(rates.advection), planned or math.inf)
+            if not (state.step and planned):
+                dt = min(dt, FIRST_COURANT / fastest)
+        if self._follows_flow and rates.advection:
+            dt = min(dt, self._flow_change_limit(state, rates.advection))
+        return min(dt, options.max_step or math.inf)
 
-        Extrapolating it then errs by about the tolerance. The noise of particles would swamp a
-        direct measure of that error. A flow under a hundredth of its fastest counts as that.
+    def _courant_step(self, cells_per_time: float) -> float:
+        return self.courant / cells_per_time if cells_per_time else math.inf
+
+    def _flow_change_limit(self, state: State, advection_rate: float) -> float:
+        """Return the step that the change of the flow allows, but no less than is useful."""
+        relaxation_rate = self._components.relaxation_rate(state)
+        fastest = advection_rate / self.courant
+        if advection_rate > NEGLIGIBLE_RELIEF * relaxation_rate:
+            fastest = max(fastest, relaxation_rate)
+        shortest = LEAST_COURANT_SHARE / fastest
+        if relaxation_rate and not state.step:
+            shortest *= FIRST_RELAXATION_SHARE
+        return max(state.records[StepSizeState].flow_change_step, shortest)
+
+    def review(self, step: TimeStep, diagnostics: dict[str, float]) -> bool:
+        """Return whether a solved step stands, and record in it what it says of the next."""
+        record = step.records[StepSizeState]
+        error = self._error(step) / self.options.tolerance
+        growth = MOST_GROWTH
+        if error:
+            growth = min(MOST_GROWTH, max(MOST_SHRINKAGE, SAFETY / math.sqrt(error)))
+        # After a change of mesh the estimate holds that change, which no shorter step would lessen.
+        is_unreliable = record.steps_on_old_mesh > 0
+        if is_unreliable:
+            growth = max(growth, 1.0)
+        remaining = max(record.steps_on_old_mesh - 1, 0)
+        record = replace(record, next_step=step.dt * growth, steps_on_old_mesh=remaining)
+        if self._follows_flow:
+            record = self._with_flow_change(record, step)
+        if self.options.settled:
+            record = replace(record, rate_of_change=rate_of_change(step, diagnostics["vrms"]))
+        step.update(record)
+        return error <= REJECTION or is_unreliable
+
+    def _error(self, step: TimeStep) -> float:
+        """Return the step's relative error, or 0 if there is no estimate of it."""
+        if self.mode != "error" or len(step.times) < 3:
+            return 0.0
+        # The noise of particles would swamp a direct measure of the error in the predicted flow.
+        error = temperature_error(step, counts_flow=not self._follows_flow)
+        if not (self._follows_flow or any(step.records[BoundsState].was_limited)):
+            return error
+        rates = self._cell_rates(step.previous)
+        courant = PARTICLE_NOISE_COURANT if self._follows_flow else NOISE_COURANT
+        shortest_useful = courant / max(rates.advection, SHORTEST_WAVE_DECAY * rates.diffusion)
+        # An error of order dt^2 that is no larger than this is met by that step.
+        return min(error, self.options.tolerance * (SAFETY * step.dt / shortest_useful) ** 2)
+
+    def _with_flow_change(self, record: StepSizeState, step: TimeStep) -> StepSizeState:
+        """Record the step in which the velocity changes by 2 sqrt(tolerance) of itself.
+
+        Extrapolating it then errs by about the tolerance.
         """
-        space, velocity = self.problem.space, self.problem.flow.operator.velocity(before.flow)
-        change, size = (
-            space.mean((space.values(u) ** 2).sum(axis=0) * before.matter.get("filled", 1.0))
-            for u in (after - velocity, after)
-        )
-        swiftest = max(size, before.memory.get("swiftest", 0.0))
-        allowed = self.options.tolerance * max(size, 1e-4 * swiftest)
-        return {
-            "pace": step * min(2 * math.sqrt(allowed / (change or 1e-300)), GROWTH),
-            "swiftest": swiftest,
-        }
+        problem = self.problem
+        materials = problem.material_state(step.previous.records)
 
-    def finest_useful(self, state: State) -> float:
-        """Where a limiter or particles roughen the fields, a shorter step would follow noise."""
-        crossing, diffusion = self._rates(state)
-        return (0.25 if self.paced else 0.1) / max(crossing, 16 * diffusion)
+        def mean_square(velocity: Array) -> float:
+            return problem.space.mean(materials.in_rock((velocity**2).sum(axis=0)))
 
-    def following(self, step: float, error: float) -> float:
-        """The step to try after one whose error was `error` times the tolerance."""
-        return step * min(GROWTH, max(0.2, 0.9 / math.sqrt(error))) if error else step * GROWTH
-
-
-def step_error(
-    problem: Problem,
-    step: float,
-    temperature: Array,
-    change: Array,
-    surprise: Array,
-    advection: SupgForm,
-    velocity: Array,
-    coupled: bool,
-) -> float:
-    """The step's error in dT/dt, relative to the size of dT/dt; of order step^2.
-
-    BDF2's share is 3/11 of the `surprise`, T less its quadratic extrapolation, over the step.
-    If `coupled`, (u - u*) . grad T counts too, u* being the extrapolated flow. Being relative,
-    the measure follows a disturbance of any amplitude, down to floors set by the solvers' noise.
-    """
-    space, heat = problem.space, problem.heat
-    assert heat is not None
-
-    def nodal(values: Array) -> float:
-        return math.sqrt(problem.device.total(values * values * space.node_shares))
-
-    gradient = space.gradients(temperature)
-    assumed = (advection.velocity * gradient).sum(axis=0)
-    actual = (space.values(velocity) * gradient).sum(axis=0)
-    error = 3 / 11 * nodal(surprise * heat.free) / step
-    error += math.sqrt(space.mean((actual - assumed) ** 2)) * coupled
-    size = nodal(change) / step + 0.1 * math.sqrt(space.mean(actual**2))
-    diffusion_rate = advection.medium.diffusivity / problem.mesh.roots.height**2
-    noise = nodal(temperature) * (1e-9 / step + 1e-6 * diffusion_rate)
-    return error / (size + noise) if error else 0.0
-
-
-def rate_of_change(problem: Problem, before: State, after: State, diffusivity: float) -> float:
-    """The largest of the temperature's and the velocity's, each relative to its size.
-
-    A flow slower than diffusion counts as that fast, unless it is growing.
-    """
-
-    def size(field: Array) -> float:
-        return math.sqrt(problem.device.total(field.T**2 * problem.space.node_shares))
-
-    speed, earlier = after.diagnostics["vrms"], before.diagnostics["vrms"]
-    floor = diffusivity / problem.mesh.roots.height if problem.heat else 0.0
-    moved = size(problem.flow.operator.velocity(after.flow - before.flow))
-    changes = [
-        moved / (max(speed, floor) or 1),
-        (speed - earlier) / (max(speed, 1e-6 * floor) or 1),
-    ]
-    if after.temperature is not None:
-        coldest, hottest = problem.device.extremes(after.temperature)
-        changes.append(size(after.temperature - before.temperature) / (hottest - coldest or 1))
-    return max(changes) / (after.time - before.time)
+        difference = step.solution.nodal_velocity - step.previous_velocity
+        change = mean_square(problem.space.values(difference))
+        size = mean_square(step.solution.velocity)
+        largest = max(size, record.largest_speed_squared)
+        allowed = self.options.tolerance * max(size, SLOW_FLOW * largest)
+        growth = min(2 * math.sqrt(allowed / (change or 1e-300)), MOST_GROWTH)
+        return replace(record, flow_change_step=step.dt * growth, largest_speed_squared=largest)

@@ -9,7 +9,7 @@ import numpy as np
 from gpugeo.config.loading import load
 from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import GpugeoError
-from gpugeo.simulation.restart import binding
+from gpugeo.simulation.binding import binding
 from gpugeo.store.result import Result
 from gpugeo.store.sampling import as_cells
 from gpugeo.store.stored_run import StoredRun

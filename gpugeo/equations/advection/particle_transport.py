@@ -1,213 +1,189 @@
-"""The particles of a model on one mesh: how they start, move, enter, leave and age."""
+"""The transport of a model's particles (tracers) on one mesh: seeding, advection and inflow."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.particles import Particles
 from gpugeo.device import Array
-from gpugeo.equations.boundary.inflow import SHUT, InflowOutflow
-from gpugeo.equations.stokes.solution import SolutionFields
+from gpugeo.equations.boundary.inflow import NO_INFLOW, InflowOutflow
 from gpugeo.materials.initial import InitialMaterials
-from gpugeo.particles.advection import StepVelocity, redistribute, relocate
+from gpugeo.materials.reference_state import ReferenceState
+from gpugeo.particles.advection import StepVelocity, relocate
 from gpugeo.particles.locator import Located
 from gpugeo.particles.population import Population
 from gpugeo.particles.seeding import seed_particles
 from gpugeo.particles.swarm import Projection, Swarm, concatenate_swarms, select_rows
 
-FILLER = 1e-5
-"""Of the usual volume, for a particle that only keeps a cell from being empty"""
-_OWN = ("position", "cell", "place", "identity", "volume")
+FILLER_VOLUME = 1e-5
+"""Relative to the usual volume: that of a particle which only keeps a cell from being empty"""
+_SEEDED_COLUMNS = ("position", "cell", "place", "identity", "volume")
+_GOLDEN_RATIO_HASH = 0x9E3779B1
+
+
+class _Occasion(IntEnum):
+    """The occasions within a step on which particles are made, so that each has its own seed."""
+
+    START = 0
+    START_CONTROL = 1
+    INFLOW = 2
+    REFILL = 3
+    CONTROL = 4
+    NEW_MESH_REFILL = 5
+    NEW_MESH_CONTROL = 6
+
+
+_OCCASIONS_A_STEP = 8
+
+
+@dataclass(frozen=True)
+class _TracedBack:
+    """Freshly seeded particles, divided by where they were at the start of the step."""
+
+    entered: Swarm
+    """Those that came through an inflow wall, with all their columns"""
+    inside: Swarm
+    departure_points: Array
+    """(n, dim): where the particles `inside` were"""
 
 
 class ParticleTransport:
-    """Each call that makes particles takes a `step`, from which their identities derive."""
+    """Each method that makes particles takes the `step`, from which their identities derive."""
 
-    def __init__(self, placement: InitialMaterials) -> None:
-        self.placement, self.locator, self.device = placement, placement.locator, placement.device
-        self.model, self.space = placement.model, placement.space
+    def __init__(self, initial: InitialMaterials, reference: ReferenceState) -> None:
+        self._initial = initial
+        self._reference = reference
+        self.locator = initial.locator
+        self.space = initial.space
+        self.device = initial.device
+        self.model = initial.model
         self.options = self.model.particles or Particles()
         self.population = Population(*self.model.particle_counts(self.space.mesh.dim))
 
-    def _salt(self, step: int, occasion: int) -> int:
-        return (self.options.seed * 0x9E3779B1 + 8 * step + occasion) % 2**46
+    def _seed(self, step: int, occasion: _Occasion) -> int:
+        """Return the seed of the hashes that give identities, random places and ties."""
+        return (
+            self.options.seed * _GOLDEN_RATIO_HASH + _OCCASIONS_A_STEP * step + occasion
+        ) % 2**46
 
-    def _with_temperature(self, swarm: Swarm, temperature: Array) -> Swarm:
-        if not self.options.temperature:
-            return swarm
-        return swarm | {
-            "temperature": self.space.sample(temperature, swarm["cell"], swarm["place"])
-        }
+    def initial_swarm(self, temperature: Array) -> Swarm:
+        """Return the particles of the start, given the nodal `temperature`."""
+        cells = self.device.xp.arange(self.space.mesh.cells)
+        is_regular = self.options.placement == "regular"
+        seed = self._seed(0, _Occasion.START)
+        swarm = seed_particles(self.locator, cells, self.population.seeded, seed, is_regular)
+        swarm = self._initial.with_properties(swarm)
+        if self.options.temperature:
+            swarm["temperature"] = self.space.sample(temperature, swarm["cell"], swarm["place"])
+        seed = self._seed(0, _Occasion.START_CONTROL)
+        return self.population.control(self.locator, swarm, seed, lambda _: swarm)
 
-    def initial(self, temperature: Array) -> Swarm:
-        cells, regular = (
-            self.device.xp.arange(self.space.mesh.cells),
-            self.options.placement == "regular",
-        )
-        swarm = seed_particles(
-            self.locator, cells, self.population.seeded, self._salt(0, 0), regular
-        )
-        swarm = self._with_temperature(
-            self.placement.newborn(self.placement.painted(swarm)), temperature
-        )
-        return self.population.control(self.locator, swarm, self._salt(0, 1), lambda _: swarm)
+    def _relocate(self, swarm: Swarm, velocity: StepVelocity) -> Swarm:
+        """Return the swarm at the end of the step. Each particle keeps its mass."""
+        destinations = velocity.destinations(swarm)
+        if not self._reference.compressible:
+            return relocate(self.locator, swarm, destinations)
 
-    def moved(
+        def density_at(swarm: Swarm) -> Array:
+            return self.locator.interpolate(self._reference.density, swarm["cell"], swarm["place"])
+
+        with_mass = swarm | {"volume": swarm["volume"] * density_at(swarm)}
+        moved = relocate(self.locator, with_mass, destinations)
+        return moved | {"volume": moved["volume"] / density_at(moved)}
+
+    def advect(
         self,
-        swarm: Swarm,
-        motion: StepVelocity,
-        openings: InflowOutflow,
+        old: Swarm,
+        velocity: StepVelocity,
+        boundary: InflowOutflow,
         temperature: Array,
         step: int,
     ) -> Swarm:
-        xp, mesh, old = self.device.xp, self.space.mesh, swarm
-        swarm = relocate(self.locator, swarm, motion.destinations(swarm))
-        exits, around = swarm.pop("exit"), {}
-        if openings.parts and self.options.temperature:
-            around["temperature"] = self.space.values(temperature)
-        if openings.parts and self.model.elastic:
-            around["stress"] = Projection(self.locator, old)(old["stress"])
-        back = partial(self._traced_back, motion, openings, around)
-        if openings.parts:
-            beyond = xp.flatnonzero(exits >= 0)
-            gone = beyond[xp.flatnonzero(openings.leaving[swarm["cell"][beyond], exits[beyond]])]
-            swarm["cell"][gone] = mesh.cells
+        """Return the swarm after a step: moved, with inflow and outflow, and no cell left empty."""
+        xp = self.device.xp
+        swarm = self._relocate(old, velocity)
+        exits = swarm.pop("exit")
+        ambient = {}
+        if boundary.segments:
+            if self.options.temperature:
+                ambient["temperature"] = self.space.values(temperature)
+            if "stress" in old:
+                ambient["stress"] = Projection(self.locator, old)(old["stress"])
+            outside = xp.flatnonzero(exits >= 0)
+            has_left = boundary.is_outflow[swarm["cell"][outside], exits[outside]]
+            # Population control drops a particle whose cell is past the last.
+            swarm["cell"][outside[xp.flatnonzero(has_left)]] = self.space.mesh.cells
             # Random places, so that on average the right volume enters in however short a step.
-            cells = xp.flatnonzero(openings.entering.max(axis=1) != SHUT)
-            trials = seed_particles(
-                self.locator, cells, self.population.seeded, self._salt(step, 2), False
-            )
-            swarm = concatenate_swarms(self.locator, [swarm, back(trials)[0]])
+            cells = xp.flatnonzero(boundary.inflow.max(axis=1) != NO_INFLOW)
+            seed = self._seed(step, _Occasion.INFLOW)
+            trials = seed_particles(self.locator, cells, self.population.seeded, seed, False)
+            entered = self._trace_back(trials, velocity, boundary, ambient).entered
+            swarm = concatenate_swarms(self.locator, [swarm, entered])
 
-        def fill(cells: Array) -> Swarm:
-            wanted = seed_particles(
-                self.locator, cells, self.population.least, self._salt(step, 3), True
-            )
-            entered, rest, departures = back(wanted)
-            return concatenate_swarms(
-                self.locator, [entered, _like(rest, Projection(self.locator, old), departures)]
-            )
+        def refill(cells: Array) -> Swarm:
+            seed = self._seed(step, _Occasion.REFILL)
+            seeded = seed_particles(self.locator, cells, self.population.least, seed, True)
+            traced = self._trace_back(seeded, velocity, boundary, ambient)
+            donors = Projection(self.locator, old)
+            fillers = _fillers(traced.inside, donors, traced.departure_points)
+            return concatenate_swarms(self.locator, [traced.entered, fillers])
 
-        return self.population.control(self.locator, swarm, self._salt(step, 4), fill)
+        seed = self._seed(step, _Occasion.CONTROL)
+        return self.population.control(self.locator, swarm, seed, refill)
 
-    def _traced_back(
-        self, motion: StepVelocity, openings: InflowOutflow, around: dict[str, Array], swarm: Swarm
-    ) -> tuple[Swarm, Swarm, Array]:
-        """Those of a bare swarm that have just entered, newborn; the rest; and where those were.
+    def _trace_back(
+        self,
+        seeded: Swarm,
+        velocity: StepVelocity,
+        boundary: InflowOutflow,
+        ambient: Mapping[str, Array],
+    ) -> _TracedBack:
+        """Follow freshly seeded particles back over the step, to see which have just entered.
 
-        What enters takes the values `around` its place of entry, which are data at the points.
+        Those take the `ambient` values (cells, points) of their place of entry.
         """
-        xp, locator = self.device.xp, self.locator
+        xp = self.device.xp
+        locator = self.locator
 
-        def entering(found: Located) -> Array:
-            numbers = openings.entering[found.cells, xp.maximum(found.exits, 0)]
-            return xp.where(found.exits < 0, np.int32(SHUT), numbers)
+        def inflowing_material(found: Located) -> Array:
+            material = boundary.inflow[found.cells, xp.maximum(found.exits, 0)]
+            return xp.where(found.exits < 0, np.int32(NO_INFLOW), material)
 
-        found = locator.walk(motion.reversed().destinations(swarm), swarm["cell"])
-        numbers, points = entering(found), found.points
-        if (strays := locator.strays(found)) is not None:
-            query, afar = locator.search(points[strays])
-            numbers[strays], points[strays] = map(query.from_owners, (entering(afar), afar.points))
-        new, rest = (xp.flatnonzero(chosen) for chosen in (numbers != SHUT, numbers == SHUT))
-        entered = select_rows(swarm, new)
-        born = self.placement.newborn(
-            self.placement.painted({**entered, "position": points[new]}, numbers[new])
-        )
-        for name, data in around.items():
-            born[name] = locator.sample(data, points[new], entered["cell"])
-        return born | {"position": entered["position"]}, select_rows(swarm, rest), points[rest]
+        found = locator.walk(velocity.reversed().destinations(seeded), seeded["cell"])
+        material = inflowing_material(found)
+        points = found.points
+        on_other_ranks = locator.strays(found)
+        if on_other_ranks is not None:
+            query, found_there = locator.search(points[on_other_ranks])
+            material[on_other_ranks] = query.from_owners(inflowing_material(found_there))
+            points[on_other_ranks] = query.from_owners(found_there.points)
+        new = xp.flatnonzero(material != NO_INFLOW)
+        rest = xp.flatnonzero(material == NO_INFLOW)
+        arrived = select_rows(seeded, new)
+        entered = self._initial.with_properties(arrived | {"position": points[new]}, material[new])
+        for name, values in ambient.items():
+            entered[name] = locator.sample(values, points[new], arrived["cell"])
+        entered["position"] = arrived["position"]
+        return _TracedBack(entered, select_rows(seeded, rest), points[rest])
 
-    def taken_over(self, old: Projection, step: int) -> Swarm:
-        """From another mesh."""
+    def repopulate(self, swarm: Swarm, donors: Projection, step: int) -> Swarm:
+        """Return a swarm that has come from another mesh, with its counts within their bounds.
 
-        def fill(cells: Array) -> Swarm:
-            wanted = seed_particles(
-                self.locator, cells, self.population.least, self._salt(step, 5), True
-            )
-            return _like(wanted, old, wanted["position"])
-
-        swarm = redistribute(self.locator, old.swarm, old.locator.centres())
-        return self.population.control(self.locator, swarm, self._salt(step, 6), fill)
-
-    def turned(self, swarm: Swarm, velocity: Array, duration: float) -> Swarm:
-        """With its stress rotated as the flow `velocity` (nodes, dim) spins: Jaumann's rate."""
-        gradient, zeros = self.space.gradients(velocity), self.device.zeros(self.space.point_shape)
-        planes = [(2, 1), (0, 2), (1, 0)]
-        spin = [
-            gradient[a, b] - gradient[b, a] if max(a, b) < len(gradient) else zeros
-            for a, b in planes
-        ]
-        angles = self._at(swarm, self.device.xp.stack(spin) * (duration / 2))
-        stress = self.device.empty(swarm["stress"].shape)
-        self.locator.kernels("particles").rotate_tensors(
-            len(stress), angles, swarm["stress"], stress
-        )
-        return swarm | {"stress": stress}
-
-    def _at(self, swarm: Swarm, data: Array, bounded: bool = True) -> Array:
-        return self.locator.interpolate(data, swarm["cell"], swarm["place"], bounded)
-
-    def aged(self, swarm: Swarm, response: SolutionFields, duration: float) -> Swarm:
-        """With what the flow at the end of a step has done to it over that step."""
-        changed = {"strain": self._at(swarm, duration * response.strain_rate)}
-        if any(material.plasticity for material in self.model.materials.values()):
-            changed["plastic_strain"] = self._at(swarm, duration * response.plastic_strain_rate)
-        field: Any
-        for name, field in self.options.fields.items():
-            if field.rate:
-                changed[name] = duration * self._rate(swarm, response, name, field.rate)
-        for name, gain in changed.items():
-            gain += swarm[name]
-        if self.model.elastic:
-            # What the mesh does not see of a particle's stress relaxes like the rest.
-            kept = response.viscosity * response.equations.rocks(response.loading).compliance
-            fresh = response.stress_tensor - kept * response.loading.matter["stress"]
-            changed["stress"] = self._at(swarm, kept)[:, None] * swarm["stress"] + self._at(
-                swarm, fresh
-            )
-        return swarm | changed
-
-    def _rate(self, swarm: Swarm, response: SolutionFields, name: str, formula: Any) -> Array:
-        fields: dict[str, Any] = {"t": response.loading.time}
-        for variable in sorted(variables_of(formula)):
-            own = "temperature" if variable == "T" else variable
-            if own in swarm and own != "stress":
-                fields[variable] = swarm[own]
-            elif (values := response.variable(variable)) is not None:
-                fields[variable] = self._at(swarm, values + 0.0, variable not in ("T", "pressure"))
-        return self.placement.sources.evaluate(
-            formula, f"particles.fields.{name}.rate", list(swarm["position"].T), **fields
-        )
-
-    def carried_temperature(self, swarm: Swarm, before: Array) -> Array:
-        """At the points. Only the departure from the mesh's field `before` (nodes,) is averaged."""
-        values = self.space.values(before)
-        return values + Projection(self.locator, swarm)(
-            swarm["temperature"] - self._at(swarm, values, False)
-        )
-
-    def warmed(
-        self, swarm: Swarm, carried: Array, after: Array, diffused: Array, bounds: list[float]
-    ) -> Swarm:
-        """With the change from `carried` to `after` (nodes,). `diffused` is diffusivity times step.
-
-        Detail finer than the nodes' spacing fades at the rate of a wave of that length.
+        An empty cell is filled from `donors`, the same particles on that mesh.
         """
-        xp, values = self.device.xp, self.space.values(after)
-        kept = xp.exp(
-            -16
-            * self.space.mesh.dim
-            * diffused
-            / self.space.geometry.widths.min(axis=1)[:, None] ** 2
-        )
-        detail = swarm["temperature"] - self._at(swarm, carried, False)
-        temperature = self._at(swarm, values, False) + self._at(swarm, kept + 0 * values) * detail
-        return swarm | {"temperature": xp.minimum(xp.maximum(temperature, bounds[0]), bounds[1])}
+
+        def refill(cells: Array) -> Swarm:
+            seed = self._seed(step, _Occasion.NEW_MESH_REFILL)
+            seeded = seed_particles(self.locator, cells, self.population.least, seed, True)
+            return _fillers(seeded, donors, seeded["position"])
+
+        seed = self._seed(step, _Occasion.NEW_MESH_CONTROL)
+        return self.population.control(self.locator, swarm, seed, refill)
 
 
-def _like(swarm: Swarm, donors: Projection, points: Array) -> Swarm:
-    """A bare swarm, with the history of the donors nearest to `points`, and next to no volume."""
-    own = {name: swarm[name] for name in _OWN}
-    return donors.nearest(points) | own | {"volume": FILLER * swarm["volume"]}
+def _fillers(seeded: Swarm, donors: Projection, points: Array) -> Swarm:
+    """Return `seeded` with the history of the donors nearest to `points`, and next to no volume."""
+    own_columns = {name: seeded[name] for name in _SEEDED_COLUMNS}
+    return donors.nearest(points) | own_columns | {"volume": FILLER_VOLUME * seeded["volume"]}

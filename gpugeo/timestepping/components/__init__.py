@@ -1,0 +1,1 @@
+"""Step components: the features of a model that take part in a time step, each with its state."""

@@ -1,0 +1,67 @@
+"""The components that give the materials' fractions without particles: as fields, or fixed."""
+
+from dataclasses import dataclass, replace
+
+from gpugeo.adaptivity.mesh_change import MeshChange
+from gpugeo.device import Array
+from gpugeo.materials.state import MaterialState
+from gpugeo.problem.state import Records, State
+from gpugeo.store.state_layout import Lives, stored
+from gpugeo.timestepping.components.base import StepComponent
+from gpugeo.timestepping.time_step import TimeStep
+
+
+class FixedComposition(StepComponent):
+    """Leaves the materials where the model places them."""
+
+    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+        return replace(state, fractions=self.problem.initial_materials.fractions)
+
+
+@dataclass(frozen=True)
+class CompositionState:
+    """The compositional fields (nodes, materials - 1), now and a step ago."""
+
+    fields: tuple[Array, ...] = stored(Lives.AT_NODES, "carried.composition", ())
+
+
+class FieldComposition(StepComponent):
+    """Advects the compositional fields by one BDF2 step in the predicted flow."""
+
+    record_type = CompositionState
+    moves_materials = True
+
+    def start(self, temperature: Array | None) -> CompositionState:
+        fields = self.problem.composition.initial_fields()
+        return CompositionState((fields, fields))
+
+    def _diffusivity(self, state: State) -> float:
+        problem = self.problem
+        lewis = problem.model.composition.lewis
+        if not lewis:
+            return 0.0
+        return (problem.diffusivity(state) if problem.energy else 1.0) / lewis
+
+    def advect(self, step: TimeStep) -> None:
+        earlier = step.records[CompositionState].fields
+        fields = self.problem.composition.advance(
+            earlier[0],
+            step.bdf2.mass_coefficient,
+            step.bdf2.history(earlier),
+            step.predicted_velocity,
+            step.inflow_outflow,
+            self._diffusivity(step.previous),
+        )
+        step.update(CompositionState((fields, earlier[0])))
+
+    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+        fields = records[CompositionState].fields[0]
+        return replace(state, fractions=self.problem.composition.fractions(fields))
+
+    def transfer(
+        self, record: CompositionState, old: State, change: MeshChange
+    ) -> CompositionState:
+        """Limit the fields again, since interpolation may overshoot."""
+        limit = self.problem.composition.limit
+        limited = [limit([column.copy() for column in fields.T]) for fields in record.fields]
+        return CompositionState(tuple(limited))

@@ -1,0 +1,116 @@
+"""The components that a model has, in their order, and each phase of a step over all of them."""
+
+from contextlib import AbstractContextManager, nullcontext
+
+from gpugeo.adaptivity.mesh_change import MeshChange
+from gpugeo.config.carried import has_particles, moving_method
+from gpugeo.device import Array
+from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.materials.state import MaterialState
+from gpugeo.problem.problem import Problem
+from gpugeo.problem.state import Records, State
+from gpugeo.timestepping.components.base import StepComponent
+from gpugeo.timestepping.components.composition import FieldComposition, FixedComposition
+from gpugeo.timestepping.components.core import CoreCooling
+from gpugeo.timestepping.components.energy import (
+    MeshTemperature,
+    ParticleTemperature,
+    TemperatureBounds,
+)
+from gpugeo.timestepping.components.free_surface import FreeSurface
+from gpugeo.timestepping.components.inertia import Inertia
+from gpugeo.timestepping.components.particles import MaterialParticles, PathTracers
+from gpugeo.timestepping.components.surfaces import TrackedSurfaces
+from gpugeo.timestepping.time_step import TimeStep
+
+
+def components_of(problem: Problem) -> list[StepComponent]:
+    """Return a model's components. This is the one place that asks which features it has.
+
+    Within a phase they act in this order. So the core corrects the temperature before it is
+    limited, particles have their new temperature before their fields read it, and surfaces cut
+    the fractions that particles or fields give.
+    """
+    model = problem.model
+    particles = problem.particle_transport.options
+    needed = {
+        MeshTemperature: model.heat and not particles.temperature,
+        ParticleTemperature: particles.temperature,
+        CoreCooling: model.heat and model.heat.core,
+        TemperatureBounds: model.heat,
+        Inertia: model.flow.inertia,
+        FreeSurface: model.free_surface,
+        MaterialParticles: has_particles(model),
+        PathTracers: particles.paths,
+        FieldComposition: moving_method(model) == "field",
+        FixedComposition: moving_method(model) == "fixed",
+        TrackedSurfaces: model.surfaces,
+    }
+    return [kind(problem) for kind, is_needed in needed.items() if is_needed]
+
+
+class Components:
+    """Each method calls that of `StepComponent` on every component in turn."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._members = components_of(problem)
+        self.moves_materials = any(member.moves_materials for member in self._members)
+        own_types = [member.record_type for member in self._members if member.record_type]
+        self.record_types = [MaterialState, *own_types]
+
+    def _timed(self, work: str, has_work: bool) -> AbstractContextManager[None]:
+        return self._problem.timers.timed(work) if has_work else nullcontext()
+
+    def start(self, temperature: Array | None) -> Records:
+        first_records = [member.start(temperature) for member in self._members]
+        records = Records(*(record for record in first_records if record is not None))
+        return self._with_materials(records, self._problem.model.time.trial_step)
+
+    def _with_materials(self, records: Records, dt: float) -> Records:
+        state = MaterialState()
+        for member in self._members:
+            state = member.add_materials(state, records, dt)
+        return records.updated(state)
+
+    def initial_rhs(self, rhs: RightHandSide) -> RightHandSide:
+        for member in self._members:
+            rhs = member.initial_rhs(rhs)
+        return rhs
+
+    def predict(self, step: TimeStep) -> None:
+        for member in self._members:
+            member.predict(step)
+
+    def advect(self, step: TimeStep) -> None:
+        """Move everything, and then gather the materials at the quadrature points."""
+        with self._timed("moving materials", self.moves_materials):
+            for member in self._members:
+                member.advect(step)
+            step.end_advection()
+            step.records = self._with_materials(step.records, step.dt)
+        step.is_smooth_in_time = not self.moves_materials
+
+    def solve_energy(self, step: TimeStep) -> None:
+        with self._timed("heat", self._problem.energy is not None):
+            for member in self._members:
+                member.solve_energy(step)
+
+    def before_solve(self, step: TimeStep) -> None:
+        for member in self._members:
+            member.before_solve(step)
+
+    def after_solve(self, step: TimeStep) -> None:
+        for member in self._members:
+            member.after_solve(step)
+
+    def relaxation_rate(self, state: State) -> float:
+        return max(member.relaxation_rate(state) for member in self._members)
+
+    def transfer(self, old: State, change: MeshChange) -> Records:
+        """Return all of a state's records on a new mesh."""
+        records = Records(*(change.transfer(record) for record in old.records))
+        for member in self._members:
+            if member.record_type:
+                records = records.updated(member.transfer(records[member.record_type], old, change))
+        return self._with_materials(records, self._problem.model.time.trial_step)
