@@ -1,4 +1,4 @@
-"""The faces of a wall: their nodes and normals, and integrals over them."""
+"""The faces on a wall of the domain: their nodes and normals, and integrals over them."""
 
 from functools import cached_property
 
@@ -9,109 +9,162 @@ from gpugeo.fem.reference import quadrature
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import SparseMatrix
 from gpugeo.mesh.locating import quadratic_shapes
-from gpugeo.mesh.roots import node_positions
+from gpugeo.mesh.roots import face_node_indices, node_positions
+
+AXIS_ALIGNMENT_TOLERANCE = 1e-12
+"""A wall faces along an axis if that component of its mean unit normal is this close to 1 or -1."""
 
 
 class BoundaryFaces:
-    """One wall of a Q2 space. A face has k = 3^(dim - 1) nodes, and as many quadrature points.
+    """The faces of a Q2 space on the wall `name`, given the space's node `coordinates`.
 
-    `nodes` and `weights` are (faces, k). `points` and `normals`, which point out, list such arrays
-    by axis. `axis` and `outward` (+1 or -1) are set if the wall is flat and faces along an axis.
+    A face has k = 3^(dim - 1) nodes, and as many quadrature points.
     """
 
+    cells: Array
+    """The cell of each face: (faces,)."""
+    faces: Array
+    """The number of each face in its cell, 2 * axis + side: (faces,)."""
+    nodes: Array
+    """The nodes of each face, with the parent's node in place of one that hangs: (faces, k)."""
+    node_points: Array
+    """The coordinates of `nodes`: (faces, k, dim)."""
+    points: list[Array]
+    """The coordinates of the quadrature points: an array (faces, k) for each axis."""
+    normals: list[Array]
+    """The outward unit normals at the quadrature points: an array (faces, k) for each axis."""
+    weights: Array
+    """The quadrature weights, in physical area: (faces, k)."""
+    axis: int | None
+    """The axis of the normal, if the wall is flat and faces along one."""
+
     def __init__(self, space: Space, name: str, coordinates: Array) -> None:
-        """coordinates: those of the space's nodes"""
-        self.space, self.device, self.name, self.dim = space, space.device, name, space.mesh.dim
+        self.space = space
+        self.device = space.device
+        self.name = name
+        self.dim = space.mesh.dim
         self.cells, self.faces = space.mesh.wall_faces(name)
-        positions = node_positions(self.dim, 2)
-        slots = [
-            np.flatnonzero(positions[:, a] == side) for a in range(self.dim) for side in (0, 1)
-        ]
-        self.nodes = space.cell_nodes[self.cells[:, None], self.device.asarray(slots)[self.faces]]
+        nodes_in_cell = self.device.asarray(face_node_indices(self.dim, 2))[self.faces]
+        self.nodes = space.cell_nodes[self.cells[:, None], nodes_in_cell]
         self.node_points = coordinates[self.nodes]
-        """(faces, k, dim)"""
-        where = self._in_cells(node_positions(self.dim - 1, 2))
-        own = (
-            space.sample(coordinates, *where)
-            if space.mesh.roots.curved
-            else space.mesh.place(*where)
-        )
-        self._own_nodes = own.reshape(*self.nodes.shape, self.dim)
 
-        places, weights = quadrature(self.dim - 1)
-        self.points, self.normals, areas = self.surface(places)
-        self.weights = areas * self.device.asarray(weights)
+        # A face's shape follows from its own nodes, which differ from `nodes` where they hang.
+        cells, ref_coords = self._face_to_cell(node_positions(self.dim - 1, 2))
+        if space.mesh.roots.curved:
+            own_nodes = space.sample(coordinates, cells, ref_coords)
+        else:
+            own_nodes = space.mesh.place(cells, ref_coords)
+        self._own_node_points = own_nodes.reshape(*self.nodes.shape, self.dim)
+
+        gauss_points, gauss_weights = quadrature(self.dim - 1)
+        self.points, self.normals, area_element = self.surface(gauss_points)
+        self.weights = area_element * self.device.asarray(gauss_weights)
         self.area = self.device.total(self.weights)
-        means = [self.mean(component) for component in self.normals]
-        self.axis = next((a for a, mean in enumerate(means) if abs(mean) > 1 - 1e-12), None)
-        self.outward = 0 if self.axis is None else round(means[self.axis])
+        self.axis = self._normal_axis()
 
-    def _in_cells(self, places: np.ndarray) -> tuple[Array, Array]:
-        """Cells and places in them, face by face, of `places` (k, dim - 1) on each face."""
-        table = [np.insert(places, a, side, axis=1) for a in range(self.dim) for side in (0, 1)]
-        cells = self.cells[:, None] + self.device.zeros(len(places), np.int32)
-        return cells.ravel(), self.device.asarray(table)[self.faces].reshape(-1, self.dim)
+    def _normal_axis(self) -> int | None:
+        mean_normal = [self.mean(component) for component in self.normals]
+        for axis, component in enumerate(mean_normal):
+            if abs(component) > 1 - AXIS_ALIGNMENT_TOLERANCE:
+                return axis
+        return None
+
+    def _face_to_cell(self, face_coords: np.ndarray) -> tuple[Array, Array]:
+        """Return the cells and reference coordinates of `face_coords` (n, dim - 1) on every face.
+
+        The results are (faces * n,) and (faces * n, dim), face by face.
+        """
+        by_face_number = [
+            np.insert(face_coords, axis, side, axis=1)
+            for axis in range(self.dim)
+            for side in (0, 1)
+        ]
+        cells = self.cells[:, None] + self.device.zeros(len(face_coords), np.int32)
+        return cells.ravel(), self.device.asarray(by_face_number)[self.faces].reshape(-1, self.dim)
 
     @cached_property
     def point_places(self) -> tuple[Array, Array]:
-        """The quadrature points' cells (faces k,), and their places in them."""
-        return self._in_cells(quadrature(self.dim - 1)[0])
+        """The quadrature points' cells (faces * k,) and reference coordinates (faces * k, dim)."""
+        gauss_points, _ = quadrature(self.dim - 1)
+        return self._face_to_cell(gauss_points)
 
-    def surface(self, places: np.ndarray) -> tuple[list[Array], list[Array], Array]:
-        """Points, unit normals and area per reference area at `places` (n, dim - 1) on faces."""
-        # From the face's first node, so that a flat face stays flat to the bit.
-        first = self._own_nodes[:, :1]
-        arms = self._own_nodes - first
+    def surface(self, face_coords: np.ndarray) -> tuple[list[Array], list[Array], Array]:
+        """Return the points, outward unit normals and area element at `face_coords` (n, dim - 1).
 
-        def combined(derivative: int | None) -> list[Array]:
-            shapes = self.device.asarray(quadratic_shapes(places, derivative).T)
+        Points and normals are lists with an array (faces, n) for each axis. The area element,
+        (faces, n), is physical area over reference area.
+        """
+        # Offsets from the face's first node keep a flat face flat to the bit.
+        origin = self._own_node_points[:, :1]
+        offsets = self._own_node_points - origin
+
+        def interpolate_offsets(derivative: int | None) -> list[Array]:
+            shapes = self.device.asarray(quadratic_shapes(face_coords, derivative).T)
             return [
-                sum(arms[:, n, a, None] * shape for n, shape in enumerate(shapes))
-                for a in range(self.dim)
+                sum(offsets[:, node, axis, None] * shape for node, shape in enumerate(shapes))
+                for axis in range(self.dim)
             ]
 
-        s, t = combined(0), combined(self.dim - 2)
-        normal = (
-            [s[1], -s[0]]
-            if self.dim == 2
-            else [s[a - 2] * t[a - 1] - s[a - 1] * t[a - 2] for a in range(3)]
-        )
-        area = self.device.xp.sqrt(sum(component * component for component in normal))
-        sign = (2 * (self.faces % 2) - 1) * (1 - 2 * (self.faces // 2 % 2))
-        points = [first[:, :, a] + offset for a, offset in enumerate(combined(None))]
-        return points, [component * sign[:, None] / area for component in normal], area
+        tangent = interpolate_offsets(derivative=0)
+        if self.dim == 2:
+            normal = [tangent[1], -tangent[0]]
+        else:
+            normal = _cross_product(tangent, interpolate_offsets(derivative=1))
+        area_element = self.device.xp.sqrt(sum(component * component for component in normal))
+
+        # That normal points up the face's axis if the axis is even, and down it if it is odd.
+        side_sign = 2 * (self.faces % 2) - 1
+        axis_sign = 1 - 2 * (self.faces // 2 % 2)
+        outward = side_sign * axis_sign
+        unit_normals = [component * outward[:, None] / area_element for component in normal]
+        points = [
+            origin[:, :, axis] + offset for axis, offset in enumerate(interpolate_offsets(None))
+        ]
+        return points, unit_normals, area_element
 
     @cached_property
     def node_normals(self) -> Array:
-        """Each face's own normal at its nodes: (faces, k, dim)."""
+        """Each face's own outward unit normal at its nodes: (faces, k, dim).
+
+        On a spherical wall it is instead the exact radial direction, away from the centre.
+        """
         xp = self.device.xp
         if self.space.mesh.roots.is_spherical(self.name):
             return self.node_points / xp.sqrt((self.node_points**2).sum(axis=2, keepdims=True))
-        return xp.stack(self.surface(node_positions(self.dim - 1, 2))[1], axis=2)
+        _, normals, _ = self.surface(node_positions(self.dim - 1, 2))
+        return xp.stack(normals, axis=2)
 
     @cached_property
-    def _matrices(self) -> tuple[SparseMatrix, SparseMatrix]:
-        rows, columns, shapes = self.space.sampling_entries(*self.point_places)
-        weighted = columns, rows, shapes * self.weights.ravel()[rows]
-        return (
-            SparseMatrix(self.device, self.weights.size, (rows, columns, shapes)),
-            SparseMatrix(self.device, self.space.nodes, weighted),
-        )
+    def _quadrature_matrices(self) -> tuple[SparseMatrix, SparseMatrix]:
+        """The interpolation N from nodes to quadrature points, and the integration N^T W."""
+        points, nodes, shapes = self.space.interpolation_entries(*self.point_places)
+        weighted_shapes = shapes * self.weights.ravel()[points]
+        interpolation = SparseMatrix(self.device, self.weights.size, points, nodes, shapes)
+        integration = SparseMatrix(self.device, self.space.nodes, nodes, points, weighted_shapes)
+        return interpolation, integration
 
     def values(self, field: Array) -> Array:
-        """A scalar nodal field at the quadrature points: (faces, k)."""
-        return (self._matrices[0] @ field).reshape(self.weights.shape)
+        """Return a scalar field (nodes,) at the quadrature points: (faces, k)."""
+        interpolation, _ = self._quadrature_matrices
+        return (interpolation @ field).reshape(self.weights.shape)
 
     def mean(self, values: Array) -> float:
+        """Return the mean of `values` (faces, k) over the whole wall, weighted by area."""
         return self.device.total(values * self.weights) / self.area
 
     def integrate(self, values: Array) -> Array:
-        """The integral of `values` (faces, k) against each test function: (nodes,)."""
-        result = self._matrices[1] @ values
+        """Return the integral of `values` (faces, k) times each test function: (nodes,)."""
+        _, integration = self._quadrature_matrices
+        result = integration @ values
         self.space.halo.combine(result)
         return result
 
 
+def _cross_product(u: list[Array], v: list[Array]) -> list[Array]:
+    return [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]]
+
+
 def boundary_faces(space: Space) -> dict[str, BoundaryFaces]:
+    """Return the faces on every wall of the space's mesh, by the wall's name."""
     coordinates = space.coordinates()
     return {name: BoundaryFaces(space, name, coordinates) for name in space.mesh.roots.walls}

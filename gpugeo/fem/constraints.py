@@ -1,96 +1,114 @@
-"""Which way each node may move."""
+"""Homogeneous Dirichlet constraints on nodal vectors, including free slip on oblique walls."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpugeo.device import Array, Device
-from gpugeo.fem.transfer import Level
+from gpugeo.fem.transfer import MultigridLevel
+
+MIN_FREE_SQUARED = 0.1
+"""A direction counts as constrained already if its free part's squared length is at most this."""
+
+_TINY = 1e-300
+"""This is added to a denominator that may be zero."""
 
 
 def without_direction(projectors: Array, direction: Array) -> Array:
-    """Projectors (n, dim, dim) that also remove `direction` (n, dim), unless they nearly do so."""
-    left = (projectors * direction[:, None, :]).sum(axis=2)
-    squared = (left * left).sum(axis=1)[:, None, None]
-    return projectors - left[:, :, None] * left[:, None, :] * (squared > 0.1) / (squared + 1e-300)
+    """Return `projectors` (n, dim, dim) that also remove the unit `direction` (n, dim).
+
+    This is a Gram-Schmidt step, P - q q^T / (q . q) with q = P d. A projector that nearly removes
+    its direction already is left as it is.
+    """
+    free_part = (projectors * direction[:, None, :]).sum(axis=2)
+    squared = (free_part * free_part).sum(axis=1)[:, None, None]
+    outer_product = free_part[:, :, None] * free_part[:, None, :]
+    return projectors - outer_product * (squared > MIN_FREE_SQUARED) / (squared + _TINY)
 
 
 @dataclass(frozen=True)
 class Constraints:
-    """Whole components are fixed by the mask `free`, (nodes, components).
+    """The directions in which each node's value is free.
 
-    On an oblique wall that is not enough. Vectors stay Cartesian, and at the `oblique` nodes (n,)
-    are kept in the range of `projectors` (n, dim, dim). A smoother keeps them there if it scales
-    all of a node's components alike.
+    A mask fixes whole Cartesian components. On a wall that is oblique to the axes that is not
+    enough: vectors stay Cartesian, and are kept in the range of a projector at each node there.
+    A smoother keeps them in that range if it scales all of a node's components alike.
     """
 
     device: Device
     free: Array
+    """Whether each component is free, and not fixed by a Dirichlet value: (nodes, components)."""
     oblique: Array | None = None
+    """The nodes on oblique free-slip walls: (n,)."""
     projectors: Array | None = None
+    """The orthogonal projector onto the free directions of each oblique node: (n, dim, dim)."""
 
     @classmethod
     def of(cls, device: Device, free: Array, oblique: Array, projectors: Array) -> "Constraints":
-        """With projectors that agree with the mask."""
-        for axis, unit in enumerate(device.asarray(np.eye(free.shape[1]))):
-            fixed = ~free[:, axis][oblique]
-            projectors = without_direction(projectors, unit * fixed[:, None])
-        kept = free[oblique]
-        projectors = projectors * (kept[:, :, None] & kept[:, None, :])
+        """Return constraints whose projectors also remove the components that `free` fixes."""
+        for axis, unit_vector in enumerate(device.asarray(np.eye(free.shape[1]))):
+            is_fixed = ~free[:, axis][oblique]
+            projectors = without_direction(projectors, unit_vector * is_fixed[:, None])
+        is_free = free[oblique]
+        projectors = projectors * (is_free[:, :, None] & is_free[:, None, :])
         return cls(device, free, oblique.astype(np.int32), device.asarray(projectors))
 
     def project(self, vector: Array) -> None:
-        """Remove, in place, what goes through oblique walls."""
+        """Remove, in place, the components of `vector` that are normal to oblique walls."""
         if self.oblique is not None:
             kernels = self.device.kernels("projection", vector.dtype.type, DIM=self.free.shape[1])
             kernels.project_nodes(len(self.oblique), self.oblique, self.projectors, vector)
 
     def allowed(self, field: Array) -> Array:
-        """The part of a field (nodes, components) that is free."""
+        """Return a copy of `field` (nodes, components) with its constrained part set to zero."""
         field = self.device.asarray(field * self.free)
         self.project(field)
         return field
 
     def evened(self, diagonal: Array) -> Array:
-        """A flat diagonal, made the same for all components of an oblique node."""
+        """Average a flat `diagonal` over the components of each oblique node, and return it.
+
+        It is changed in place. Scaling by it then commutes with the projectors.
+        """
         if self.oblique is not None:
             by_node = diagonal.reshape(self.free.shape)
             by_node[self.oblique] = by_node[self.oblique].mean(axis=1, keepdims=True)
         return diagonal
 
-    def coarser(self, level: Level) -> "Constraints":
-        free = level.coarse_free(self.free)
+    def coarser(self, level: MultigridLevel) -> "Constraints":
+        """Return the constraints on `level`, the next coarser level of the multigrid hierarchy."""
+        free = level.coarsen_free_mask(self.free)
         if self.projectors is None:
             return replace(self, free=free)
+        # Projectors are injected as one field, whose first component marks the oblique nodes.
         dim = free.shape[1]
-        table = self.device.zeros((len(self.free), dim * dim + 1))
-        table[:, 0][self.oblique], table[:, 1:][self.oblique] = (
-            1,
-            self.projectors.reshape(-1, dim * dim),
-        )
+        table = self.device.zeros((len(self.free), 1 + dim * dim))
+        table[:, 0][self.oblique] = 1
+        table[:, 1:][self.oblique] = self.projectors.reshape(-1, dim * dim)
         table = level.injected(table)
         oblique = self.device.xp.flatnonzero(table[:, 0])
-        return Constraints.of(
-            self.device, free, oblique, table[oblique][:, 1:].reshape(-1, dim, dim)
-        )
+        projectors = table[oblique][:, 1:].reshape(-1, dim, dim)
+        return Constraints.of(self.device, free, oblique, projectors)
 
     def with_mask(self, free: Array) -> "Constraints":
+        """Return these constraints with the mask `free`, and projectors that agree with it."""
         if self.oblique is None:
             return replace(self, free=free)
         return Constraints.of(self.device, free, self.oblique, self.projectors)
 
-    def _numbers(self) -> Array:
-        """(nodes,): each node's place among the oblique ones, or -1."""
-        numbers = self.device.xp.full(len(self.free), -1, dtype=np.int64)
-        numbers[self.oblique] = self.device.xp.arange(len(self.projectors))  # type: ignore[arg-type]
-        return numbers
-
     def blocks(self, nodes: Array | None = None) -> Array:
-        """The projectors of `nodes`, or of all: (n, components, components)."""
-        which = slice(None) if nodes is None else nodes
-        blocks = self.free[which][:, :, None] * self.device.asarray(np.eye(self.free.shape[1]))
+        """Return the projector onto the free directions at `nodes` (n,), by default at all nodes.
+
+        The shape is (n, components, components).
+        """
+        xp = self.device.xp
+        selection = slice(None) if nodes is None else nodes
+        identity = self.device.asarray(np.eye(self.free.shape[1]))
+        from_mask = self.free[selection][:, :, None] * identity
         if self.projectors is None or not len(self.projectors):
-            return blocks
-        numbers = self._numbers()[which]
-        oblique = self.projectors[self.device.xp.maximum(numbers, 0)]
-        return self.device.xp.where(numbers[:, None, None] < 0, blocks, oblique)
+            return from_mask
+        projector_index = xp.full(len(self.free), -1, dtype=np.int64)
+        projector_index[self.oblique] = xp.arange(len(self.projectors))
+        projector_index = projector_index[selection]
+        from_walls = self.projectors[xp.maximum(projector_index, 0)]
+        return xp.where(projector_index[:, None, None] < 0, from_mask, from_walls)

@@ -1,4 +1,4 @@
-"""The shape of a mesh's cells at the quadrature points. Such data is (cells, points)."""
+"""The geometry of a mesh's cells at the quadrature points: coordinates, weights and Jacobians."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,116 +10,167 @@ from gpugeo.fem.reference import quadrature
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 
+ASPECT_RATIO_POWER = 6
+"""The exponent of the power mean of the cells' aspect ratios. A higher one favours the worst."""
+
 
 class Geometry(ABC):
+    """The map x(xi) from the reference cell to each cell, as integrals and kernels need it."""
+
     table: Array
-    """(cells, rows), as `kernels/geometry.cuh` describes it"""
+    """The data that kernels read, as `kernels/geometry.cuh` describes it: (cells, rows)."""
     volume: Array
-    """(cells,)"""
+    """The volume of each cell: (cells,)."""
     widths: Array
-    """(cells, dim): across the cell, along each of its own axes"""
+    """The width of each cell along each of its own axes: (cells, dim)."""
 
     def __init__(self, mesh: Forest) -> None:
-        self.mesh, self.device = mesh, mesh.device
+        self.mesh = mesh
+        self.device = mesh.device
 
     @cached_property
     def total_volume(self) -> float:
+        """The volume of the domain, over all ranks."""
         return self.device.total(self.volume)
 
     @cached_property
     def aspect_ratio(self) -> float:
-        """Longest side over shortest: a mean over cells that leans towards the worst."""
+        """A cell's longest side over its shortest, as a mean that leans towards the worst cells."""
         ratios = self.widths.max(axis=1) / self.widths.min(axis=1)
-        return float((self.device.total(ratios**6) / self.mesh.total_cells) ** (1 / 6))
+        mean_power = self.device.total(ratios**ASPECT_RATIO_POWER) / self.mesh.total_cells
+        return float(mean_power ** (1 / ASPECT_RATIO_POWER))
 
     def cell_shares(self, values: Array) -> Array:
-        """(cells,): what each cell adds to the volume mean of `values`."""
+        """Return each cell's integral of `values` (cells, points) over the total volume: (cells,).
+
+        Their sum over all ranks is the volume mean.
+        """
         return (values * self.fractions).sum(axis=1)
 
     @property
     @abstractmethod
     def points(self) -> list[Array]:
-        """Each coordinate."""
+        """The coordinates of the quadrature points: an array (cells, points) for each axis."""
 
     @property
     @abstractmethod
     def fractions(self) -> Array:
-        """Each point's share of the whole volume."""
+        """The quadrature weights over the total volume: (cells, points)."""
 
     @abstractmethod
     def pressure_shapes(self) -> Sequence[Array]:
-        """The linear functions of zero mean that join 1 in a cell's pressure; they broadcast."""
+        """Return the dim linear basis functions of the pressure, at the quadrature points.
+
+        Each has zero mean in a cell, and broadcasts to (cells, points). The constant 1 completes
+        the basis.
+        """
 
     @abstractmethod
     def crossing_rate(self, velocity: Array) -> Array:
-        """Cells crossed in unit time. velocity: (dim, cells, points)"""
+        """Return |d xi / dt|, the cells crossed in unit time at `velocity` (dim, cells, points).
+
+        The result is (cells, points). Times a time step, it is the Courant number.
+        """
 
 
 class CartesianGeometry(Geometry):
+    """The geometry of cells that are boxes along the axes, which only their widths describe."""
+
     def __init__(self, mesh: Forest) -> None:
         super().__init__(mesh)
         assert isinstance(mesh.roots, Box)
-        self.table = self.widths = mesh.roots.sizes(mesh.tree) * mesh.scale[:, None]
+        self.widths = mesh.roots.sizes(mesh.tree) * mesh.scale[:, None]
+        self.table = self.widths
         self.volume = self.widths.prod(axis=1)
-        self._places = self.device.asarray(quadrature(mesh.dim)[0].T)
-        self._weights = self.device.asarray(quadrature(mesh.dim)[1])
+        gauss_points, gauss_weights = quadrature(mesh.dim)
+        self._gauss_points = self.device.asarray(gauss_points.T)
+        self._gauss_weights = self.device.asarray(gauss_weights)
 
     @cached_property
     def points(self) -> list[Array]:
         cells = self.device.xp.arange(self.mesh.cells)
-        lower = self.mesh.place(cells, self.device.zeros(self.widths.shape))
+        lower_corners = self.mesh.place(cells, self.device.zeros(self.widths.shape))
         return [
-            lower[:, a, None] + self.widths[:, a, None] * along
-            for a, along in enumerate(self._places)
+            lower_corners[:, axis, None] + self.widths[:, axis, None] * xi
+            for axis, xi in enumerate(self._gauss_points)
         ]
 
     @cached_property
     def fractions(self) -> Array:
-        return self.volume[:, None] * (self._weights / self.total_volume)
+        return self.volume[:, None] * (self._gauss_weights / self.total_volume)
 
     def cell_shares(self, values: Array) -> Array:
-        """In one pass, and with no array of weights."""
-        if getattr(values, "shape", ()) != (self.mesh.cells, len(self._weights)):
-            return super().cell_shares(values)
-        return values @ self._weights * (self.volume / self.total_volume)
+        if getattr(values, "shape", ()) != (self.mesh.cells, len(self._gauss_weights)):
+            return super().cell_shares(values)  # `values` needs broadcasting
+        # The product takes one pass, and no array of weights.
+        return values @ self._gauss_weights * (self.volume / self.total_volume)
 
     def pressure_shapes(self) -> Sequence[Array]:
-        return list(2 * self._places - 1)
+        return list(2 * self._gauss_points - 1)
 
     def crossing_rate(self, velocity: Array) -> Array:
-        squares = ((speed / self.widths[:, a, None]) ** 2 for a, speed in enumerate(velocity))
+        squares = (
+            (component / self.widths[:, axis, None]) ** 2 for axis, component in enumerate(velocity)
+        )
         return self.device.xp.sqrt(sum(squares))
 
 
 class CurvedGeometry(Geometry):
-    """Isoparametric: the coordinates are a Q2 field, so cells meet also where nodes hang."""
+    """Isoparametric geometry: the coordinates are a Q2 field, so cells meet also where nodes hang.
+
+    `points` is (dim, cells, points), and `jacobian` is d x_a / d xi_b, (dim, dim, cells, points).
+    """
 
     def __init__(self, mesh: Forest, points: Array, jacobian: Array) -> None:
-        """points: (dim, cells, points); jacobian: d x_a / d xi_b, (dim, dim, cells, points)"""
         super().__init__(mesh)
-        device, xp, dim = self.device, self.device.xp, mesh.dim
-        rows = device.empty((mesh.cells, dim * dim + 1 + dim, 3**dim))
-        self.table, self._rows, self._points = rows.reshape(mesh.cells, -1), rows, list(points)
-        cofactors = [[_cofactor(jacobian, b, a) for b in range(dim)] for a in range(dim)]
-        determinant: Array = sum(jacobian[b, 0] * cofactors[0][b] for b in range(dim))
-        if device.extremes(determinant)[0] <= 0:
-            worst = int(determinant.ravel().argmin())
-            place = ", ".join(f"{float(axis.ravel()[worst]):.4g}" for axis in points)
-            place = min(mesh.comm.gather((float(determinant.min()), place)))[1]
-            raise InputError(f"a cell at ({place}) is inverted. Use more cells there.", "mesh")
-        self._weights = determinant * device.asarray(quadrature(dim)[1])
-        rows[:, dim * dim], self.volume = self._weights, self._weights.sum(axis=1)
-        arms = [x - ((x * self._weights).sum(axis=1) / self.volume)[:, None] for x in points]
-        widths = []
+        device = self.device
+        dim = mesh.dim
+        self._points = list(points)
+
+        # A cell's rows are the inverse Jacobian, the weight, and the pressure's basis functions.
+        weight_row = dim * dim
+        self._rows = device.empty((mesh.cells, weight_row + 1 + dim, 3**dim))
+        self.table = self._rows.reshape(mesh.cells, -1)
+
+        adjugate = [[_cofactor(jacobian, b, a) for b in range(dim)] for a in range(dim)]
+        determinant: Array = sum(jacobian[b, 0] * adjugate[0][b] for b in range(dim))
+        self._refuse_inverted_cells(determinant)
         for a in range(dim):
             for b in range(dim):
-                rows[:, a * dim + b] = cofactors[a][b] / determinant
-            central = [rows[:, a * dim + b, 3**dim // 2, None] for b in range(dim)]
-            rows[:, dim * dim + 1 + a] = 2 * sum(
-                c * arm for c, arm in zip(central, arms, strict=True)
+                self._rows[:, a * dim + b] = adjugate[a][b] / determinant
+
+        _, gauss_weights = quadrature(dim)
+        self._weights = determinant * device.asarray(gauss_weights)
+        self._rows[:, weight_row] = self._weights
+        self.volume = self._weights.sum(axis=1)
+
+        # The pressure's basis is linear in physical space, which keeps its order on general cells:
+        # psi_a = 2 grad xi_a . (x - centroid), with the gradient taken at the cell's centre.
+        from_centroid = [
+            x - ((x * self._weights).sum(axis=1) / self.volume)[:, None] for x in points
+        ]
+        centre = 3**dim // 2
+        widths = []
+        for a in range(dim):
+            gradient = [self._inverse_jacobian(a, b)[:, centre, None] for b in range(dim)]
+            self._rows[:, weight_row + 1 + a] = 2 * sum(
+                gradient[b] * from_centroid[b] for b in range(dim)
             )
-            widths.append(1 / xp.sqrt(sum(c * c for c in central)))
-        self.widths = xp.concatenate(widths, axis=1)
+            widths.append(1 / device.xp.sqrt(sum(slope * slope for slope in gradient)))
+        self.widths = device.xp.concatenate(widths, axis=1)
+
+    def _refuse_inverted_cells(self, determinant: Array) -> None:
+        """Raise the same `InputError` on every rank if the determinant is anywhere not positive."""
+        least, _ = self.device.extremes(determinant)
+        if least <= 0:
+            worst = int(determinant.ravel().argmin())
+            local_point = ", ".join(f"{float(x.ravel()[worst]):.4g}" for x in self._points)
+            _, point = min(self.mesh.comm.gather((float(determinant.min()), local_point)))
+            raise InputError(f"a cell at ({point}) is inverted. Use more cells there.", "mesh")
+
+    def _inverse_jacobian(self, a: int, b: int) -> Array:
+        """Return a view of d xi_a / d x_b: (cells, points)."""
+        return self._rows[:, a * self.mesh.dim + b]
 
     @property
     def points(self) -> list[Array]:
@@ -130,18 +181,21 @@ class CurvedGeometry(Geometry):
         return self._weights / self.total_volume
 
     def pressure_shapes(self) -> Sequence[Array]:
-        return [self._rows[:, axis] for axis in range(-self.mesh.dim, 0)]
+        return [self._rows[:, row] for row in range(-self.mesh.dim, 0)]
 
     def crossing_rate(self, velocity: Array) -> Array:
-        dim = self.mesh.dim
-        along = (
-            sum(self._rows[:, a * dim + b] * velocity[b] for b in range(dim)) for a in range(dim)
-        )
-        return self.device.xp.sqrt(sum(rate * rate for rate in along))
+        axes = range(self.mesh.dim)
+        rates = (sum(self._inverse_jacobian(a, b) * velocity[b] for b in axes) for a in axes)
+        return self.device.xp.sqrt(sum(rate * rate for rate in rates))
 
 
 def _cofactor(matrix: Array, row: int, column: int) -> Array:
+    """Return a cofactor of the matrices (dim, dim, ...), for a dim of 2 or 3."""
     if len(matrix) == 2:
         return (-1) ** (row + column) * matrix[1 - row, 1 - column]
-    (r, s), (c, d) = (((k + 1) % 3, (k + 2) % 3) for k in (row, column))
-    return matrix[r, c] * matrix[s, d] - matrix[r, d] * matrix[s, c]
+    # Taking the other rows and columns in cyclic order supplies the sign.
+    r1 = (row + 1) % 3
+    r2 = (row + 2) % 3
+    c1 = (column + 1) % 3
+    c2 = (column + 2) % 3
+    return matrix[r1, c1] * matrix[r2, c2] - matrix[r1, c2] * matrix[r2, c1]

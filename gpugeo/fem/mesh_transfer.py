@@ -1,96 +1,128 @@
-"""Carrying fields from one mesh to another."""
+"""The transfer of fields from one mesh to another, after adaptation or remeshing."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from gpugeo.config.names import DEEPEST_LEVEL
 from gpugeo.device import Array
+from gpugeo.device.communicator import Routing
 from gpugeo.fem.space import Space
 from gpugeo.fem.sparse import GroupSums
-from gpugeo.mesh.directory import by_hash
+from gpugeo.mesh.directory import route_by_hash
 from gpugeo.mesh.forest import Forest
+from gpugeo.mesh.groups import Groups
 from gpugeo.mesh.halo import OWNERS
-from gpugeo.mesh.numbering import Groups
 from gpugeo.mesh.partition import PointQuery
 
 
-def _regions(mesh: Forest, other: Forest) -> Array:
-    """For each cell, the curve key of itself or of the larger cell of `other` that holds it."""
+def _region_keys(mesh: Forest, other: Forest) -> Array:
+    """Return the curve key of each cell, or of the larger cell of `other` around it: (cells,)."""
     xp = mesh.device.xp
-    centres = PointQuery(
-        other, *mesh.in_trees(xp.arange(mesh.cells), xp.full((mesh.cells, mesh.dim), 0.5))
-    )
-    shift = mesh.dim * (
-        DEEPEST_LEVEL[mesh.dim]
-        - xp.minimum(mesh.level, centres.from_owners(other.level[centres.cells]))
-    )
-    return mesh.curve >> shift << shift
+    trees, centres = mesh.cell_to_tree(xp.arange(mesh.cells), xp.full((mesh.cells, mesh.dim), 0.5))
+    query = PointQuery(other, trees, centres)
+    coarser_level = xp.minimum(mesh.level, query.from_owners(other.level[query.cells]))
+    finer_bits = mesh.dim * (DEEPEST_LEVEL[mesh.dim] - coarser_level)
+    return (mesh.curve >> finer_bits) << finer_bits
+
+
+class _RegionSums:
+    """Sums over the common regions of two forests on the same roots.
+
+    A region is a cell of one mesh together with the cells of the other that it covers: a cell that
+    was kept, split or merged. Its cells may lie on several ranks.
+    """
+
+    def __init__(self, old: Forest, new: Forest) -> None:
+        self._device = new.device
+        self._old_cells = old.cells
+        xp = self._device.xp
+        keys = xp.concatenate([_region_keys(old, new), _region_keys(new, old)])
+        self._routing: Routing | None = None
+        if new.comm.size > 1:
+            self._routing = route_by_hash(new.comm, self._device.to_host(keys))
+        regions = Groups.by_value(xp, self._send(keys))
+        self._region_numbers = regions.numbers
+        self._sums = GroupSums(self._device, regions.numbers, regions.count)
+
+    def _send(self, values: Array) -> Array:
+        """Send each cell's value to the rank that sums its region, and return those received."""
+        if self._routing is None:
+            return values
+        return self._device.asarray(self._routing.forward(self._device.to_host(values)))
+
+    def _send_back(self, answers: Array) -> Array:
+        if self._routing is None:
+            return answers
+        return self._device.asarray(self._routing.back(self._device.to_host(answers)))
+
+    def __call__(self, on_old: Array, on_new: Array) -> Array:
+        """Return, for each new cell, the sum of the values on its region's old and new cells."""
+        values = self._send(self._device.xp.concatenate([on_old, on_new]))
+        sums = self._send_back(self._sums(values)[self._region_numbers])
+        return sums[self._old_cells :]
 
 
 class MeshTransfer:
-    """From the Q2 space `old` to `new`, on another forest over the same roots or on other roots."""
+    """The transfer from the Q2 space `old` to `new`, whose meshes may have different roots."""
 
     def __init__(self, old: Space, new: Space) -> None:
-        self.old, self.new, self.device = old, new, new.device
-        self._nested = old.mesh.roots is new.mesh.roots
-        nodes = new.mesh.slot_places(new.holders)
-        where = (
-            new.mesh.in_trees(*nodes)
-            if self._nested
-            else old.mesh.roots.locate(new.mesh.place(*nodes))
-        )
-        self._nodes = PointQuery(old.mesh, *where)
-        self._bubbles = new.cell_nodes[:, 3**new.mesh.dim // 2]
+        self.old = old
+        self.new = new
+        self.device = new.device
+        self._same_roots = old.mesh.roots is new.mesh.roots
+        cells, ref_coords = new.mesh.slot_places(new.holders)
+        if self._same_roots:
+            trees, tree_coords = new.mesh.cell_to_tree(cells, ref_coords)
+        else:
+            trees, tree_coords = old.mesh.roots.locate(new.mesh.place(cells, ref_coords))
+        self._new_nodes = PointQuery(old.mesh, trees, tree_coords)
+        self._centre_nodes = new.cell_nodes[:, 3**new.mesh.dim // 2]
 
     def interpolate(self, field: Array) -> Array:
-        values = self._nodes.from_owners(
-            self.old.sample(field, self._nodes.cells, self._nodes.places)
-        )
+        """Return a field of the old space at the nodes of the new one."""
+        query = self._new_nodes
+        values = query.from_owners(self.old.sample(field, query.cells, query.places))
         self.new.halo.combine(values, OWNERS)
         return values
 
     def cell_values(self, values: Array) -> Array:
-        """Data on cells, (cells,), by the old cell under each new one's centre."""
-        return self._nodes.from_owners(values[self._nodes.cells])[self._bubbles]
+        """Return `values` (old cells,) of the old cell at each new cell's centre: (new cells,)."""
+        query = self._new_nodes
+        return query.from_owners(values[query.cells])[self._centre_nodes]
 
     @cached_property
-    def _over_regions(self) -> Callable[[Array, Array], Array]:
-        """Sums values on old and on new cells over each region, and gives each new cell its own."""
-        device, old, new, comm = self.device, self.old.mesh, self.new.mesh, self.new.mesh.comm
-        keys = device.xp.concatenate([_regions(old, new), _regions(new, old)])
-        routing = by_hash(comm, device.to_host(keys)) if comm.size > 1 else None
-
-        def moved(values: Array, way: str) -> Array:
-            return (
-                device.asarray(getattr(routing, way)(device.to_host(values))) if routing else values
-            )
-
-        groups = Groups.of(device.xp, moved(keys, "forward"))
-        sums = GroupSums(device, groups.numbers, len(groups.starts) - 1)
-
-        def over_regions(on_old: Array, on_new: Array) -> Array:
-            values = moved(device.xp.concatenate([on_old, on_new]), "forward")
-            return moved(sums(values)[groups.numbers], "back")[old.cells :]
-
-        return over_regions
+    def _region_sums(self) -> _RegionSums:
+        return _RegionSums(self.old.mesh, self.new.mesh)
 
     def conserve(self, field: Array) -> Array:
-        """A scalar field interpolated, with its mean restored by the nodes at the cells' centres.
+        """Return a scalar field interpolated to the new space, and corrected to keep its mean.
 
-        On one set of roots the mean is kept in each merged or split cell; in all cases over the
-        whole domain. Constants stay constant, and walls are not touched.
+        The correction goes to the nodes at the cells' centres, whose shape functions are bubbles,
+        so boundary values are untouched. On the same roots the mean is kept in each merged or split
+        cell, and in all cases over the whole domain. Constants stay constant.
         """
-        old, new, result = self.old, self.new, self.interpolate(field)
-        before, shares = old.values(field), new.node_fractions[self._bubbles]
-        if self._nested:
-            summed, was, now = self._over_regions, old.geometry.volume, new.geometry.volume
-            wanted = summed(old.cell_means(before) * was, 0 * now) / summed(was, 0 * now)
-            lacking = summed(0 * was, (wanted - new.cell_means(new.values(result))) * now)
-            result[self._bubbles] = result[self._bubbles] + lacking / summed(
-                0 * was, shares * new.geometry.total_volume
-            )
-        rest = (old.mean(before) - new.mean(new.values(result))) / self.device.total(shares)
-        result[self._bubbles] = result[self._bubbles] + np.float64(rest)
+        old = self.old
+        new = self.new
+        centres = self._centre_nodes
+        result = self.interpolate(field)
+        old_values = old.values(field)
+        bubble_fractions = new.node_fractions[centres]
+
+        if self._same_roots:
+            region_sums = self._region_sums
+            old_volume = old.geometry.volume
+            new_volume = new.geometry.volume
+            old_zeros = 0 * old_volume
+            new_zeros = 0 * new_volume
+            old_integral = region_sums(old.cell_means(old_values) * old_volume, new_zeros)
+            old_mean = old_integral / region_sums(old_volume, new_zeros)
+            new_mean = new.cell_means(new.values(result))
+            deficit = region_sums(old_zeros, (old_mean - new_mean) * new_volume)
+            bubble_integral = region_sums(old_zeros, bubble_fractions * new.geometry.total_volume)
+            result[centres] = result[centres] + deficit / bubble_integral
+
+        mean_deficit = old.mean(old_values) - new.mean(new.values(result))
+        correction = mean_deficit / self.device.total(bubble_fractions)
+        result[centres] = result[centres] + np.float64(correction)
         return result

@@ -1,6 +1,7 @@
-"""Matrix-free operators: a form of `kernels/` on a space, with its coefficients."""
+"""Bilinear forms, their matrix-free operators, and their element matrices."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -18,12 +19,18 @@ class Form:
     name: str
     dim: int
     components: int
+    """The number of components of the unknown field."""
     coefficients: int
+    """The number of coefficients at each quadrature point."""
     tangent: bool = False
+    """Whether the viscous form has the derivative of a nonlinear law, for Newton's method."""
     spring: bool = False
+    """Whether the viscous form has the free-surface stabilisation (FSSA), a vertical damping."""
     drag: bool = False
+    """Whether that same term acts on all components. `spring` is then set too."""
 
     def constants(self, space: Space) -> Constants:
+        """Return the compile-time constants that specialise a kernel to this form on `space`."""
         return space.constants() | {
             "FORM": self.name,
             "TANGENT": int(self.tangent),
@@ -33,99 +40,138 @@ class Form:
 
 
 def viscous_form(dim: int, tangent: bool = False, spring: bool = False, drag: bool = False) -> Form:
-    """A drag is a spring on every component."""
-    count = (spring or drag) + (2 + dim * (dim + 1) if tangent else 1)
-    return Form("viscous", dim, dim, count, tangent, spring or drag, drag)
+    """Return the form of 2 eta e(u) : e(v), where e is the strain rate.
+
+    - `spring` adds the free-surface stabilisation (FSSA) term k u_z v_z, a vertical damping.
+    - `drag` adds the same term on all components, k u . v, which stands for inertia.
+    - `tangent` adds the derivative of a nonlinear law, (n : e(u) + c p) (m : e(v)).
+
+    The coefficients are eta, then k if it is used, then c and the upper triangles of n and m.
+    """
+    has_damping = spring or drag
+    coefficients = 1
+    if has_damping:
+        coefficients += 1
+    if tangent:
+        coefficients += 1 + dim * (dim + 1)
+    return Form("viscous", dim, dim, coefficients, tangent=tangent, spring=has_damping, drag=drag)
 
 
 def darcy_form(dim: int) -> Form:
-    return Form("darcy", dim, 1, dim + 1)
+    """Return the form of sum_a m_a (dp/dx_a) (dq/dx_a) + s p q, with mobilities m_a and then s."""
+    return Form("darcy", dim, components=1, coefficients=dim + 1)
 
 
 def transport_form(dim: int) -> Form:
-    return Form("transport", dim, 1, dim + 3)
+    """Return the SUPG form of advection and diffusion, whose coefficients are u, s, k and tau:
+
+    (s T + u . grad T) v + k grad T . grad v + tau (u . grad v) (s T + u . grad T - k lap T).
+    """
+    return Form("transport", dim, components=1, coefficients=dim + 3)
 
 
 class FormOperator:
-    """The operator of a form, blind to boundary conditions. Vectors are flat, node by node."""
+    """The matrix-free operator A of a form, without boundary conditions.
+
+    Vectors are flat, node by node.
+    """
+
+    nodal: int
+    """The number of leading entries of a vector that belong to nodes, which here is all of them."""
+    packed: Array
+    """The coefficients in the kernels' layout: (batches, coefficients, points, lanes)."""
 
     def __init__(self, space: Space, form: Form, precision: Precision = np.float64) -> None:
-        self.space, self.form, self.precision = space, form, precision
-        self.size = self.nodal = space.nodes * form.components
-        self.batches, nodes = space.layout(precision)
-        shape = (len(nodes), form.coefficients, space.point_shape[1], self.batches.lanes)
+        self.space = space
+        self.form = form
+        self.precision = precision
+        self.size = space.nodes * form.components
+        self.nodal = self.size
+        self.batches, node_table = space.layout(precision)
+        shape = (len(node_table), form.coefficients, space.point_shape[1], self.batches.lanes)
         self.packed = space.device.empty(shape, precision)
-        self._cells = space.cell_arguments(precision)
+        self._cell_arguments = space.cell_arguments(precision)
 
     @property
-    def _kernels(self) -> Array:
+    def _kernels(self) -> SimpleNamespace:
         constants = self.form.constants(self.space)
         return self.space.device.kernels("operator", self.precision, **constants)
 
     def set_coefficients(self, fields: list[Array]) -> None:
-        """fields: the form's coefficients, or the first of them, each (cells, points)"""
+        """Set the form's coefficients, or only the leading ones, each from (cells, points)."""
         pack_coefficients(self.space.mesh, self.batches.cells, fields, self.packed)
 
     def add(self, vector: Array, result: Array, factor: float = 1.0) -> None:
-        """result += factor * A vector"""
-        self.space.scatter(
-            self._kernels.add_action, (*self._cells, self.packed, factor, vector, result), result
-        )
+        """Compute result += factor * A vector."""
+        arguments = (*self._cell_arguments, self.packed, factor, vector, result)
+        self.space.scatter(self._kernels.add_action, arguments, result)
 
     def diagonal(self) -> Array:
+        """Return the diagonal (size,) of the terms of A that are symmetric and positive."""
         result = self.space.device.zeros(self.size, self.precision)
-        self._kernels.add_diagonals(*self._cells, self.packed, result)
+        self._kernels.add_diagonals(*self._cell_arguments, self.packed, result)
         self.space.halo.combine(result)
         return result
 
 
 class ElementMatrices:
-    """Element matrices of a form, or their Galerkin products on a `coarsening` of a Q1 space.
+    """A function from a form's coefficients to its element matrices.
 
-    They are for each cell's own nodes: `Space.constrained` resolves those that hang.
+    Given a `coarsening` of a Q1 space's mesh, the matrices are those of the coarser cells: the
+    Galerkin products, sum of P^T A P over the children, formed without storing the finer matrices.
+    They are for each cell's own nodes: `Space.constrained` eliminates those that hang.
     """
 
     def __init__(self, space: Space, form: Form, coarsening: Coarsening | None = None) -> None:
-        device, xp = space.device, space.device.xp
-        self.space, self._size = space, form.components * space.cell_nodes.shape[1]
-        self._batches = (
-            Batches(coarsening.mesh, np.float64, coloured=False)
-            if coarsening
-            else space.layout()[0]
-        )
-        self._gathers = bool(coarsening and coarsening.gathers)
-        own = self._batches.cells[:, None, :]
-        if coarsening:
-            children = self._batches.interleave(coarsening.nesting.children, np.int32)
-            own = xp.where(own < 0, np.int32(-1), children)
-        constants = form.constants(space) | {"CHILDREN": own.shape[1]}
-        self._kernel = device.kernels("element_matrices", np.float64, **constants).element_matrices
-        self._cells = xp.ascontiguousarray(own.reshape(-1, own.shape[2]))
-        self._present = xp.maximum(self._cells, np.int32(0))
-        self._spans = device.zeros(1)
-        if coarsening:
-            self._spans = self._packed(
-                self._cells, [coarsening.nesting.spans.reshape(space.mesh.cells, -1)]
-            )
+        device = space.device
+        xp = device.xp
+        self.space = space
+        self._matrix_size = form.components * space.cell_nodes.shape[1]
+        self._sum_over_ranks = coarsening is not None and coarsening.replicated
 
-    def _packed(self, cells: Array, fields: list[Array]) -> Array:
-        packed = self.space.device.empty(
-            (len(cells), len(fields), fields[0].shape[1], cells.shape[1])
-        )
+        # `children` is (batches, children, lanes), with -1 for none. Without a coarsening, each
+        # cell is its own only child.
+        if coarsening is None:
+            self._batches, _ = space.layout()
+            children = self._batches.cells[:, None, :]
+        else:
+            self._batches = Batches(coarsening.mesh, np.float64, coloured=False)
+            children = self._batches.interleave(coarsening.nesting.children, np.int32)
+            children = xp.where(self._batches.cells[:, None, :] < 0, np.int32(-1), children)
+        constants = form.constants(space) | {"CHILDREN": children.shape[1]}
+        self._kernel = device.kernels("element_matrices", np.float64, **constants).element_matrices
+        self._children = xp.ascontiguousarray(children.reshape(-1, children.shape[2]))
+        # A missing child has zero coefficients, but needs a valid geometry, and takes cell 0's.
+        self._geometry_cells = xp.maximum(self._children, np.int32(0))
+
+        if coarsening is None:
+            self._spans = device.zeros(1)  # not read
+        else:
+            spans = coarsening.nesting.spans.reshape(space.mesh.cells, -1)
+            self._spans = self._pack(self._children, [spans])
+
+    def _pack(self, cells: Array, fields: list[Array]) -> Array:
+        """Return `fields`, each (cells, k), at `cells` (rows, lanes): (rows, fields, k, lanes)."""
+        rows, lanes = cells.shape
+        packed = self.space.device.empty((rows, len(fields), fields[0].shape[1], lanes))
         pack_coefficients(self.space.mesh, cells, fields, packed)
         return packed
 
     def __call__(self, fields: list[Array]) -> Array:
-        """(cells, size, size), from the coefficients on the fine mesh, each (cells, points)."""
+        """Return the matrices (cells, size, size) for the coefficients `fields` on the space.
+
+        Each field is (cells, points). In a matrix, the components of a node are adjacent.
+        """
         batches = self._batches
-        shapes = self._packed(self._present, [self.space.geometry.table])
-        matrices = self.space.device.zeros((batches.mesh.cells, self._size, self._size))
+        size = self._matrix_size
+        geometry = self._pack(self._geometry_cells, [self.space.geometry.table])
+        matrices = self.space.device.zeros((batches.mesh.cells, size, size))
         self._kernel(
             batches.schedule,
             batches.cells,
-            shapes,
+            geometry,
             self._spans,
-            self._packed(self._cells, fields),
+            self._pack(self._children, fields),
             matrices,
         )
-        return self.space.mesh.comm.sum(matrices) if self._gathers else matrices
+        return self.space.mesh.comm.sum(matrices) if self._sum_over_ranks else matrices

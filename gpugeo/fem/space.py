@@ -1,4 +1,4 @@
-"""Continuous Lagrange spaces, and their fields at quadrature points and elsewhere."""
+"""Continuous Lagrange spaces, and the evaluation and integration of their fields."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,67 +9,91 @@ import numpy as np
 
 from gpugeo.device import Array, Precision
 from gpugeo.device.source import Constants
-from gpugeo.fem.batches import Batches, mark_runs
+from gpugeo.fem.batches import Batches, mark_contiguous_batches
 from gpugeo.fem.geometry import CartesianGeometry, CurvedGeometry, Geometry
 from gpugeo.mesh.forest import Forest
-from gpugeo.mesh.halo import Halo, halo_of
+from gpugeo.mesh.halo import Halo, build_halo
 from gpugeo.mesh.numbering import slot_keys
 from gpugeo.mesh.roots import corner_slots
 
+# `Space.noise` hashes a node's key by rounds of a linear congruential step and an xorshift.
+_NOISE_KEY_MODULUS = 2147483629
+"""A prime just under 2^31, which folds a 64-bit key into the hash's 31 bits of state."""
+_NOISE_MULTIPLIERS = (1103515245, 1664525021, 1140671485)
+"""The multiplier of each round."""
+_NOISE_INCREMENT = 12345
+"""The increment of every round."""
+_NOISE_SHIFT = 15
+"""The distance by which every round mixes the high bits into the low ones."""
+
 
 class Space:
-    """Q1 or Q2 on a mesh. A field is (nodes,) or (nodes, components).
+    """The Q1 or Q2 finite element space on a mesh. A field is (nodes,) or (nodes, components).
 
     Data at quadrature points is (cells, points), with any components in front. A Q1 space shares
-    the geometry and the batches of a `quadratic` one, without which it can only be assembled.
+    the geometry and the batches of the Q2 space `quadratic`; without one, it serves only for
+    assembled operators.
     """
 
+    nodes: int
+    """The number of nodes on this rank, ghost nodes included."""
+    cell_nodes: Array
+    """Each cell's nodes, with the parent's in place of one that hangs: (cells, nodes a cell)."""
+    holders: Array
+    """An element node at each node, as in `Numbering.representatives`: (nodes,)."""
+    point_shape: tuple[int, int]
+    """The shape (cells, points) of scalar data at the quadrature points."""
+
     def __init__(self, mesh: Forest, degree: int = 2, quadratic: "Space | None" = None) -> None:
-        self.mesh, self.device, self.degree = mesh, mesh.device, degree
-        self.cell_nodes, self.holders = mesh.numbering.cell_nodes, mesh.numbering.holders
+        self.mesh = mesh
+        self.device = mesh.device
+        self.degree = degree
         if degree == 1:
-            xp, is_corner = self.device.xp, self.device.zeros(len(self.holders), np.int32)
-            corners = self.cell_nodes[:, self.device.asarray(corner_slots(mesh.dim))]
-            is_corner[corners] = 1
-            self.cell_nodes = xp.ascontiguousarray(
-                (xp.cumsum(is_corner) - 1).astype(np.int32)[corners]
-            )
-            self.holders = self.holders[xp.flatnonzero(is_corner)]
-        self.nodes, self.point_shape = len(self.holders), (mesh.cells, 3**mesh.dim)
-        self.halo: Halo = halo_of(self.device, mesh.comm, lambda: self.keys)
-        self._batches: dict[Precision, Batches] = quadratic._batches if quadratic else {}
-        self._shapes: dict[Precision, Array] = quadratic._shapes if quadratic else {}
-        self._tables: dict[Precision, Array] = {}
-        if quadratic:
+            self.cell_nodes, self.holders = _number_corners(mesh)
+        else:
+            self.cell_nodes = mesh.numbering.cell_nodes
+            self.holders = mesh.numbering.representatives
+        self.nodes = len(self.holders)
+        self.point_shape = (mesh.cells, 3**mesh.dim)
+        self.halo: Halo = build_halo(self.device, mesh.comm, lambda: self.keys)
+
+        # The kernels' tables are made on first use, for each precision.
+        self._node_tables: dict[Precision, Array] = {}
+        self._batches: dict[Precision, Batches] = {}
+        self._geometry_tables: dict[Precision, Array] = {}
+        if quadratic is not None:
+            self._batches = quadratic._batches
+            self._geometry_tables = quadratic._geometry_tables
             self.geometry = quadratic.geometry
 
     @cached_property
     def keys(self) -> Array:
-        """(nodes,): the same for a node on every rank and under every partition."""
+        """A 64-bit key for each node, equal on every rank and under every partition: (nodes,)."""
         return slot_keys(self.mesh, self.holders)
 
     @cached_property
     def total_nodes(self) -> int:
-        own = (
-            self.nodes
-            if self.halo.shared is None
-            else int(self.halo.owned_part(self.device.xp.ones(self.nodes)).sum())
-        )
-        return sum(self.mesh.comm.gather(own))
+        """The number of distinct nodes over all ranks."""
+        owned = self.nodes
+        if self.halo.shared is not None:
+            owned = int(self.halo.owned_part(self.device.xp.ones(self.nodes)).sum())
+        return sum(self.mesh.comm.gather(owned))
 
-    def noise(self, width: int = 1) -> Array:
-        """A flat field of values in [-1/2, 1/2) with no pattern, the same under every partition."""
-        state = (self.keys % 2147483629)[:, None] * width + self.device.xp.arange(width)
-        for multiplier in (1103515245, 1664525021, 1140671485):
-            state &= 2**31 - 1
+    def noise(self, components: int = 1) -> Array:
+        """Return a flat pseudo-random field in [-1/2, 1/2), the same under every partition."""
+        xp = self.device.xp
+        low_31_bits = 2**31 - 1
+        state = (self.keys % _NOISE_KEY_MODULUS)[:, None] * components + xp.arange(components)
+        for multiplier in _NOISE_MULTIPLIERS:
+            state &= low_31_bits
             state *= multiplier
-            state += 12345
-            state &= 2**31 - 1
-            state ^= state >> 15
+            state += _NOISE_INCREMENT
+            state &= low_31_bits
+            state ^= state >> _NOISE_SHIFT
         return (state / 2**31 - 0.5).ravel()
 
-    def _on_rim(self) -> Array | None:
-        """(cells,): whether each names a node that another rank has too."""
+    def _touches_halo(self) -> Array | None:
+        """Return whether each cell has a node that another rank shares; None on a single rank."""
         if self.halo.shared is None:
             return None
         is_shared = self.device.zeros(self.nodes, bool)
@@ -77,161 +101,227 @@ class Space:
         return is_shared[self.cell_nodes].any(axis=1)
 
     def scatter(self, kernel: Any, arguments: Sequence[Any], result: Array) -> None:
-        """Run a cell kernel that adds to `result`; the interior's work hides the messages."""
-        schedule, *rest = arguments
+        """Run a cell kernel that adds to the nodal vector `result`, and sum that over ranks.
+
+        `arguments` start with the schedule. Cells with shared nodes run first, so that the work on
+        interior cells overlaps the halo exchange.
+        """
+        schedule, *other_arguments = arguments
         if self.halo.shared is None:
-            return kernel(schedule, *rest)
-        rim, interior = schedule.rim_and_interior()
+            kernel(schedule, *other_arguments)
+            return
+        halo_cells, interior_cells = schedule.rim_and_interior()
         self.halo.zero_ghosts(result)
-        kernel(rim, *rest)
-        return self.halo.combine(result, meanwhile=lambda: kernel(interior, *rest))
+        kernel(halo_cells, *other_arguments)
+        self.halo.combine(result, overlap=lambda: kernel(interior_cells, *other_arguments))
 
     def constants(self) -> Constants:
+        """Return the compile-time constants that specialise a kernel to this space."""
         return {"DIM": self.mesh.dim, "DEGREE": self.degree, "CURVED": int(self.mesh.roots.curved)}
 
     def layout(self, precision: Precision = np.float64) -> tuple[Batches, Array]:
-        """The batches for a precision, and their table of nodes, as `kernels/cell.cuh` has it."""
+        """Return the batches for a precision, and the table of nodes that `kernels/cell.cuh` reads.
+
+        The table is (batches, nodes a cell + 1, lanes). Its last row is the mask of hanging nodes.
+        """
         if precision not in self._batches:
-            self._batches[precision] = Batches(self.mesh, precision, on_rim=self._on_rim())
+            touches_halo = self._touches_halo()
+            self._batches[precision] = Batches(self.mesh, precision, touches_halo=touches_halo)
         batches = self._batches[precision]
-        if precision not in self._tables:
-            table = self.device.xp.concatenate(
-                [self.cell_nodes, self.mesh.numbering.masks[:, None]], axis=1
-            )
-            self._tables[precision] = batches.interleave(table, np.int32)
+        if precision not in self._node_tables:
+            masks = self.mesh.numbering.hanging_masks
+            by_cell = self.device.xp.concatenate([self.cell_nodes, masks[:, None]], axis=1)
+            self._node_tables[precision] = batches.interleave(by_cell, np.int32)
             if batches.lanes > 1:
-                mark_runs(self._tables[precision], self.degree)
-        return batches, self._tables[precision]
+                mark_contiguous_batches(self._node_tables[precision], self.degree)
+        return batches, self._node_tables[precision]
 
     def cell_arguments(self, precision: Precision = np.float64) -> tuple[object, ...]:
-        """What a cell kernel takes first: its schedule, cells, nodes and shapes."""
-        batches, nodes = self.layout(precision)
-        if precision not in self._shapes:
-            self._shapes[precision] = batches.interleave(self.geometry.table, precision)
-        return batches.schedule, batches.cells, nodes, self._shapes[precision]
+        """Return the first arguments of every cell kernel: schedule, cells, nodes and geometry."""
+        batches, node_table = self.layout(precision)
+        if precision not in self._geometry_tables:
+            self._geometry_tables[precision] = batches.interleave(self.geometry.table, precision)
+        return batches.schedule, batches.cells, node_table, self._geometry_tables[precision]
 
     def coordinates(self) -> Array:
-        """(nodes, dim)"""
+        """Return the physical coordinates of the nodes: (nodes, dim)."""
         return self.mesh.place(*self.mesh.slot_places(self.holders))
 
     @cached_property
     def geometry(self) -> Geometry:
+        """The geometry of the cells at the quadrature points."""
         mesh = self.mesh
         if not mesh.roots.curved:
             return CartesianGeometry(mesh)
-        # On unit cubes, a field's gradient is its derivative along the cell's own axes.
-        batches, nodes = self.layout()
-        units = batches.interleave(self.device.xp.ones((mesh.cells, mesh.dim)), np.float64)
-        kernels = self.device.kernels(
-            "fields", np.float64, **self.constants() | {"CURVED": 0, "WIDTH": mesh.dim}
-        )
+        # With every cell taken as a unit cube, the gradient of the coordinates is the Jacobian.
+        batches, node_table = self.layout()
+        unit_cubes = batches.interleave(self.device.xp.ones((mesh.cells, mesh.dim)), np.float64)
+        constants = self.constants() | {"CURVED": 0, "WIDTH": mesh.dim}
+        kernels = self.device.kernels("fields", np.float64, **constants)
         points = self.device.empty((mesh.dim, *self.point_shape))
         jacobian = self.device.empty((mesh.dim, *points.shape))
         kernels.evaluate_field(
-            batches.schedule, batches.cells, nodes, units, self.coordinates(), points[0].size,
-            True, points, True, jacobian,
-        )  # fmt: skip
+            batches.schedule,
+            batches.cells,
+            node_table,
+            unit_cubes,
+            self.coordinates(),
+            self._point_count,
+            True,  # evaluate the values
+            points,
+            True,  # and the gradients
+            jacobian,
+        )
         return CurvedGeometry(mesh, points, jacobian)
 
     @property
     def points(self) -> list[Array]:
-        """Each coordinate of the quadrature points."""
+        """The coordinates of the quadrature points: an array (cells, points) for each axis."""
         return self.geometry.points
 
     @cached_property
     def node_fractions(self) -> Array:
-        """Each shape function's share of the whole volume: (nodes,)."""
-        return (
-            self.integrate(self.device.xp.ones((1, *self.point_shape)))[:, 0]
-            / self.geometry.total_volume
-        )
+        """The integral of each shape function (the lumped mass) over the total volume: (nodes,)."""
+        lumped_mass = self.integrate(self.device.xp.ones((1, *self.point_shape)))[:, 0]
+        return lumped_mass / self.geometry.total_volume
 
     @cached_property
     def node_shares(self) -> Array:
-        """The same, but zero at nodes that another rank owns: the weights for sums over nodes."""
+        """The weights for a mean over the nodes of all ranks: `node_fractions`, 0 at ghosts."""
         return self.halo.owned_part(self.node_fractions)
 
     def mean(self, values: Array) -> float:
-        """The volume mean of data at quadrature points."""
+        """Return the volume mean of `values` (cells, points) over the whole domain."""
         return self.device.total(self.geometry.cell_shares(values))
 
     def cell_means(self, values: Array) -> Array:
-        """(cells,)"""
+        """Return the volume mean of `values` (cells, points) in each cell: (cells,)."""
         geometry = self.geometry
         return geometry.cell_shares(values) * (geometry.total_volume / geometry.volume)
 
     def values(self, field: Array) -> Array:
-        """(cells, points) for a scalar field, else (components, cells, points)."""
+        """Return a field at the quadrature points.
+
+        The shape is (cells, points) for a scalar field, and else (components, cells, points).
+        """
         return self._evaluate(field, gradients=False)
 
     def gradients(self, field: Array) -> Array:
-        """(dim, cells, points) for a scalar field, else (components, dim, cells, points)."""
+        """Return a field's gradient at the quadrature points.
+
+        The shape is (dim, cells, points) for a scalar field, and else has the components in front.
+        """
         return self._evaluate(field, gradients=True)
 
     def _evaluate(self, field: Array, gradients: bool) -> Array:
-        axes = (self.mesh.dim,) if gradients else ()
-        result = self.device.empty((*field.shape[1:], *axes, *self.point_shape))
-        self._kernels(field.size // self.nodes).evaluate_field(
-            *self.cell_arguments(), field, self._plane, not gradients, result, gradients, result
-        )
+        derivative_axes = (self.mesh.dim,) if gradients else ()
+        result = self.device.empty((*field.shape[1:], *derivative_axes, *self.point_shape))
+        # The kernel takes a flag and an array for the values, and again for the gradients.
+        outputs = (not gradients, result, gradients, result)
+        kernels = self._field_kernels(components=field.size // self.nodes)
+        kernels.evaluate_field(*self.cell_arguments(), field, self._point_count, *outputs)
         return result
 
     def integrate(self, values: Array | None, fluxes: Array | None = None) -> Array:
-        """The integral of `values . v + fluxes : grad v` for each test function v.
+        """Return the integral of values . v + fluxes : grad v, for each test function v.
 
-        values: (components, cells, points); fluxes: (components, dim, cells, points);
-        returns (nodes, components).
+        `values` is (components, cells, points) and `fluxes` is (components, dim, cells, points);
+        one of them may be None. The result is (nodes, components).
         """
-        given: Array = fluxes if values is None else values
-        result = self.device.zeros((self.nodes, len(given)))
-        self._kernels(len(given)).integrate_field(
-            *self.cell_arguments(), self._plane, values is not None, given, fluxes is not None,
-            given if fluxes is None else fluxes, result,
-        )  # fmt: skip
+        # The kernel takes a flag and an array for each term. It does not read an absent term's
+        # array, so the other stands in.
+        value_array: Array = fluxes if values is None else values
+        flux_array = value_array if fluxes is None else fluxes
+        inputs = (values is not None, value_array, fluxes is not None, flux_array)
+        components = len(value_array)
+        result = self.device.zeros((self.nodes, components))
+        kernels = self._field_kernels(components)
+        kernels.integrate_field(*self.cell_arguments(), self._point_count, *inputs, result)
         self.halo.combine(result)
         return result
 
     def recovered(self, values: Array) -> Array:
-        """A continuous field (nodes, components) near `values` (components, cells, points)."""
+        """Return the L2 projection, with lumped mass, of `values` (components, cells, points).
+
+        The result is a continuous field, (nodes, components).
+        """
         return self.integrate(values) / (self.node_fractions * self.geometry.total_volume)[:, None]
 
     @property
-    def _plane(self) -> int:
+    def _point_count(self) -> int:
+        """The number of quadrature points on this rank, which is the stride between components."""
         return self.point_shape[0] * self.point_shape[1]
 
-    def _kernels(self, width: int) -> SimpleNamespace:
-        return self.device.kernels("fields", np.float64, **self.constants(), WIDTH=width)
+    def _field_kernels(self, components: int) -> SimpleNamespace:
+        return self.device.kernels("fields", np.float64, **self.constants(), WIDTH=components)
 
     @property
-    def _sampling(self) -> SimpleNamespace:
+    def _sampling_kernels(self) -> SimpleNamespace:
         return self.device.kernels("sampling", DIM=self.mesh.dim, DEGREE=self.degree)
 
-    def sample(self, field: Array, cells: Array, places: Array) -> Array:
-        """A field at `places` (n, dim), from 0 to 1, in `cells` (n,): (n,) or (n, components)."""
+    def sample(self, field: Array, cells: Array, ref_coords: Array) -> Array:
+        """Return a field at `ref_coords` (n, dim) in `cells` (n,): (n,) or (n, components)."""
         values = self.device.empty((len(cells), *field.shape[1:]))
-        self._sampling.sample(
-            len(cells), cells, self.device.asarray(places), self.mesh.numbering.masks,
-            self.cell_nodes, field.size // self.nodes, field, values,
-        )  # fmt: skip
+        self._sampling_kernels.sample(
+            len(cells),
+            cells,
+            self.device.asarray(ref_coords),
+            self.mesh.numbering.hanging_masks,
+            self.cell_nodes,
+            field.size // self.nodes,
+            field,
+            values,
+        )
         return values
 
-    def sampling_entries(self, cells: Array, places: Array) -> tuple[Array, Array, Array]:
-        """Rows, columns and weights of the matrix that does what `sample` does."""
-        width = self.cell_nodes.shape[1]
-        weights = self.device.empty(len(cells) * width)
-        masks = self.mesh.numbering.masks
-        self._sampling.shape_weights(len(cells), cells, self.device.asarray(places), masks, weights)
-        kept = self.device.xp.flatnonzero(weights)
-        return kept // width, self.cell_nodes[cells[kept // width], kept % width], weights[kept]
+    def interpolation_entries(self, cells: Array, ref_coords: Array) -> tuple[Array, Array, Array]:
+        """Return the rows, columns and values of the sparse matrix (n, nodes) of `sample`."""
+        nodes_per_cell = self.cell_nodes.shape[1]
+        weights = self.device.empty(len(cells) * nodes_per_cell)
+        masks = self.mesh.numbering.hanging_masks
+        self._sampling_kernels.shape_weights(
+            len(cells), cells, self.device.asarray(ref_coords), masks, weights
+        )
+        nonzeros = self.device.xp.flatnonzero(weights)
+        rows = nonzeros // nodes_per_cell
+        columns = self.cell_nodes[cells[rows], nonzeros % nodes_per_cell]
+        return rows, columns, weights[nonzeros]
 
     def constrained(self, matrices: Array, rows: bool = True) -> Array:
-        """Element matrices (cells, rows, columns) for the nodes that `cell_nodes` names."""
-        numbering, (cells, height, width) = self.mesh.numbering, matrices.shape
+        """Return element `matrices` (cells, height, width) with the hanging nodes eliminated.
+
+        If C interpolates a cell's own nodes from its `cell_nodes`, the result is C^T A C. Without
+        `rows` it is A C, for matrices whose rows do not belong to nodes.
+        """
+        numbering = self.mesh.numbering
         if not numbering.hangs:
             return matrices
-        matrices, components = matrices.copy(), width // self.cell_nodes.shape[1]
-        for before, after in [(height, components), *[(1, components * width)] * rows]:
-            self._sampling.constrain_matrices(
-                cells * before * after, numbering.masks, before, after, matrices
+        matrices = matrices.copy()
+        cells, height, width = matrices.shape
+        components = width // self.cell_nodes.shape[1]
+
+        def constrain_axis(before: int, after: int) -> None:
+            """Apply C^T along the node axis of `matrices`, seen as (cells, before, node, after)."""
+            self._sampling_kernels.constrain_matrices(
+                cells * before * after, numbering.hanging_masks, before, after, matrices
             )
+
+        constrain_axis(before=height, after=components)
+        if rows:
+            constrain_axis(before=1, after=components * width)
         return matrices
+
+
+def _number_corners(mesh: Forest) -> tuple[Array, Array]:
+    """Return the Q1 nodes of each cell (cells, 2^dim), and an element node at each (nodes,).
+
+    The Q1 nodes are the Q2 nodes at the cells' corners, in the same order.
+    """
+    device = mesh.device
+    xp = device.xp
+    numbering = mesh.numbering
+    corners = numbering.cell_nodes[:, device.asarray(corner_slots(mesh.dim))]
+    is_corner = device.zeros(len(numbering.representatives), np.int32)
+    is_corner[corners] = 1
+    cell_nodes = xp.ascontiguousarray((xp.cumsum(is_corner) - 1).astype(np.int32)[corners])
+    return cell_nodes, numbering.representatives[xp.flatnonzero(is_corner)]

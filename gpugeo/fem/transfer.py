@@ -1,4 +1,7 @@
-"""The multigrid's spaces below a Q2 space, with prolongation and restriction between them."""
+"""The multigrid hierarchy below a Q2 space, with prolongation and restriction between its levels.
+
+The first level is Q1 on the same mesh. The others are Q1 on ever coarser meshes.
+"""
 
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -12,84 +15,114 @@ from gpugeo.fem.sparse import SparseMatrix
 from gpugeo.mesh.forest import Coarsening
 
 
-class Level:
-    """A Q1 space, and its transfers from and to the finer space above, which contains it.
+class MultigridLevel:
+    """A Q1 `space`, and its transfers to and from the space `fine` above it, which contains it.
 
     Without a `coarsening`, both lie on one mesh. All solvers on a mesh share its levels.
     """
 
-    def __init__(self, fine: Space, space: Space, coarsening: Coarsening | None) -> None:
-        self.space, device = space, space.device
-        self._gatherer = fine.mesh.comm if coarsening and coarsening.gathers else None
-        cells, places = fine.mesh.slot_places(fine.holders)
-        if coarsening:
-            spans = coarsening.nesting.spans[cells]
-            cells, places = (
-                coarsening.nesting.parents[cells],
-                (1 - places) * spans[:, 0] + places * spans[:, 1],
-            )
-        rows, columns, weights = space.sampling_entries(cells, places)
-        self.prolongation = SparseMatrix(device, fine.nodes, (rows, columns, weights))
-        if fine.halo.shared is not None:
-            owned = device.xp.flatnonzero(fine.halo.owned_part(device.xp.ones(fine.nodes))[rows])
-            rows, columns, weights = rows[owned], columns[owned], weights[owned]
-        self._restriction = SparseMatrix(device, space.nodes, (columns, rows, weights))
-        same = device.xp.flatnonzero(weights == 1)
-        self._twins = columns[same], rows[same]
+    prolongation: SparseMatrix
+    """The matrix P that interpolates from this level's nodes to the finer space's."""
 
-    def _complete(self, partial: Array) -> None:
-        self._gatherer.sum(partial) if self._gatherer else self.space.halo.combine(partial)
+    def __init__(self, fine: Space, space: Space, coarsening: Coarsening | None) -> None:
+        self.space = space
+        device = space.device
+        xp = device.xp
+        self._fine_comm = fine.mesh.comm
+        self._is_replicated = coarsening is not None and coarsening.replicated
+
+        cells, ref_coords = fine.mesh.slot_places(fine.holders)
+        if coarsening is not None:
+            spans = coarsening.nesting.spans[cells]
+            cells = coarsening.nesting.parents[cells]
+            ref_coords = (1 - ref_coords) * spans[:, 0] + ref_coords * spans[:, 1]
+        fine_nodes, coarse_nodes, weights = space.interpolation_entries(cells, ref_coords)
+        self.prolongation = SparseMatrix(device, fine.nodes, fine_nodes, coarse_nodes, weights)
+
+        # Restriction is summed over ranks, so only the owner of a fine node may contribute it.
+        if fine.halo.shared is not None:
+            owned = xp.flatnonzero(fine.halo.owned_part(xp.ones(fine.nodes))[fine_nodes])
+            fine_nodes = fine_nodes[owned]
+            coarse_nodes = coarse_nodes[owned]
+            weights = weights[owned]
+        self._restriction = SparseMatrix(device, space.nodes, coarse_nodes, fine_nodes, weights)
+
+        coincident = xp.flatnonzero(weights == 1)
+        self._injection_targets = coarse_nodes[coincident]
+        self._injection_sources = fine_nodes[coincident]
+
+    def _sum_over_ranks(self, partial: Array) -> None:
+        """Complete, in place, a field to which each rank has added its own fine nodes."""
+        if self._is_replicated:
+            self._fine_comm.sum(partial)
+        else:
+            self.space.halo.combine(partial)
 
     def restrict(self, fine: Array, coarse: Array) -> None:
-        """The transpose of `prolongation`."""
+        """Compute coarse = P^T fine."""
         self._restriction.multiply(fine, coarse)
-        self._complete(coarse)
+        self._sum_over_ranks(coarse)
 
     def injected(self, fine: Array) -> Array:
-        """A field (fine nodes, components) at the nodes of this level."""
+        """Return the values of `fine` (fine nodes, components) at this level's nodes."""
         coarse = self.space.device.zeros((self.space.nodes, fine.shape[1]))
-        coarse[self._twins[0]] = fine[self._twins[1]]
-        self._complete(coarse)
+        coarse[self._injection_targets] = fine[self._injection_sources]
+        self._sum_over_ranks(coarse)
         return coarse
 
     @property
     def is_gathered_next(self) -> bool:
-        """Then the next level is this one again, and does its smoothing."""
-        return self.space.mesh.comm.size > 1 and bool(self.coarser and self.coarser._gatherer)
+        """Whether the next level is this one replicated on every rank, and does its smoothing."""
+        if self.space.mesh.comm.size == 1:
+            return False
+        return self.coarser is not None and self.coarser._is_replicated
 
     @cached_property
-    def coarser(self) -> "Level | None":
+    def coarser(self) -> "MultigridLevel | None":
+        """The next coarser level, or None if this is the coarsest."""
         coarsening = self.space.mesh.coarsening
         if coarsening is None:
             return None
-        return Level(self.space, Space(coarsening.mesh, degree=1), coarsening)
+        return MultigridLevel(self.space, Space(coarsening.mesh, degree=1), coarsening)
 
     @cached_property
     def pattern(self) -> Pattern:
+        """The sparsity pattern of operators that are assembled on this level."""
         return Pattern(self.space)
 
-    def coarse_free(self, free: Array) -> Array:
-        """Which values here are free, (nodes, components): those that move no fixed finer one."""
-        touched = self.space.device.empty((self.space.nodes, free.shape[1]), np.float32)
-        self.restrict(self.space.device.asarray(~free, np.float32), touched)
-        return touched == 0
+    def coarsen_free_mask(self, fine_free: Array) -> Array:
+        """Return the mask (nodes, components) of this level's free unknowns.
+
+        An unknown is free if its prolongation changes none that `fine_free` fixes.
+        """
+        device = self.space.device
+        fixed_weight = device.empty((self.space.nodes, fine_free.shape[1]), np.float32)
+        self.restrict(device.asarray(~fine_free, np.float32), fixed_weight)
+        return fixed_weight == 0
 
 
-_FIRST_LEVELS: WeakKeyDictionary[Space, Level] = WeakKeyDictionary()
+_FIRST_LEVELS: WeakKeyDictionary[Space, MultigridLevel] = WeakKeyDictionary()
+"""The hierarchy below each Q2 space, which lives as long as the space does."""
 
 
-def first_level(space: Space) -> Level:
-    """Q1 on the mesh of `space`."""
+def first_level(space: Space) -> MultigridLevel:
+    """Return the level that is Q1 on the mesh of the Q2 `space`."""
     if space not in _FIRST_LEVELS:
-        _FIRST_LEVELS[space] = Level(space, Space(space.mesh, degree=1, quadratic=space), None)
+        linear = Space(space.mesh, degree=1, quadratic=space)
+        _FIRST_LEVELS[space] = MultigridLevel(space, linear, None)
     return _FIRST_LEVELS[space]
 
 
-def levels_below(space: Space, nodes: float) -> list[Level]:
-    """The first level and coarser ones, until one is whole on a rank and has at most `nodes`."""
-    levels = [first_level(space)]
-    while (
-        (last := levels[-1]).space.nodes > nodes or last.space.mesh.comm.size > 1
-    ) and last.coarser:
-        levels.append(last.coarser)
+def levels_below(space: Space, max_coarsest_nodes: float) -> list[MultigridLevel]:
+    """Return the levels below `space`, from fine to coarse.
+
+    They end at the first that is whole on each rank and small enough, or else at the coarsest.
+    """
+    level = first_level(space)
+    levels = [level]
+    while level.space.nodes > max_coarsest_nodes or level.space.mesh.comm.size > 1:
+        if level.coarser is None:
+            break
+        level = level.coarser
+        levels.append(level)
     return levels

@@ -1,4 +1,4 @@
-"""The roots that a model describes."""
+"""Construction of a mesh from a model's `mesh` section, or from a checkpoint."""
 
 import math
 from collections.abc import Callable
@@ -15,60 +15,94 @@ from gpugeo.errors import InputError
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.gmsh_mesh import read_gmsh
 from gpugeo.mesh.lattice import Box
-from gpugeo.mesh.partition import in_order, partitioned_forest
+from gpugeo.mesh.partition import partitioned_forest, sorted_forest
 from gpugeo.mesh.roots import Roots
 from gpugeo.mesh.spherical import Sector, Shell
 from gpugeo.mesh.unstructured import Unstructured
 
-Grader = Callable[[Formula, np.ndarray], np.ndarray]
-"""Evaluates a grading formula at fractions from 0 to 1."""
+GradingEvaluator = Callable[[Formula, np.ndarray], np.ndarray]
+"""A function that evaluates a grading formula at fractions s, from 0 to 1, of an axis."""
+
+MIN_RELATIVE_WIDTH = 1e-12
+"""A cell narrower than this, relative to the coordinates along its axis, has no width."""
 
 
-def build_roots(config: Mesh, device: Device, grader: Grader) -> Roots:
+def build_roots(config: Mesh, device: Device, evaluate_grading: GradingEvaluator) -> Roots:
+    """Return the coarse mesh that `config` describes: a file's cells, a box, sector or shell."""
     if config.file:
         return Unstructured(device, read_gmsh(Path(config.file)), radial=config.gravity == "radial")
-    cells, dim = config.lattice, len(config.lattice)
+    edges = _grid_lines(config, evaluate_grading)
+    if config.shape == "box":
+        names = axis_names(len(edges))
+        return Box(device, edges, sorted({names.index(name) for name in config.periodic}))
+    if config.shape == "shell" and not config.sector:
+        return Shell(device, config.lattice[0], edges[-1])
+    return Sector(device, edges, whole=not config.sector)
+
+
+def restore_mesh(
+    stored: dict[str, Any], config: Mesh, device: Device, evaluate_grading: GradingEvaluator
+) -> Forest:
+    """Return the forest that `Forest.stored` saved.
+
+    A mesh file is not read again, since it may have changed. If `stored["anew"]` is set, the leaves
+    may be in any order and on any rank, and are sorted and partitioned.
+    """
+    if stored["roots"]:
+        roots: Roots = Unstructured.from_checkpoint(device, stored["roots"])
+    else:
+        roots = build_roots(config, device, evaluate_grading)
+    tree, level, position = stored["leaves"]
+    leaves = (tree, level, position)
+    comm = device.communicator
+    if not stored.get("anew"):
+        return Forest(roots, leaves, comm)
+    if comm.size == 1:
+        return sorted_forest(roots, [device.to_host(table) for table in leaves], comm)
+    return partitioned_forest(roots, leaves, comm)
+
+
+def _grid_lines(config: Mesh, evaluate_grading: GradingEvaluator) -> list[np.ndarray]:
+    """Return the grid lines along each axis: Cartesian in a box, else angles and then radius."""
+    dim = len(config.lattice)
     gradings: Any = config.grading if isinstance(config.grading, tuple) else (config.grading,) * dim
     if config.shape == "box":
-        starts, lengths = config.origin or (0.0,) * dim, config.size or (1.0,) * dim
+        starts = config.origin or (0.0,) * dim
+        lengths = config.size or (1.0,) * dim
     else:
         assert config.radii is not None
-        spans = [math.radians(angle) for angle in config.sector or [360.0] * (dim - 1)]
-        starts = (*(-span / 2 for span in spans), config.radii[0])
-        lengths = (*spans, config.radii[1] - config.radii[0])
-        gradings = (*[1.0] * (dim - 1), config.grading)
+        angles = [math.radians(angle) for angle in config.sector or [360.0] * (dim - 1)]
+        starts = (*(-angle / 2 for angle in angles), config.radii[0])
+        lengths = (*angles, config.radii[1] - config.radii[0])
+        gradings = (*[1.0] * (dim - 1), config.grading)  # only the radius is graded
+
     edges = []
-    for count, start, length, grading in zip(cells, starts, lengths, gradings, strict=True):
-        edges.append(start + length * _grid_lines(count, grading, grader))
-        if not np.diff(edges[-1]).min() > 1e-12 * max(abs(start), length):
+    for cells, start, length, grading in zip(
+        config.lattice, starts, lengths, gradings, strict=True
+    ):
+        lines = start + length * _graded_fractions(cells, grading, evaluate_grading)
+        # The negation also catches NaN.
+        if not np.diff(lines).min() > MIN_RELATIVE_WIDTH * max(abs(start), length):
             raise InputError(
                 "gives cells with no width. Use a milder grading, or a formula that rises with s.",
                 "mesh.grading" if grading != 1 else "mesh.origin",
             )
-    if config.shape == "box":
-        return Box(device, edges, sorted({axis_names(dim).index(name) for name in config.periodic}))
-    if config.shape == "shell" and not config.sector:
-        return Shell(device, cells[0], edges[-1])
-    return Sector(device, edges, whole=not config.sector)
+        edges.append(lines)
+    return edges
 
 
-def restore_mesh(stored: dict[str, Any], config: Mesh, device: Device, grader: Grader) -> Forest:
-    """From what `Forest.stored` gave. A mesh file is not read again: it may have changed."""
-    listed = stored["roots"]
-    roots = Unstructured.restored(device, listed) if listed else build_roots(config, device, grader)
-    (tree, level, position), comm = stored["leaves"], device.communicator
-    if not stored.get("anew"):
-        return Forest(roots, (tree, level, position), comm)
-    if comm.size == 1:
-        return in_order(roots, list(map(device.to_host, stored["leaves"])), comm)
-    return partitioned_forest(roots, (tree, level, position), comm)
+def _graded_fractions(
+    cells: int, grading: Formula, evaluate_grading: GradingEvaluator
+) -> np.ndarray:
+    """Return the grid lines (cells + 1,) of one axis, scaled to run from 0 to 1.
 
-
-def _grid_lines(cells: int, grading: Formula, grader: Grader) -> np.ndarray:
-    """From 0 to 1. A ratio g gives s - a sin(2 pi s) / (2 pi), with a = (g - 1) / (g + 1)."""
-    even = np.linspace(0.0, 1.0, cells + 1)
+    `grading` is a formula in the uniform coordinate s, or the ratio g of the spacing in the middle
+    to that at the ends. A ratio gives s - a sin(2 pi s) / (2 pi), with a = (g - 1) / (g + 1).
+    """
+    uniform = np.linspace(0.0, 1.0, cells + 1)
     if isinstance(grading, float):
-        lines = even - (grading - 1) / (grading + 1) * np.sin(math.tau * even) / math.tau
+        amplitude = (grading - 1) / (grading + 1)
+        lines = uniform - amplitude * np.sin(math.tau * uniform) / math.tau
     else:
-        lines = grader(grading, even)
+        lines = evaluate_grading(grading, uniform)
     return np.asarray((lines - lines[0]) / abs(lines[-1] - lines[0]))

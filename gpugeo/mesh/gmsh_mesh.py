@@ -1,4 +1,4 @@
-"""From a Gmsh file to checked cells with named walls."""
+"""Conversion of a Gmsh file into checked quadrilaterals or hexahedra, with named walls."""
 
 import re
 from pathlib import Path
@@ -6,49 +6,29 @@ from pathlib import Path
 import numpy as np
 
 from gpugeo.errors import InputError
-from gpugeo.mesh.gmsh_format import KINDS, Block, MshFile, parse_msh
+from gpugeo.mesh.gmsh_format import ElementBlock, MshFile, parse_msh
 from gpugeo.mesh.locating import jacobians
-from gpugeo.mesh.roots import corner_slots, lattice, node_positions
-from gpugeo.mesh.unstructured import CellList, entity_corners, in_curve_order, number_rows
+from gpugeo.mesh.roots import corner_slots, face_node_indices, node_positions
+from gpugeo.mesh.unstructured import CellList, entity_corners, number_vertex_sets, sort_along_curve
 
-# Gmsh's node numbers, in the order of a lattice with x fastest.
-_ORDER = {
+_LEXICOGRAPHIC_ORDER = {
     3: [0, 1, 3, 2],
     5: [0, 1, 3, 2, 4, 5, 7, 6],
     10: [0, 4, 1, 7, 8, 5, 3, 6, 2],
     12: [
-        0,
-        8,
-        1,
-        9,
-        20,
-        11,
-        3,
-        13,
-        2,
-        10,
-        21,
-        12,
-        22,
-        26,
-        23,
-        15,
-        24,
-        14,
-        4,
-        16,
-        5,
-        17,
-        25,
-        18,
-        7,
-        19,
-        6,
+        0, 8, 1, 9, 20, 11, 3, 13, 2,
+        10, 21, 12, 22, 26, 23, 15, 24, 14,
+        4, 16, 5, 17, 25, 18, 7, 19, 6,
     ],
-}
+}  # fmt: skip
+"""Gmsh's numbers for a cell's nodes, listed with x fastest, for each supported element type."""
+
+FLATNESS_TOLERANCE = 1e-9
+"""A mesh is flat along an axis if its extent there is at most this fraction of the largest."""
 
 
 def read_gmsh(path: Path) -> CellList:
+    """Return the cells of a mesh file, or raise an `InputError` that names the file."""
     try:
         if not path.is_file():
             raise InputError("there is no such file. Check the path.")
@@ -57,118 +37,170 @@ def read_gmsh(path: Path) -> CellList:
         raise InputError(f"{path}: {getattr(error, 'strerror', error)}", "mesh.file") from None
 
 
-def _place(points: np.ndarray) -> str:
+def _describe_centre(points: np.ndarray) -> str:
+    """Return the mean of `points` (n, dim) as text, for a message."""
     return "(" + ", ".join(f"{value:.4g}" for value in points.mean(axis=0)) + ")"
 
 
-class _Nodes:
+class _NodeTable:
+    """A file's nodes, with `coordinates` (nodes, dim). A 2-D mesh lies in the xy or xz plane."""
+
     def __init__(self, file: MshFile, dim: int) -> None:
         self._order = np.argsort(file.node_tags)
-        self._tags, flat = file.node_tags[self._order], np.zeros(3, bool)
-        if len(self._tags):
+        self._sorted_tags = file.node_tags[self._order]
+        is_flat = np.zeros(3, bool)
+        if len(file.node_tags):
             extent = np.ptp(file.coordinates, axis=0)
-            flat = extent <= 1e-9 * extent.max()
-        if dim == 2 and not (flat[1] or flat[2]):
+            is_flat = extent <= FLATNESS_TOLERANCE * extent.max()
+        if dim == 3:
+            axes = [0, 1, 2]
+        elif is_flat[2]:
+            axes = [0, 1]
+        elif is_flat[1]:
+            axes = [0, 2]
+        else:
             raise InputError(
                 "has surfaces but no volume, and is not flat. Mesh the volume, and put it in a "
                 "physical group."
             )
-        self.coordinates = file.coordinates[:, [0, 1, 2] if dim == 3 else [0, 1 if flat[2] else 2]]
+        self.coordinates = file.coordinates[:, axes]
 
-    def indices(self, block: Block) -> np.ndarray:
-        known = np.isin(block.nodes, self._tags).all(axis=1)
-        if not known.all():
+    def indices(self, block: ElementBlock) -> np.ndarray:
+        """Return the rows of `coordinates` for a block's nodes: (elements, nodes an element)."""
+        is_complete = np.isin(block.nodes, self._sorted_tags).all(axis=1)
+        if not is_complete.all():
             raise InputError(
-                f"element {block.tags[~known][0]} names a node that the file lacks. Save the mesh "
-                "again."
+                f"element {block.tags[~is_complete][0]} names a node that the file lacks. Save the "
+                "mesh again."
             )
-        return self._order[np.searchsorted(self._tags, block.nodes)]
+        return self._order[np.searchsorted(self._sorted_tags, block.nodes)]
 
 
 def cells_of(file: MshFile) -> CellList:
-    filled = [block for block in file.blocks if len(block.tags)]
-    dim = max((KINDS[block.kind][1] for block in filled), default=0)
+    """Return the file's elements of the highest dimension as cells, sorted along a Morton curve."""
+    blocks = [block for block in file.blocks if len(block.tags)]
+    dim = max((block.element_type.dim for block in blocks), default=0)
     if dim < 2:
         raise InputError("has no cells. Put the surface or volume in a physical group too.")
-    nodes = _Nodes(file, dim)
-    parts = [_oriented(block, nodes, dim) for block in filled if KINDS[block.kind][1] == dim]
+    nodes = _NodeTable(file, dim)
+    parts = [_block_cells(block, nodes, dim) for block in blocks if block.element_type.dim == dim]
     vertices, coordinates = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+
     # Version 2 lists a cell once for each physical group that it is in.
-    once = np.sort(np.unique(number_rows(vertices), return_index=True)[1])
-    vertices, coordinates = vertices[once], coordinates[once]
-    boundary = [b for b in filled if KINDS[b.kind][1] == dim - 1 and KINDS[b.kind][0] != "triangle"]
-    return in_curve_order(CellList(vertices, coordinates, *_walls(file, boundary, nodes, vertices)))
+    _, first_listed = np.unique(number_vertex_sets(vertices), return_index=True)
+    distinct = np.sort(first_listed)
+    vertices = vertices[distinct]
+    coordinates = coordinates[distinct]
+
+    face_blocks = [
+        block
+        for block in blocks
+        if block.element_type.dim == dim - 1 and block.element_type.name != "triangle"
+    ]
+    face_walls, wall_names = _find_walls(file, face_blocks, nodes, vertices)
+    return sort_along_curve(CellList(vertices, coordinates, face_walls, wall_names))
 
 
-def _oriented(block: Block, nodes: _Nodes, dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """A block's vertices and Q2 nodes, mirrored if most of its cells are left-handed."""
+def _block_cells(block: ElementBlock, nodes: _NodeTable, dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a block's vertices (cells, 2^dim) and the coordinates (cells, 3^dim, dim) of Q2 nodes.
+
+    The cells are mirrored if most of them are left-handed. The Jacobian determinant must then be
+    positive at every node.
+    """
     indices = nodes.indices(block)
-    if block.kind not in _ORDER:
-        name = KINDS[block.kind][0]
-        fix = (
-            "Set Mesh.SecondOrderIncomplete = 0"
-            if "node" in name
-            else "Set Mesh.RecombineAll = 1 and Mesh.SubdivisionAlgorithm = " + str(dim - 1)
-        )
-        raise InputError(
-            f"element {block.tags[0]} at {_place(nodes.coordinates[indices[0]])} is a {name}, one "
-            f"of {len(block.tags)}. Only quadrilaterals and hexahedra are read. {fix}."
-        )
-    indices = indices[:, _ORDER[block.kind]]
+    if block.type_number not in _LEXICOGRAPHIC_ORDER:
+        raise _unsupported_type_error(block, nodes.coordinates[indices[0]])
+    indices = indices[:, _LEXICOGRAPHIC_ORDER[block.type_number]]
     points = nodes.coordinates[indices]
     if indices.shape[1] == 2**dim:
-        points = np.stack([points[:, own].mean(axis=1) for own in entity_corners(dim)], axis=1)
+        # A first-order cell gets its other nodes by interpolation.
+        vertices = indices
+        centres = [points[:, corners].mean(axis=1) for corners in entity_corners(dim)]
+        points = np.stack(centres, axis=1)
     else:
-        indices = indices[:, corner_slots(dim)]
-    signs = np.array(
-        [np.sign(np.linalg.det(jacobians(points, place[None]))) for place in node_positions(dim, 2)]
-    )
+        vertices = indices[:, corner_slots(dim)]
+
+    signs = np.sign([np.linalg.det(jacobians(points, xi[None])) for xi in node_positions(dim, 2)])
     if signs.sum() < 0:
         signs = -signs
-        indices, points = (
-            a.reshape(len(a), -1, n, *a.shape[2:])[:, :, ::-1].reshape(a.shape)
-            for a, n in ((indices, 2), (points, 3))
-        )
-    for bad in np.flatnonzero(signs.min(axis=0) <= 0)[:1]:
+        vertices = _mirror_in_x(vertices, nodes_along_x=2)
+        points = _mirror_in_x(points, nodes_along_x=3)
+    inverted = np.flatnonzero(signs.min(axis=0) <= 0)
+    if len(inverted):
+        first = inverted[0]
         raise InputError(
-            f"element {block.tags[bad]} at {_place(points[bad])} is inverted or not convex, one of "
-            f"{(signs.min(axis=0) <= 0).sum()}. Mend it, or refine or smooth the mesh there."
+            f"element {block.tags[first]} at {_describe_centre(points[first])} is inverted or not "
+            f"convex, one of {len(inverted)}. Mend it, or refine or smooth the mesh there."
         )
-    return indices, points
+    return vertices, points
 
 
-def _walls(
-    file: MshFile, boundary: list[Block], nodes: _Nodes, vertices: np.ndarray
+def _unsupported_type_error(block: ElementBlock, first_element: np.ndarray) -> InputError:
+    """Return the error for a block of other cells, with the Gmsh options that avoid them."""
+    name = block.element_type.name
+    if "node" in name:  # the serendipity elements are named by their number of nodes
+        remedy = "Set Mesh.SecondOrderIncomplete = 0"
+    else:
+        algorithm = block.element_type.dim - 1
+        remedy = f"Set Mesh.RecombineAll = 1 and Mesh.SubdivisionAlgorithm = {algorithm}"
+    return InputError(
+        f"element {block.tags[0]} at {_describe_centre(first_element)} is a {name}, one "
+        f"of {len(block.tags)}. Only quadrilaterals and hexahedra are read. {remedy}."
+    )
+
+
+def _mirror_in_x(table: np.ndarray, nodes_along_x: int) -> np.ndarray:
+    """Return `table` (cells, nodes, ...) with each cell's nodes reversed along its first axis."""
+    lines = table.reshape(len(table), -1, nodes_along_x, *table.shape[2:])
+    return lines[:, :, ::-1].reshape(table.shape)
+
+
+def _find_walls(
+    file: MshFile, face_blocks: list[ElementBlock], nodes: _NodeTable, vertices: np.ndarray
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each face's wall, and the walls' names. Groups that lie inside the domain are no walls."""
+    """Return the wall at each face of each cell, or -1, (cells, 2 dim); and the walls' names.
+
+    A wall is a named physical group of boundary faces. Groups inside the domain are ignored, and
+    a face in several groups belongs to the first.
+    """
     dim = nodes.coordinates.shape[1]
-    corners = lattice([2] * dim)
-    of_face = [np.flatnonzero(corners[:, axis] == side) for axis in range(dim) for side in (0, 1)]
-    faces = vertices[:, np.array(of_face)].reshape(-1, 2 ** (dim - 1))
-    named = [
-        (re.sub(r"\W+", "_", name), nodes.indices(block)[:, : faces.shape[1]])
-        for block in boundary
-        for group in block.groups
-        if (name := file.names.get((dim - 1, group)))
-    ]
-    numbers = number_rows(np.concatenate([faces, *(rows for _, rows in named)]))
-    sharing = np.bincount(numbers[: len(faces)], minlength=numbers.max() + 1)
-    for bad in np.flatnonzero(sharing[numbers[: len(faces)]] > 2)[:1]:
+    corners_per_face = 2 ** (dim - 1)
+    cell_faces = vertices[:, np.array(face_node_indices(dim, 1))].reshape(-1, corners_per_face)
+    group_names = []
+    group_faces = []
+    for block in face_blocks:
+        for group in block.groups:
+            name = file.group_names.get((dim - 1, group))
+            if name:
+                group_names.append(re.sub(r"\W+", "_", name))
+                group_faces.append(nodes.indices(block)[:, :corners_per_face])
+
+    # The cells' faces and the groups' faces are numbered together, to match them by vertices.
+    numbers = number_vertex_sets(np.concatenate([cell_faces, *group_faces]))
+    cell_face_numbers = numbers[: len(cell_faces)]
+    cells_at_face = np.bincount(cell_face_numbers, minlength=numbers.max() + 1)
+    overlapping = np.flatnonzero(cells_at_face[cell_face_numbers] > 2)
+    if len(overlapping):
+        where = _describe_centre(nodes.coordinates[cell_faces[overlapping[0]]])
+        raise InputError(f"more than two cells meet at the face at {where}. Remove the overlap.")
+
+    wall_names: list[str] = []
+    wall_at_face = np.full(len(cells_at_face), -1)
+    start = len(cell_faces)
+    for name, faces in zip(group_names, group_faces, strict=True):
+        in_group = numbers[start : start + len(faces)]
+        start += len(faces)
+        unassigned = in_group[(cells_at_face[in_group] == 1) & (wall_at_face[in_group] < 0)]
+        if len(unassigned):
+            if name not in wall_names:
+                wall_names.append(name)
+            wall_at_face[unassigned] = wall_names.index(name)
+
+    unnamed = np.flatnonzero(((cells_at_face == 1) & (wall_at_face < 0))[cell_face_numbers])
+    if len(unnamed):
+        where = _describe_centre(nodes.coordinates[cell_faces[unnamed[0]]])
         raise InputError(
-            f"more than two cells meet at the face at {_place(nodes.coordinates[faces[bad]])}. "
-            "Remove the overlap."
+            f"the boundary has no name at {where}, on one of {len(unnamed)} such faces. Put them "
+            "in a named physical group."
         )
-    names: list[str] = []
-    wall_of, start = np.full(len(sharing), -1), len(faces)
-    for name, rows in named:
-        own, start = numbers[start : start + len(rows)], start + len(rows)
-        if len(own := own[(sharing[own] == 1) & (wall_of[own] < 0)]):
-            names += [name] * (name not in names)
-            wall_of[own] = names.index(name)
-    unnamed = np.flatnonzero(((sharing == 1) & (wall_of < 0))[numbers[: len(faces)]])
-    for bad in unnamed[:1]:
-        raise InputError(
-            f"the boundary has no name at {_place(nodes.coordinates[faces[bad]])}, on one of "
-            f"{len(unnamed)} such faces. Put them in a named physical group."
-        )
-    return wall_of[numbers[: len(faces)]].reshape(len(vertices), -1), tuple(names)
+    return wall_at_face[cell_face_numbers].reshape(len(vertices), -1), tuple(wall_names)

@@ -1,4 +1,4 @@
-"""Roots around a centre: the annulus, the spherical shell, and sectors of both."""
+"""Coarse meshes around a centre: the annulus, the spherical shell, and sectors of both."""
 
 import math
 from collections.abc import Sequence
@@ -9,125 +9,148 @@ from gpugeo.device import Array, Device
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.roots import lattice
 
+MAX_ANGLE_TO_COARSEN = 0.7
+"""Cells that span more radians than this are not joined on coarser multigrid levels.
+
+A cell that spans too wide an angle cannot represent the Cartesian components of a flow.
+"""
+
+_MAX_BLOCK_ANGLE = math.pi / 4 * (1 - 1e-15)
+"""An angle just inside the edge of a cubed sphere's block. At the edge, the grid wraps around."""
+
 
 class Sector(Box):
-    """A lattice in angles and radius.
+    """A tensor-product grid in angles and radius, the radius being the last axis.
 
     In 2-D the angle runs clockwise from the z axis, and a `whole` turn closes into an annulus.
     In 3-D the angles are longitude and latitude.
     """
 
-    curved = radial = True
+    curved = True
+    radial = True
 
     def __init__(self, device: Device, edges: Sequence[np.ndarray], whole: bool = False) -> None:
         super().__init__(device, edges, periodic=range(len(edges) - 1) if whole else ())
-        self.periodic = ()
+        self.periodic = ()  # the angles close, but no Cartesian axis repeats
 
     def is_spherical(self, wall: str) -> bool:
         return wall in ("bottom", "top")
 
-    def place(self, trees: Array, places: Array) -> Array:
+    def place(self, trees: Array, ref_coords: Array) -> Array:
         xp = self.device.xp
-        *angles, radius = super().place(trees, places).T
+        *angles, radius = super().place(trees, ref_coords).T
         if self.dim == 2:
             return xp.stack([radius * xp.sin(angles[0]), radius * xp.cos(angles[0])], axis=1)
         longitude, latitude = angles
-        across = radius * xp.cos(latitude)
-        columns = [
-            across * xp.cos(longitude),
-            across * xp.sin(longitude),
-            radius * xp.sin(latitude),
-        ]
-        return xp.stack(columns, axis=1)
+        axis_distance = radius * xp.cos(latitude)
+        x = axis_distance * xp.cos(longitude)
+        y = axis_distance * xp.sin(longitude)
+        z = radius * xp.sin(latitude)
+        return xp.stack([x, y, z], axis=1)
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        xp, (x, *_, z) = self.device.xp, points.T
+        xp = self.device.xp
         radius = xp.sqrt((points * points).sum(axis=1))
-        angles = [xp.arctan2(x, z)]
-        if self.dim == 3:
-            angles = [xp.arctan2(points[:, 1], x), xp.arctan2(z, xp.hypot(x, points[:, 1]))]
+        if self.dim == 2:
+            x, z = points.T
+            angles = [xp.arctan2(x, z)]
+        else:
+            x, y, z = points.T
+            angles = [xp.arctan2(y, x), xp.arctan2(z, xp.hypot(x, y))]
         return super().locate(xp.stack([*angles, radius], axis=1))
 
-    def _spacings(self) -> list[float]:
-        *angular, radial = super()._spacings()
-        return [*(angle * float(self.edges[-1].mean()) for angle in angular), radial]
+    def _mean_spacings(self) -> list[float]:
+        *angular, radial = super()._mean_spacings()
+        mean_radius = float(self.edges[-1].mean())
+        return [*(angle * mean_radius for angle in angular), radial]
 
-    def _kept_lines(self, axis: int) -> np.ndarray:
-        """A cell that spans too wide an angle cannot hold a flow's Cartesian components."""
-        if axis < self.dim - 1 and np.diff(self.edges[axis]).mean() > 0.7:
+    def _coarse_lines(self, axis: int) -> np.ndarray:
+        is_angle = axis < self.dim - 1
+        if is_angle and np.diff(self.edges[axis]).mean() > MAX_ANGLE_TO_COARSEN:
             return np.arange(self.shape[axis] + 1)
-        return super()._kept_lines(axis)
+        return super()._coarse_lines(axis)
 
 
-# For each face of the cube, the directions of its two axes and of its outward normal.
-_FRAMES = np.array(
+_CUBE_FRAMES = np.array(
     [
-        np.roll(np.eye(3, dtype=np.int64), k, axis=1) * [[sign], [1], [sign]]
-        for k in range(3)
+        np.roll(np.eye(3, dtype=np.int64), shift, axis=1) * [[sign], [1], [sign]]
+        for shift in range(3)
         for sign in (1, -1)
     ]
 )
+"""The directions of the two axes and of the outward normal of each face of a cube: (6, 3, 3)."""
 
 
 class Shell(Sector):
-    """The equiangular cubed sphere: six blocks, which meet in different orientations."""
+    """The equiangular cubed sphere: six blocks, which meet in different orientations.
 
-    aligned, blocks = False, 6
+    A block's angles a and b, from -pi/4 to pi/4, give the direction tan(a) e1 + tan(b) e2 + n,
+    where (e1, e2, n) is the frame of its face of the cube.
+    """
 
-    def __init__(self, device: Device, cells_an_edge: int, radii: np.ndarray) -> None:
-        angles = np.linspace(-math.pi / 4, math.pi / 4, cells_an_edge + 1)
+    aligned = False
+    blocks = 6
+
+    def __init__(self, device: Device, cells_per_edge: int, radii: np.ndarray) -> None:
+        angles = np.linspace(-math.pi / 4, math.pi / 4, cells_per_edge + 1)
         super().__init__(device, [angles, angles, radii], whole=True)
 
     def _frames(self, trees: Array) -> Array:
-        return self.device.asarray(_FRAMES)[trees // math.prod(self.shape)]
+        """Return the frame of each tree's block: (n, 3, 3)."""
+        return self.device.asarray(_CUBE_FRAMES)[trees // math.prod(self.shape)]
 
     def entities(self, trees: Array) -> Array:
-        """Blocks share an entity where they share a point of the integer grid on the cube."""
-        xp, n = self.device.xp, self.shape[0]
-        base = self.device.asarray(_FRAMES @ np.array([1, 2 * n + 1, (2 * n + 1) ** 2]))
-        on_faces = np.column_stack([lattice([2 * n + 1] * 2) - n, np.full((2 * n + 1) ** 2, n)])
-        keys = (base[:, None, :] * self.device.asarray(on_faces)).sum(axis=2).ravel()
-        distinct, surface = xp.unique(keys, return_inverse=True)
-        digits = self.device.asarray(lattice([3] * 3).T)
-        i, j, k = (2 * self.position(trees)[:, axis, None] + digits[axis] for axis in range(3))
+        """Return the trees' entities, numbered over the cube's surface and then outwards."""
+        cells = self.shape[0]
+        side = 2 * cells + 1  # the Q2 nodes along a block's edge
+
+        # Blocks share an entity where they share a point of the integer grid on the cube.
+        frame_strides = self.device.asarray(_CUBE_FRAMES @ np.array([1, side, side**2]))
+        face_points = np.column_stack([lattice([side] * 2) - cells, np.full(side**2, cells)])
+        keys = (frame_strides[:, None, :] * self.device.asarray(face_points)).sum(axis=2).ravel()
+        distinct, surface_numbers = self.device.xp.unique(keys, return_inverse=True)
+
+        offsets = self.device.asarray(lattice([3] * 3).T)
+        position = self.position(trees)
+        i, j, k = (2 * position[:, axis, None] + offsets[axis] for axis in range(3))
         block = trees[:, None] // math.prod(self.shape)
-        numbers = surface[(block * (2 * n + 1) + j) * (2 * n + 1) + i] + k * len(distinct)
+        numbers = surface_numbers[(block * side + j) * side + i] + k * len(distinct)
         return numbers.astype(np.int32)
 
-    def entity_holders(self) -> Array | None:
+    def entity_representatives(self) -> Array | None:
         return None
 
-    def place(self, trees: Array, places: Array) -> Array:
-        xp, frames = self.device.xp, self._frames(trees)
-        first, second, radius = Box.place(self, trees, places).T
-        ray = (
-            frames[:, 0] * xp.tan(first)[:, None]
-            + frames[:, 1] * xp.tan(second)[:, None]
+    def place(self, trees: Array, ref_coords: Array) -> Array:
+        xp = self.device.xp
+        frames = self._frames(trees)
+        first_angle, second_angle, radius = Box.place(self, trees, ref_coords).T
+        direction = (
+            frames[:, 0] * xp.tan(first_angle)[:, None]
+            + frames[:, 1] * xp.tan(second_angle)[:, None]
             + frames[:, 2]
         )
-        return ray * (radius / xp.sqrt((ray * ray).sum(axis=1)))[:, None]
+        return direction * (radius / xp.sqrt((direction * direction).sum(axis=1)))[:, None]
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        xp, per_block = self.device.xp, math.prod(self.shape)
-        block = (points[:, None, :] * self.device.asarray(_FRAMES[:, 2])).sum(axis=2).argmax(axis=1)
-        first, second, out = (self._frames(block * per_block) * points[:, None, :]).sum(axis=2).T
-        # Held just inside the block, where the lattice would otherwise wrap.
-        limit = math.pi / 4 * (1 - 1e-15)
-        angles = [
-            xp.minimum(xp.maximum(xp.arctan2(a, out), -limit), limit) for a in (first, second)
-        ]
+        xp = self.device.xp
+        trees_per_block = math.prod(self.shape)
+        normals = self.device.asarray(_CUBE_FRAMES[:, 2])
+        block = (points[:, None, :] * normals).sum(axis=2).argmax(axis=1)
+        in_frame = (self._frames(block * trees_per_block) * points[:, None, :]).sum(axis=2)
+        angles = []
+        for axis in range(2):
+            angle = xp.arctan2(in_frame[:, axis], in_frame[:, 2])
+            angles.append(xp.minimum(xp.maximum(angle, -_MAX_BLOCK_ANGLE), _MAX_BLOCK_ANGLE))
         radius = xp.sqrt((points * points).sum(axis=1))
-        trees, places = Box.locate(self, xp.stack([*angles, radius], axis=1))
-        return (trees + block * per_block).astype(np.int32), places
+        trees, ref_coords = Box.locate(self, xp.stack([*angles, radius], axis=1))
+        return (trees + block * trees_per_block).astype(np.int32), ref_coords
 
-    def _kept_lines(self, axis: int) -> np.ndarray:
-        """Blocks meet with their axes reversed, so the lines kept must be symmetric."""
+    def _coarse_lines(self, axis: int) -> np.ndarray:
         count = self.shape[axis]
         if axis == 2 or count <= 2:
-            return super()._kept_lines(axis)
-        half = np.arange(0, count // 2 + 1, 2)
-        return np.unique(
-            [*half, count // 2, count - count // 2, *(count - half)]
-            if count % 2
-            else np.arange(0, count + 1, 2)
-        )
+            return super()._coarse_lines(axis)
+        if count % 2 == 0:
+            return np.arange(0, count + 1, 2)
+        # Blocks meet with their axes reversed, so the lines kept must be symmetric.
+        first_half = np.arange(0, count // 2 + 1, 2)
+        return np.unique([*first_half, count // 2, count - count // 2, *(count - first_half)])
