@@ -10,28 +10,46 @@ from gpugeo.fem.operators import ElementMatrices, Form, FormOperator
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import levels_below
 from gpugeo.solvers.coarsest import CoarsestSolver
-from gpugeo.solvers.smoother import Passage, Smoother, Steps
+from gpugeo.solvers.smoother import ChebyshevStep, Smoother
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """What suits a form: smoothing on the Q2 level, on Q1 over the same mesh, and below."""
+class MultigridSettings:
+    """The smoothers and the depth of a V-cycle, chosen to suit one bilinear form."""
 
-    fine_steps: Steps
-    linear_steps: Steps
-    coarse_steps: Steps
-    coarsest: int
-    """A level with at most this many unknowns is inverted."""
+    fine_steps: list[ChebyshevStep]
+    """The smoother on the Q2 level."""
+    linear_steps: list[ChebyshevStep]
+    """The smoother on the first Q1 level."""
+    coarse_steps: list[ChebyshevStep]
+    """The smoother on all levels below that."""
+    coarsest_unknowns: int
+    """A level with at most this many unknowns is solved exactly."""
     upwinding: float = 0.0
-    """For advection: how strongly Q1 levels are stabilised. They are then all assembled."""
-    largest: float | None = None
+    """For advection: how strongly the Q1 levels are stabilised. They are then all assembled."""
+    eigenvalue_bound: float | None = None
     """A bound on the eigenvalues of D^-1 A, for forms on which Lanczos does not work."""
 
 
-class Multigrid:
-    """A V-cycle from `residual` to `solution`, flat arrays that stay in place.
+class PassThroughLevel:
+    """The vectors of a level that has no smoother, and only hands them on.
 
-    `pin` takes a space and its constraints, and adds enough to make the coarsest matrix regular.
+    A distributed level is one of these if the next level is the same mesh, gathered on every rank.
+    """
+
+    def __init__(self, space: Space, size: int, precision: Precision) -> None:
+        self.space = space
+        self.residual = space.device.zeros(size, precision)
+        self.solution = space.device.zeros(size, precision)
+        # The prolonged correction is the whole of this level's solution.
+        self.step = self.solution
+
+
+class Multigrid:
+    """A V-cycle that sets `solution` to about A^-1 `residual`. Both are flat and stay in place.
+
+    `smoothers` has an entry for each level but the coarsest, the Q2 level first. `levels[k]` is
+    the space below `smoothers[k]`, with the restriction and prolongation between the two.
     """
 
     def __init__(
@@ -40,74 +58,87 @@ class Multigrid:
         form: Form,
         constraints: Constraints,
         solution: Array,
-        recipe: Recipe,
-        pin: Callable[[Space, Constraints], Constraints] | None = None,
+        settings: MultigridSettings,
+        pin_null_space: Callable[[Space, Constraints], Constraints] | None = None,
     ) -> None:
+        """Build the hierarchy, in the precision of `solution`.
+
+        `pin_null_space` takes the coarsest space and its constraints, and adds enough constraints
+        to make the matrix there invertible.
+        """
         precision: Precision = solution.dtype.type
-        finest = Smoother(
-            FormOperator(space, form, precision), constraints, recipe.fine_steps, solution
+        self.settings = settings
+        self.finest = Smoother(
+            FormOperator(space, form, precision), constraints, settings.fine_steps, solution
         )
-        self.recipe, self.finest = recipe, finest
-        self.smoothers: list[Smoother | Passage] = [finest]
-        self.residual, self.solution = finest.residual, solution
-        self.levels = *upper, last = levels_below(space, recipe.coarsest / form.components)
+        self.smoothers: list[Smoother | PassThroughLevel] = [self.finest]
+        self.residual = self.finest.residual
+        self.solution = solution
+        self.levels = levels_below(space, settings.coarsest_unknowns / form.components)
+        *middle_levels, coarsest_level = self.levels
+
         # Where it can, Q1 on the finest mesh stays matrix-free: its matrix would outweigh the rest.
-        matrix_free = bool(upper) and not recipe.upwinding
-        self._matrices = ElementMatrices(
-            self.levels[0].space, form, space.mesh.coarsening if matrix_free else None
-        )
-        steps = recipe.linear_steps
-        for depth, level in enumerate(upper):
+        # The element matrices are then made for the next coarser mesh at once.
+        matrix_free = bool(middle_levels) and not settings.upwinding
+        coarsening = space.mesh.coarsening if matrix_free else None
+        self._element_matrices = ElementMatrices(self.levels[0].space, form, coarsening)
+
+        steps = settings.linear_steps
+        for depth, level in enumerate(middle_levels):
             constraints = constraints.coarser(level)
             if level.is_gathered_next:
-                self.smoothers.append(
-                    Passage(level.space, level.space.nodes * form.components, precision)
-                )
+                size = level.space.nodes * form.components
+                self.smoothers.append(PassThroughLevel(level.space, size, precision))
                 continue
-            operator = (
-                FormOperator(level.space, form, precision)
-                if matrix_free and depth == 0
-                else AssembledOperator(level.pattern, form.components, precision)
-            )
+            operator: FormOperator | AssembledOperator
+            if matrix_free and depth == 0:
+                operator = FormOperator(level.space, form, precision)
+            else:
+                operator = AssembledOperator(level.pattern, form.components, precision)
             self.smoothers.append(Smoother(operator, constraints, steps))
-            steps = recipe.coarse_steps
-        constraints = constraints.coarser(last)
-        self.coarsest = CoarsestSolver(
-            last.pattern, pin(last.space, constraints) if pin else constraints, precision
-        )
+            steps = settings.coarse_steps
 
-    def update(self, fields: list[Array]) -> None:
-        """Follow new coefficients, each (cells, points)."""
-        matrices = self._matrices(fields)
+        constraints = constraints.coarser(coarsest_level)
+        if pin_null_space:
+            constraints = pin_null_space(coarsest_level.space, constraints)
+        self.coarsest = CoarsestSolver(coarsest_level.pattern, constraints, precision)
+
+    def update(self, coefficients: list[Array]) -> None:
+        """Rebuild every level's operator and smoother for `coefficients`, each (cells, points)."""
+        upwinding = self.settings.upwinding
+        matrices = self._element_matrices(coefficients)
         for depth, smoother in enumerate(self.smoothers):
-            if isinstance(smoother, Passage):
-                if depth > 1 or self.recipe.upwinding:
+            if isinstance(smoother, PassThroughLevel):
+                # In place of a matrix-free Q1 level, it finds the matrices already coarsened.
+                if depth > 1 or upwinding:
                     matrices = coarsen_matrices(smoother.space.mesh, matrices)
                 continue
-            if isinstance(operator := smoother.operator, FormOperator):
-                operator.set_coefficients(fields)
+            operator = smoother.operator
+            if isinstance(operator, FormOperator):
+                operator.set_coefficients(coefficients)
             else:
-                operator.assemble(matrices, self.recipe.upwinding)
+                operator.assemble(matrices, upwinding)
                 matrices = coarsen_matrices(operator.space.mesh, matrices)
-            smoother.update(self.recipe.largest)
-        self.coarsest.update(matrices, self.recipe.upwinding)
+            smoother.update(self.settings.eigenvalue_bound)
+        self.coarsest.update(matrices, upwinding)
 
     @property
-    def linear(self) -> Smoother | Passage | CoarsestSolver:
+    def linear_level(self) -> Smoother | PassThroughLevel | CoarsestSolver:
         """The Q1 level on the finest mesh."""
         return self.smoothers[1] if len(self.smoothers) > 1 else self.coarsest
 
-    def cycle(self, first: int = 0) -> None:
-        """From the finest level, or with `first` = 1 from the `linear` one."""
-        below: list[Smoother | Passage | CoarsestSolver] = [*self.smoothers[1:], self.coarsest]
-        stages = list(zip(self.smoothers, self.levels, below, strict=True))[first:]
-        for smoother, level, coarser in stages:
-            if isinstance(smoother, Smoother):
-                smoother.presmooth()
-                smoother.settle()
-            level.restrict(smoother.residual, coarser.residual)
+    def cycle(self, start_depth: int = 0) -> None:
+        """Run a V-cycle from the Q2 level or, with `start_depth` = 1, from `linear_level`."""
+        below: list[Smoother | PassThroughLevel | CoarsestSolver]
+        below = [*self.smoothers[1:], self.coarsest]
+        stages = list(zip(self.smoothers, self.levels, below, strict=True))[start_depth:]
+        for fine, transfer, coarse in stages:
+            if isinstance(fine, Smoother):
+                fine.presmooth()
+                fine.settle()
+            transfer.restrict(fine.residual, coarse.residual)
         self.coarsest.solve()
-        for smoother, level, coarser in reversed(stages):
-            level.prolongation.multiply(coarser.solution, smoother.step)
-            if isinstance(smoother, Smoother):
-                smoother.postsmooth()
+        for fine, transfer, coarse in reversed(stages):
+            transfer.prolongation.multiply(coarse.solution, fine.step)
+            if isinstance(fine, Smoother):
+                fine.postsmooth()

@@ -1,4 +1,4 @@
-"""MUMPS, on a symmetric matrix whose entries are spread over the ranks."""
+"""The sparse direct solver MUMPS, on a symmetric matrix whose entries are spread over the ranks."""
 
 import importlib
 import importlib.util
@@ -13,11 +13,29 @@ from gpugeo.device.mpi import mpi
 from gpugeo.errors import InputError, SolveError
 
 INSTALL = 'Debian\'s libmumps-dev, libopenmpi-dev and openmpi-bin, then pip install ".[mumps]"'
-ANALYSE, FACTOR, SOLVE = 1, 2, 3
-SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
-"""MUMPS's codes that more workspace cures"""
-WORKSPACE_PERCENT, MOST_RETRIES = 30, 8
-_MEANINGS = {
+
+WORKSPACE_PERCENT = 30
+"""The workspace that MUMPS first takes beyond its own estimate. Each retry doubles it."""
+MIN_WORKSPACE_PERCENT = 10
+"""A retry doubles at least this much."""
+MAX_ATTEMPTS = 8
+"""How often a job is tried before a shortage of workspace becomes an error."""
+
+# MUMPS's own numbers: the values of JOB and SYM, then the indices and values of ICNTL.
+_JOB_ANALYSE = 1
+_JOB_FACTOR = 2
+_JOB_SOLVE = 3
+_GENERAL_SYMMETRIC = 2
+_ICNTL_ORDERING = 7
+_ICNTL_WORKSPACE = 14
+_ICNTL_MATRIX_INPUT = 18
+_DISTRIBUTED_ENTRIES = 3
+_AMF_ORDERING = 2
+"""Approximate minimum fill, the ordering that Debian's build does best with."""
+
+_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)
+"""The error codes, in INFOG(1), that more workspace cures."""
+_ERROR_MEANINGS = {
     **dict.fromkeys(
         (-5, -7, -13, -19),
         "ran out of memory. Use fewer cells, more ranks, or solver.method=multigrid",
@@ -26,21 +44,23 @@ _MEANINGS = {
         (-6, -10, -40), "found the matrix singular. Bound the viscosity, and check the walls"
     ),
     **dict.fromkeys(
-        SHORT_OF_WORKSPACE, "stayed short of workspace. Use more ranks, or solver.method=multigrid"
+        _WORKSPACE_ERRORS, "stayed short of workspace. Use more ranks, or solver.method=multigrid"
     ),
     **dict.fromkeys(
         (-2, -16, -51), "cannot number a matrix this large. Use solver.method=multigrid"
     ),
 }
-_RETIRED: dict[int, list[Any]] = {}
-"""By number of ranks, the contexts that wait to be freed"""
+_UNUSED_CONTEXTS: dict[int, list[Any]] = {}
+"""The MUMPS contexts that wait to be freed, by the number of ranks that share them."""
 
 
 def has_mumps() -> bool:
+    """Return whether the Python bindings of MUMPS and MPI are installed, without importing them."""
     return all(importlib.util.find_spec(name) for name in ("mumps", "mpi4py"))
 
 
 def require_mumps() -> Any:
+    """Return the `mumps` module, or raise an InputError that says how to install it."""
     try:
         return importlib.import_module("mumps")
     except ImportError as error:
@@ -48,55 +68,73 @@ def require_mumps() -> Any:
 
 
 class Mumps:
-    """`rows` and `columns` are this rank's entries, which may repeat. The analysis is made once."""
+    """Factors symmetric matrices of one sparsity pattern, whose analysis is made only once."""
 
     def __init__(
         self, comm: Communicator, size: int, rows: np.ndarray, columns: np.ndarray
     ) -> None:
-        self._kept = rows <= columns
+        """`rows` and `columns` place this rank's entries. Entries at the same place are summed."""
+        self._is_upper = rows <= columns
         # The binding's finaliser complains of contexts that live until the process ends.
-        quiet = type("Context", (require_mumps().DMumpsContext,), {"__del__": lambda _: None})
-        self._context = context = quiet(sym=2, comm=getattr(comm, "comm", mpi().COMM_SELF))
-        context.set_silent()
-        # Distributed entries; AMF ordering, which Debian's build does best with; workspace.
-        for control, value in ((18, 3), (7, 2), (14, WORKSPACE_PERCENT)):
-            context.set_icntl(control, value)
-        context.set_shape(size)
-        context.set_distributed_assembled_rows_cols(
-            *(index[self._kept].astype(np.int32) + 1 for index in (rows, columns))
+        quiet_context = type(
+            "Context", (require_mumps().DMumpsContext,), {"__del__": lambda _: None}
         )
-        self.analyses = self.retries = 0
+        mpi_comm = getattr(comm, "comm", mpi().COMM_SELF)
+        context = quiet_context(sym=_GENERAL_SYMMETRIC, comm=mpi_comm)
+        context.set_silent()
+        context.set_icntl(_ICNTL_MATRIX_INPUT, _DISTRIBUTED_ENTRIES)
+        context.set_icntl(_ICNTL_ORDERING, _AMF_ORDERING)
+        context.set_icntl(_ICNTL_WORKSPACE, WORKSPACE_PERCENT)
+        context.set_shape(size)
+        # MUMPS counts from 1.
+        context.set_distributed_assembled_rows_cols(
+            rows[self._is_upper].astype(np.int32) + 1,
+            columns[self._is_upper].astype(np.int32) + 1,
+        )
+        self._context = context
+        self.analyses = 0
+        self.retries = 0
+
         # Freeing is collective, so with several ranks it cannot be left to the garbage collector.
-        retired = _RETIRED.setdefault(comm.size, [])
-        weakref.finalize(self, retired.append, context).atexit = False
-        for _ in range(min(comm.gather(len(retired)))):
-            retired.pop(0).destroy()
+        # That only lists a context as unused; here all ranks free those that all have listed.
+        unused = _UNUSED_CONTEXTS.setdefault(comm.size, [])
+        finaliser = weakref.finalize(self, unused.append, context)
+        finaliser.atexit = False
+        for _ in range(min(comm.gather(len(unused)))):
+            unused.pop(0).destroy()
+
+    def factor(self, values: np.ndarray) -> None:
+        """Factor the matrix that has `values` at this rank's rows and columns."""
+        self._context.set_distributed_assembled_values(values[self._is_upper])
+        if not self.analyses:
+            self._run(_JOB_ANALYSE)
+            self.analyses += 1
+        self._run(_JOB_FACTOR)
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        """Return A^-1 rhs. Both vectors are whole on rank 0, and empty on other ranks."""
+        solution = rhs
+        if self._context.myid == 0:
+            # MUMPS overwrites the right-hand side with the solution.
+            solution = rhs.copy()
+            self._context.set_rhs(solution)
+        self._run(_JOB_SOLVE)
+        return solution
 
     def _run(self, job: int) -> None:
+        """Run one phase of MUMPS, and repeat it with more workspace while it is short of that."""
         context = self._context
-        for _ in range(MOST_RETRIES):
+        for _ in range(MAX_ATTEMPTS):
             # The binding raises on any code, with nothing that INFOG does not hold.
             with suppress(RuntimeError):
                 context.run(job)
-            if (code := context.get_infog(1)) >= 0:
+            code = context.get_infog(1)
+            if code >= 0:
                 return
-            if code not in SHORT_OF_WORKSPACE:
+            if code not in _WORKSPACE_ERRORS:
                 break
             self.retries += 1
-            context.set_icntl(14, 2 * max(context.get_icntl(14), 10))
-        meaning = _MEANINGS.get(code, "failed. Try solver.method=direct or multigrid")
+            percent = max(context.get_icntl(_ICNTL_WORKSPACE), MIN_WORKSPACE_PERCENT)
+            context.set_icntl(_ICNTL_WORKSPACE, 2 * percent)
+        meaning = _ERROR_MEANINGS.get(code, "failed. Try solver.method=direct or multigrid")
         raise SolveError(f"MUMPS {meaning}. Its codes were {code} and {context.get_infog(2)}.")
-
-    def factor(self, values: np.ndarray) -> None:
-        self._context.set_distributed_assembled_values(values[self._kept])
-        if not self.analyses:
-            self._run(ANALYSE)
-            self.analyses += 1
-        self._run(FACTOR)
-
-    def solve(self, load: np.ndarray) -> np.ndarray:
-        """The whole load and solution are on rank 0."""
-        if self._context.myid == 0:
-            self._context.set_rhs(load := load.copy())
-        self._run(SOLVE)
-        return load

@@ -1,8 +1,9 @@
-"""What the boundary conditions leave open: the pressure's level, translations and rotations."""
+"""The null space of the Stokes system: a constant pressure, translations and rotations."""
 
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,186 +14,278 @@ from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.solvers.vectors import Dot, dot, norm
 
-NEARLY_FREE = 1e-5
-"""Walls that resist a rigid motion this little, as a polygon does for a circle, do not at all."""
+FREE_MODE_TOLERANCE = 1e-13
+"""A rigid motion is free if its squared violation of the constraints is at most this fraction of
+the largest among rigid motions. Walls along the axes leave only rounding error."""
+OBLIQUE_FREE_MODE_TOLERANCE = 1e-5
+"""That fraction with oblique walls, where a polygon slightly resists the rotation of its circle."""
+OPEN_FLUX_FRACTION = 0.1
+"""A node is open if its free directions hold more than this fraction of its squared normal."""
+NEGLIGIBLE_AREA_FRACTION = 1e-6
+"""A node's area-weighted normal counts as zero under this fraction of its volume over the domain's
+radius. That is so at interior nodes."""
+RIGID_MODE_WEIGHT = 1e6
+"""How much the free rigid motions outweigh a wall's own tangents, when its projector is tilted."""
+TANGENCY_TOLERANCE = 1e-11
+"""Projectors that change the free rigid motions by less than this are not tilted."""
+NET_FORCE_TOLERANCE = 1e-3
+"""A net force or torque above this fraction of the forces is no mere quadrature error."""
+
+
+class _Pivot(NamedTuple):
+    """One rank's candidate for the velocity value to pin. The greatest over all ranks is taken."""
+
+    magnitude: float
+    node_key: int
+    axis: int
+    values: list[float]
+    """The value there of the mode to pin, and then of each mode that remains."""
+
+
+def _squared_lengths(vectors: Array) -> Array:
+    """Return |v|^2, (n,), of `vectors` (n, dim)."""
+    return sum(component * component for component in vectors.T)
+
+
+def _constrained_part(projectors: Array, vectors: Array) -> Array:
+    """Return (I - P) v for `projectors` (n, dim, dim) and `vectors` (n, dim)."""
+    return vectors - (projectors * vectors[:, None, :]).sum(axis=2)
 
 
 class NullSpace:
-    """Found from the constraints on the velocity alone."""
+    """The modes that the boundary conditions leave undetermined, and the means to remove them.
+
+    They are found from the Dirichlet constraints on the velocity alone.
+    """
 
     def __init__(self, operator: StokesOperator, constraints: Constraints) -> None:
-        space, device = operator.space, operator.device
-        self.operator, self.device, self.constraints = operator, device, constraints
-        self._centre = [space.mean(axis) for axis in space.points]
-        self._length = (
-            max(space.mean((x - c) ** 2) for x, c in zip(space.points, self._centre, strict=True))
-            ** 0.5
-        )
+        space = operator.space
+        device = operator.device
+        self.operator = operator
+        self.device = device
+        self.constraints = constraints
+        """The constraints given, with oblique walls tilted to admit the free rigid motions."""
+        self._centroid = [space.mean(coordinate) for coordinate in space.points]
+        variances = [
+            space.mean((coordinate - centre) ** 2)
+            for coordinate, centre in zip(space.points, self._centroid, strict=True)
+        ]
+        self._radius = max(variances) ** 0.5
 
-        inflow = self._inflow()
-        crossing, whole = (
-            sum(part * part for part in a.T) for a in (constraints.allowed(inflow), inflow)
-        )
-        nodal_area = space.node_fractions * (space.geometry.total_volume / self._length)
-        self.leaky = crossing > 0.1 * whole + (1e-6 * nodal_area) ** 2
-        """(nodes,): where fluid may cross a wall freely"""
-        self.closed = device.total(self.leaky.astype(np.float64)) == 0
+        self.is_open_node = self._find_open_nodes()
+        """(nodes,): where fluid may cross the boundary freely."""
+        self.closed = device.total(self.is_open_node.astype(np.float64)) == 0
+        """Whether there is no such node, so that a constant pressure is a null mode."""
         self.gauge = device.zeros((space.mesh.cells, operator.dim + 1))
-        """In a closed domain the pressure's product with these weights is held at zero."""
+        """In a closed domain the pressure's dot product with these weights is kept at zero."""
         self.gauge[:, 0] = space.geometry.volume / space.geometry.total_volume
 
-        self._combinations = self._unresisted_combinations(space)
-        self._weights = space.node_shares[:, None]
-        self.motions: list[Array] = []
-        """The rigid motions that no wall resists, orthonormal in the volume mean"""
-        for motion in self._unresisted(space):
-            self._remove_motions(motion)
-            self.motions.append(motion / dot(device, motion, motion * self._weights) ** 0.5)
-        if self.motions and constraints.oblique is not None:
-            self.constraints = replace(constraints, projectors=self._admitting_motions(constraints))
-
-    def _inflow(self) -> Array:
-        space, dim = self.operator.space, self.operator.dim
-        level, inflow = map(self.device.zeros, [(space.mesh.cells, dim + 1), (space.nodes, dim)])
-        level[:, 0] = 1
-        self.operator.add_pressure_force(level, inflow)
-        return inflow
+        self._free_combinations = self._find_free_combinations()
+        self._node_weights = space.node_shares[:, None]
+        self.rigid_modes: list[Array] = []
+        """The rigid motions that no wall resists, each (nodes, dim), orthonormal in the mean."""
+        for motion in self._free_motions(space):
+            self._remove_rigid_modes(motion)
+            mean_square = dot(device, motion, motion * self._node_weights)
+            self.rigid_modes.append(motion / mean_square**0.5)
+        if self.rigid_modes and constraints.oblique is not None:
+            self.constraints = replace(constraints, projectors=self._tilted_projectors())
 
     @cached_property
     def inflow(self) -> Array:
         """What each velocity value adds to the flow into the domain, B^T 1: (nodes, dim)."""
-        return self._inflow()
+        return self._inward_normals()
+
+    def _inward_normals(self) -> Array:
+        """Return the force of a unit pressure: the nodes' inward normals, times their areas."""
+        space = self.operator.space
+        dim = self.operator.dim
+        unit_pressure = self.device.zeros((space.mesh.cells, dim + 1))
+        unit_pressure[:, 0] = 1
+        normals = self.device.zeros((space.nodes, dim))
+        self.operator.add_pressure_force(unit_pressure, normals)
+        return normals
+
+    def _find_open_nodes(self) -> Array:
+        """Return the mask, (nodes,), of boundary nodes whose normal velocity is not prescribed."""
+        space = self.operator.space
+        # `inflow` would keep the array, which most runs never need again.
+        normals = self._inward_normals()
+        free_part = _squared_lengths(self.constraints.allowed(normals))
+        whole = _squared_lengths(normals)
+        nodal_area = space.node_fractions * (space.geometry.total_volume / self._radius)
+        return free_part > OPEN_FLUX_FRACTION * whole + (NEGLIGIBLE_AREA_FRACTION * nodal_area) ** 2
 
     def _rigid_motions(self, points: Array) -> list[Array]:
-        """Translations and rotations at `points` (n, dim), each (n, dim)."""
-        xp, dim, periodic = (
-            self.device.xp,
-            self.operator.dim,
-            self.operator.space.mesh.roots.periodic,
-        )
-        arms = (points - self.device.asarray(self._centre)) / self._length
-        planes = [pair for pair in combinations(range(dim), 2) if set(pair).isdisjoint(periodic)]
-        motions = [xp.zeros(points.shape) for _ in range(dim + len(planes))]
+        """Return the translations and then the rotations at `points` (n, dim), each (n, dim).
+
+        A rotation that involves a periodic axis is left out.
+        """
+        xp = self.device.xp
+        dim = self.operator.dim
+        periodic_axes = self.operator.space.mesh.roots.periodic
+        offsets = (points - self.device.asarray(self._centroid)) / self._radius
+        motions = []
         for axis in range(dim):
-            motions[axis][:, axis] = 1
-        for motion, (a, b) in zip(motions[dim:], planes, strict=True):
-            motion[:, a], motion[:, b] = -arms[:, b], arms[:, a]
+            translation = xp.zeros(points.shape)
+            translation[:, axis] = 1
+            motions.append(translation)
+        for first, second in combinations(range(dim), 2):
+            if first in periodic_axes or second in periodic_axes:
+                continue
+            rotation = xp.zeros(points.shape)
+            rotation[:, first] = -offsets[:, second]
+            rotation[:, second] = offsets[:, first]
+            motions.append(rotation)
         return motions
 
-    def _unresisted_combinations(self, space: Space) -> np.ndarray:
-        constraints, device = self.constraints, self.device
-        is_held = ~constraints.free.all(axis=1)
+    def _find_free_combinations(self) -> np.ndarray:
+        """Return the combinations of `_rigid_motions` that satisfy the constraints, one a row.
+
+        They are the null vectors of the Gram matrix of the motions' violations at Dirichlet nodes.
+        """
+        space = self.operator.space
+        constraints = self.constraints
+        is_dirichlet = ~constraints.free.all(axis=1)
+        tolerance = FREE_MODE_TOLERANCE
         if constraints.oblique is not None:
-            is_held[constraints.oblique] = True
-        held = device.xp.flatnonzero(is_held)
-        projectors = constraints.blocks(held)
-        motions = self._rigid_motions(
-            space.mesh.place(*space.mesh.slot_places(space.holders[held]))
-        )
-        resisted = [m - (projectors * m[:, None, :]).sum(axis=2) for m in motions]
-        squares, directions = np.linalg.eigh(
-            [[device.total(a * b) for a in resisted] for b in resisted]
-        )
-        threshold = 1e-13 if constraints.oblique is None else NEARLY_FREE
-        return directions[:, squares <= threshold * squares[-1]].T
+            is_dirichlet[constraints.oblique] = True
+            tolerance = OBLIQUE_FREE_MODE_TOLERANCE
+        nodes = self.device.xp.flatnonzero(is_dirichlet)
+        projectors = constraints.blocks(nodes)
+        points = space.mesh.place(*space.mesh.slot_places(space.holders[nodes]))
+        motions = self._rigid_motions(points)
+        violations = [_constrained_part(projectors, motion) for motion in motions]
+        gram = [[self.device.total(left * right) for left in violations] for right in violations]
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
+        return eigenvectors[:, eigenvalues <= tolerance * eigenvalues[-1]].T
 
-    def _admitting_motions(self, constraints: Constraints) -> Array:
-        """The projectors, tilted by the little that it takes to pass the free motions exactly."""
-        xp, projectors = self.device.xp, constraints.projectors
+    def _free_motions(self, space: Space) -> list[Array]:
+        """Return the rigid motions that no wall resists, at the nodes of any `space`."""
+        if not len(self._free_combinations):
+            return []
+        motions = self._rigid_motions(space.coordinates())
+        return [
+            sum(weight * motion for weight, motion in zip(weights, motions, strict=True))
+            for weights in self._free_combinations.tolist()
+        ]
+
+    def _tilted_projectors(self) -> Array:
+        """Return the oblique walls' projectors, tilted just enough to admit the rigid modes."""
+        xp = self.device.xp
+        projectors = self.constraints.projectors
         assert projectors is not None
-        motions = [motion[constraints.oblique] for motion in self.motions]
-        swept = sum(m[:, :, None] * m[:, None, :] for m in motions)
-        # Leading directions of the sum are the motions' first, and then the wall's own.
-        directions = xp.linalg.eigh(projectors + 1e6 * swept)[1]
-        rank = (projectors * projectors).sum(axis=2).sum(axis=1)
-        directions = (
-            directions * (xp.arange(self.operator.dim, 0, -1) < rank[:, None] + 0.5)[:, None, :]
-        )
+        modes = [mode[self.constraints.oblique] for mode in self.rigid_modes]
+        outer_products = sum(mode[:, :, None] * mode[:, None, :] for mode in modes)
+        # The leading eigenvectors of this sum are the modes' directions, and then the wall's own
+        # tangents. They come last, and each node keeps as many as it had free directions.
+        directions = xp.linalg.eigh(projectors + RIGID_MODE_WEIGHT * outer_products)[1]
+        ranks = (projectors * projectors).sum(axis=2).sum(axis=1)
+        is_kept = xp.arange(self.operator.dim, 0, -1) < ranks[:, None] + 0.5
+        directions = directions * is_kept[:, None, :]
         tilted = (directions[:, :, None, :] * directions[:, None, :, :]).sum(axis=3)
-        exact = self.device.largest(
-            sum(xp.abs(m - (projectors * m[:, None, :]).sum(axis=2)) for m in motions)
-        )
-        return projectors if exact < 1e-11 else self.device.asarray(tilted)
 
-    def _unresisted(self, space: Space) -> list[Array]:
-        motions = self._rigid_motions(space.coordinates()) if len(self._combinations) else []
-        rows = self._combinations.tolist()
-        return [sum(w * m for w, m in zip(row, motions, strict=True)) for row in rows]
+        violation = sum(xp.abs(_constrained_part(projectors, mode)) for mode in modes)
+        if self.device.largest(violation) < TANGENCY_TOLERANCE:
+            return projectors
+        return self.device.asarray(tilted)
 
-    def _remove_motions(self, velocity: Array) -> None:
-        for motion in self.motions:
-            velocity -= (
-                dot(self.device, velocity, motion * self._weights) * motion * self.constraints.free
-            )
+    def _remove_rigid_modes(self, velocity: Array) -> None:
+        for mode in self.rigid_modes:
+            amplitude = dot(self.device, velocity, mode * self._node_weights)
+            velocity -= amplitude * mode * self.constraints.free
 
     def pin(self, space: Space, constraints: Constraints) -> Constraints:
-        """With one more value fixed for each rigid motion, to make a matrix on `space` regular."""
-        free = constraints.free.copy()
-        motions = [constraints.allowed(motion).ravel() for motion in self._unresisted(space)]
+        """Return `constraints` with one more velocity value fixed for each free rigid motion.
+
+        That makes the stiffness matrix on `space` invertible. The values are the pivots of a
+        Gaussian elimination on the motions.
+        """
+        motions = [constraints.allowed(motion).ravel() for motion in self._free_motions(space)]
         if not motions:
             return constraints
+        dim = self.operator.dim
+        free = constraints.free.copy()
         while motions:
-            motion, dim = motions.pop(), self.operator.dim
-            best = int(self.device.xp.abs(motion).argmax())
-            values = [float(m[best]) for m in (motion, *motions)]
-            offer = abs(values[0]), int(space.keys[best // dim]), best % dim, values
-            _, key, axis, (pivot, *others) = max(space.mesh.comm.gather(offer))
-            free[:, axis] &= space.keys != key
+            motion = motions.pop()
+            index = int(self.device.xp.abs(motion).argmax())
+            node, axis = divmod(index, dim)
+            values = [float(vector[index]) for vector in (motion, *motions)]
+            candidate = _Pivot(abs(values[0]), int(space.keys[node]), axis, values)
+            pivot = max(space.mesh.comm.gather(candidate))
+            free[:, pivot.axis] &= space.keys != pivot.node_key
+            pivot_value, *other_values = pivot.values
             motions = [
-                other - motion * (value / pivot)
-                for other, value in zip(motions, others, strict=True)
+                other - motion * (value / pivot_value)
+                for other, value in zip(motions, other_values, strict=True)
             ]
         return constraints.with_mask(free)
 
-    def balance(self, load: Array, strict: bool = True) -> None:
-        """Take out of `load` the trace of net force and torque that quadrature leaves."""
-        force = self.operator.velocity(load)
-        for motion in self.motions:
-            own = self.operator.space.halo.owned_part(motion)
-            net = dot(self.device, force, own)
-            if strict and abs(net) > 1e-3 * norm(self.device, force) * norm(self.device, own):
-                raise FieldError(
-                    "no wall resists the net force or torque on the fluid, so there is no "
-                    "solution. Fix a velocity somewhere, or balance the forces.",
-                    "flow.walls",
-                )
-            force -= net * motion * self.operator.space.node_fractions[:, None]
+    def balance(self, rhs: Array, strict: bool = True) -> None:
+        """Take out of `rhs` the small net force and torque that quadrature leaves.
+
+        If `strict`, a large one is an error, since the problem then has no solution.
+        """
+        device = self.device
+        space = self.operator.space
+        force = self.operator.velocity(rhs)
+        for mode in self.rigid_modes:
+            owned = space.halo.owned_part(mode)
+            net = dot(device, force, owned)
+            if strict:
+                allowed = NET_FORCE_TOLERANCE * norm(device, force) * norm(device, owned)
+                if abs(net) > allowed:
+                    raise FieldError(
+                        "no wall resists the net force or torque on the fluid, so there is no "
+                        "solution. Fix a velocity somewhere, or balance the forces.",
+                        "flow.walls",
+                    )
+            force -= net * mode * space.node_fractions[:, None]
 
     def fix_pressure_level(self, pressure: Array) -> None:
-        """pressure: (cells, dim + 1)"""
+        """In a closed domain, shift `pressure` (cells, dim + 1) so that `gauge` reads zero."""
         if self.closed:
             pressure[:, 0] -= self.device.total(pressure * self.gauge)
 
     def remove(self, solution: Array) -> None:
-        """Leave no net translation or rotation, and in a closed domain a levelled pressure."""
-        self._remove_motions(self.operator.velocity(solution))
+        """Take the free rigid motions out of `solution`, and fix its pressure's level."""
+        self._remove_rigid_modes(self.operator.velocity(solution))
         self.fix_pressure_level(self.operator.pressure(solution))
 
 
 class WalledStokes:
-    """A Stokes operator within oblique walls.
+    """The Stokes operator in a domain with oblique walls, projected onto their tangents.
 
-    Their nodal normals let a rigid rotation pass exactly, but also a trace of fluid. So that the
-    pressure's level stays exactly free, the mean pressure and the mean divergence are left out.
+    The walls' nodal normals admit a rigid rotation exactly, but also let a little fluid through.
+    So that a constant pressure stays an exact null mode, the mean pressure and the mean divergence
+    are left out of the system.
     """
 
     def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
-        self.operator, self.size, self._null_space = operator, operator.size, null_space
-        self.space, self.nodal = operator.space, operator.nodal
-        device, geometry, self._inflow = operator.device, operator.space.geometry, null_space.inflow
-        self._ones, self._shares = (
-            device.zeros((len(geometry.volume), operator.dim + 1)) for _ in range(2)
-        )
-        self._ones[:, 0], self._shares[:, 0] = 1, geometry.volume / geometry.total_volume
-        self._dot = Dot(device, self._ones.size)
+        device = operator.device
+        geometry = operator.space.geometry
+        self.operator = operator
+        self.space = operator.space
+        self.size = operator.size
+        self.nodal = operator.nodal
+        self._null_space = null_space
+        self._inflow = null_space.inflow
+        pressure_shape = (len(geometry.volume), operator.dim + 1)
+        self._unit_pressure = device.zeros(pressure_shape)
+        self._unit_pressure[:, 0] = 1
+        self._volume_fractions = device.zeros(pressure_shape)
+        self._volume_fractions[:, 0] = geometry.volume / geometry.total_volume
+        self._dot = Dot(device, self._unit_pressure.size)
         self._subtract = device.kernels("projection", DIM=operator.dim).subtract_multiple
 
     def add(self, vector: Array, result: Array) -> None:
-        split, null_space = self.operator.velocities, self._null_space
+        """Set result = K vector, given a result of zeros."""
+        velocities = self.operator.velocities
         self.operator.add(vector, result)
-        if null_space.closed:
-            self._subtract(split, self._dot(self._shares, vector[split:]), self._inflow, result)
-            self._subtract(
-                self._ones.size, self._dot(self._ones, result[split:]), self._shares, result[split:]
-            )
-        null_space.constraints.project(result)
+        if self._null_space.closed:
+            mean_pressure = self._dot(self._volume_fractions, vector[velocities:])
+            self._subtract(velocities, mean_pressure, self._inflow, result)
+            continuity = result[velocities:]
+            net_inflow = self._dot(self._unit_pressure, continuity)
+            self._subtract(self._unit_pressure.size, net_inflow, self._volume_fractions, continuity)
+        self._null_space.constraints.project(result)

@@ -1,4 +1,4 @@
-"""The linear Stokes solve: scaling, the choice of method, and set-up kept between solves."""
+"""The linear Stokes solve: scaled GMRES, with a preconditioner that is kept between solves."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,42 +7,45 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 from gpugeo.config.sections.controls import Solver
-from gpugeo.device import Array, Precision
+from gpugeo.device import Array
 from gpugeo.device.host import usable_memory
 from gpugeo.errors import SolveError
 from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
-from gpugeo.solvers.deflated import DeflatedStokes, open_modes
+from gpugeo.solvers.deflated import DeflatedStokes, NullMode, null_modes
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
-from gpugeo.solvers.mumps import has_mumps
 from gpugeo.solvers.null_space import NullSpace, WalledStokes
 from gpugeo.solvers.preconditioner_state import PreconditionerState
-from gpugeo.solvers.stokes_direct import StokesDirect, direct_bytes
-from gpugeo.solvers.stokes_multigrid import StokesMultigrid
+from gpugeo.solvers.stokes_method import StokesMethod, candidate_methods
 from gpugeo.solvers.vectors import unscaled_norm
 
 DRIFT = 1.6
-"""The set-up is kept until the viscosity somewhere has changed by this factor."""
-FLOAT32_CONTRAST = 2e6
+"""The preconditioner is kept until the viscosity somewhere has changed by this factor."""
 LONGEST_RESTART = 200
+"""The most GMRES iterations between restarts, and the most that an approximate solve takes."""
+RELATIVE_ROUNDING_ERROR = 2e-15
+"""The relative error assumed in a product K x: about nine times the precision of float64."""
+MAX_ROUNDING_RESIDUAL = 1e-4
+"""A solve that stops at the rounding error is accepted only below this relative residual."""
 
 
 @dataclass(frozen=True)
 class SolverTotals:
+    """The work of all Stokes solves so far."""
+
     stokes_solves: int = 0
     stokes_iterations: int = 0
     stokes_seconds: float = 0.0
 
 
 class StokesSolver:
-    """Solves K x = b, measuring the residual with K scaled by its diagonals.
+    """Solves K x = b, where K = [A B^T; B 0] and x is all velocities, then all pressures.
 
-    That norm weighs stiff and soft regions alike, whatever the units.
+    The residual is measured with K scaled by its diagonals. That norm weighs stiff and soft regions
+    alike, whatever the units. `set_viscosity` must be called before the first solve.
     """
 
     def __init__(
@@ -53,245 +56,258 @@ class StokesSolver:
         free_surface: bool = False,
         drag: bool = False,
     ) -> None:
-        self.space, self.device, self.options = space, space.device, options
+        """Both flags give A a zeroth-order term, whose coefficient is `damping`.
+
+        With `free_surface` it acts on the vertical velocity, as the free-surface stabilisation
+        (FSSA). With `drag` it acts on all components, and stands in for inertia.
+        """
+        self.space = space
+        self.device = space.device
+        self.options = options
         self.operator = StokesOperator(space, spring=free_surface, drag=drag)
         self.null_space = NullSpace(self.operator, constraints)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
+        """The weight of each equation in the residual's norm."""
         self.totals = SolverTotals()
         self.warn: Callable[[str], None] = lambda _: None
-        self._host_memory = min(space.mesh.comm.gather(usable_memory()))
         self.preconditioner_state: PreconditionerState | None = None
-        self._built: PreconditionerState | None = None
-        self._method: tuple[str, Precision] | None = None
+        """What the preconditioner is to be built from. A resumed run sets it from a checkpoint."""
+        self._built_state: PreconditionerState | None = None
+        self._host_memory = min(space.mesh.comm.gather(usable_memory()))
+        self._method: StokesMethod | None = None
         self._krylov: Fgmres | None = None
-        self._walled: dict[StokesOperator, Operator] = {}
+        self._null_modes: list[NullMode] = []
+        self._projected_operators: dict[StokesOperator, Operator] = {}
 
-    def extend(self, terms: MomentumTerms) -> None:
-        """Before the first solve. The preconditioners leave these terms to GMRES."""
-        self.operator.terms, self._modes = terms, open_modes(self.null_space)
-
-    def set_terms(self, *coefficients: Any) -> None:
-        """Those of `MomentumTerms.update`, after `set_viscosity`."""
-        assert self.operator.terms is not None
-        with self.timed():
-            self.operator.terms.update(*coefficients)
-            for mode in self._modes:
-                mode.response.fill(0)
-                self.operator.add(mode.shape, mode.response)
+    @property
+    def method(self) -> str:
+        """The name of the method in use or, until one is chosen, the value of `solver.method`."""
+        return self._method.name if self._method else self.options.method
 
     @contextmanager
     def timed(self) -> Iterator[None]:
+        """Add the time spent in the block to `totals.stokes_seconds`."""
         start = self.device.clock()
         yield
         seconds = self.totals.stokes_seconds + self.device.clock() - start
         self.totals = replace(self.totals, stokes_seconds=seconds)
 
+    def extend(self, terms: MomentumTerms) -> None:
+        """Add inertia, rotation and compression to the operator, before the first solve.
+
+        The preconditioners do not see these terms, and leave them to GMRES.
+        """
+        self.operator.terms = terms
+        self._null_modes = null_modes(self.null_space)
+
+    def set_terms(self, *coefficients: Any) -> None:
+        """Pass `coefficients` to `MomentumTerms.update`. Call this after `set_viscosity`."""
+        assert self.operator.terms is not None
+        with self.timed():
+            self.operator.terms.update(*coefficients)
+            for mode in self._null_modes:
+                mode.image.fill(0)
+                self.operator.add(mode.vector, mode.image)
+
     def set_viscosity(
         self, viscosity: Array, damping: Array = None, rock_fraction: Array = None
     ) -> None:
-        """As in `PreconditionerState`."""
+        """Give the operator new coefficients, and rebuild the preconditioner if it is out of date.
+
+        The arguments are described in `PreconditionerState`.
+        """
         with self.timed():
             self._viscosity = viscosity
-            if (
-                self.preconditioner_state is None
-                or damping is not self.preconditioner_state.damping
-            ):
-                self.preconditioner_state = PreconditionerState(
-                    viscosity,
-                    self.preconditioner_state.fallback if self.preconditioner_state else 0,
-                    damping,
-                    rock_fraction,
-                )
-            elif viscosity is not self.preconditioner_state.viscosity:
-                least, most = self.device.extremes(viscosity / self.preconditioner_state.viscosity)
-                if max(most, 1 / least) > DRIFT:
-                    self.preconditioner_state = replace(
-                        self.preconditioner_state, viscosity=viscosity
-                    )
-            if self._built is not self.preconditioner_state:
+            self.preconditioner_state = self._next_state(viscosity, damping, rock_fraction)
+            if self._built_state is not self.preconditioner_state:
                 self._build(self.preconditioner_state)
             else:
                 self.operator.viscous.set_coefficients([viscosity])
 
-    def _methods(self, preconditioner_state: PreconditionerState) -> list[tuple[str, Precision]]:
-        """The methods to try, the fastest first."""
-        mesh, asked = self.space.mesh, self.options.method
-        if asked in ("direct", "mumps"):
-            return [(asked, np.float64)]
-        size, on_cpu = self.operator.total_size, self.device.name == "cpu"
-        by_mumps = (size > 2e5 or mesh.comm.size > 1 or not on_cpu) and has_mumps()
-        direct: list[tuple[str, Precision]] = [("mumps" if by_mumps else "direct", np.float64)]
-        least, most = self.device.extremes(preconditioner_state.viscosity)
-        if preconditioner_state.rock_fraction is not None:
-            # What is soft only for want of rock holds nothing stiff afloat.
-            least = self.device.extremes(
-                preconditioner_state.viscosity
-                / (preconditioner_state.rock_fraction[:, None] + 1e-30)
-            )[0]
-        stiffness = mesh.roots.height ** (mesh.dim - 2)
-        in_range = least * stiffness > 1e-20 and most * stiffness < 1e33
-        methods: list[tuple[str, Precision]] = [("multigrid", np.float64)]
-        if in_range and most < FLOAT32_CONTRAST * least:
-            methods.insert(0, ("multigrid", np.float32))
-        if asked == "multigrid" or direct_bytes(size, mesh.dim) > self._host_memory / 2:
-            return methods
-        flat = self.space.geometry.aspect_ratio > 30 and mesh.dim == 2
-        return direct if flat and on_cpu else methods + direct
+    def _next_state(
+        self, viscosity: Array, damping: Array | None, rock_fraction: Array | None
+    ) -> PreconditionerState:
+        """Return the present state itself if it still suits the coefficients, or else a new one."""
+        state = self.preconditioner_state
+        if state is None:
+            return PreconditionerState(viscosity, 0, damping, rock_fraction)
+        if damping is not state.damping:
+            return PreconditionerState(viscosity, state.fallback, damping, rock_fraction)
+        if viscosity is not state.viscosity:
+            least_ratio, largest_ratio = self.device.extremes(viscosity / state.viscosity)
+            if max(largest_ratio, 1 / least_ratio) > DRIFT:
+                return replace(state, viscosity=viscosity)
+        return state
 
-    def _build(self, preconditioner_state: PreconditionerState) -> None:
-        """Scale and precondition for a state; the operator keeps the present viscosity."""
-        operator, xp = self.operator, self.device.xp
-        methods = self._methods(preconditioner_state)
-        method = methods[min(preconditioner_state.fallback, len(methods) - 1)]
+    def _candidate_methods(self, state: PreconditionerState) -> list[StokesMethod]:
+        return candidate_methods(self.options.method, self.operator, state, self._host_memory)
+
+    def _build(self, state: PreconditionerState) -> None:
+        """Build the preconditioner and the scaling from `state`."""
+        methods = self._candidate_methods(state)
+        method = methods[min(state.fallback, len(methods) - 1)]
         if self._krylov is None or method != self._method:
-            self._krylov = None
-            self.preconditioner = (
-                StokesDirect(operator, self.null_space, mumps=method[0] == "mumps")
-                if method[0] != "multigrid"
-                else StokesMultigrid(operator, self.null_space, method[1])
-            )
-            self._method, self._krylov = method, self._new_krylov()
-        self.preconditioner.update(preconditioner_state)
+            self._krylov = None  # Frees the old Krylov vectors before more is allocated.
+            self.preconditioner = method.create_preconditioner(self.operator, self.null_space)
+            self._krylov = self._create_krylov()
+            self._method = method
+        self.preconditioner.update(state)
+        self._update_scale(state)
+        self._built_state = state
 
-        operator.viscous.set_coefficients(preconditioner_state.coefficients)
+    def _create_krylov(self) -> Fgmres:
+        operator = self._projected_operator(self.operator)
+        longest = min(LONGEST_RESTART, self.options.max_iterations)
+        project = None if self.constraints.oblique is None else self.constraints.project
+        return Fgmres(
+            self.device, operator, self.preconditioner, self.scale, longest, project=project
+        )
+
+    def _update_scale(self, state: PreconditionerState) -> None:
+        """Set `scale` to diag(A)^-1/2 for the velocity, and to diag(M)^-1/2 for the pressure.
+
+        A and the pressure mass matrix M, weighted by 1 / viscosity, are those of `state`. The scale
+        is 0 at Dirichlet values, at ghost nodes, and for the pressure of cells without rock.
+        """
+        operator = self.operator
+        xp = self.device.xp
+        operator.viscous.set_coefficients(state.coefficients)
         stiffness = self.constraints.evened(operator.viscous.diagonal())
-        if self._viscosity is not preconditioner_state.viscosity:
+        # The operator itself must keep the present viscosity, which may be newer than the state's.
+        if self._viscosity is not state.viscosity:
             operator.viscous.set_coefficients([self._viscosity])
         self.scale[: operator.velocities] = self.constraints.free.ravel() / xp.sqrt(stiffness)
-        mass = (
-            self.space.cell_means(1 / preconditioner_state.viscosity) * self.space.geometry.volume
-        )
-        modes = self.device.asarray([1.0] + [3.0] * operator.dim)
-        operator.pressure(self.scale)[...] = xp.sqrt(modes / mass[:, None])
-        if preconditioner_state.rock_fraction is not None:
-            operator.pressure(self.scale)[...] *= preconditioner_state.rock_fraction[:, None] > 0
+
+        mass = self.space.cell_means(1 / state.viscosity) * self.space.geometry.volume
+        # A linear mode runs from -1 to 1 across its cell, so its mean square is 1/3.
+        inverse_mean_squares = self.device.asarray([1.0] + [3.0] * operator.dim)
+        operator.pressure(self.scale)[...] = xp.sqrt(inverse_mean_squares / mass[:, None])
+        if state.rock_fraction is not None:
+            operator.pressure(self.scale)[...] *= state.rock_fraction[:, None] > 0
         self.space.halo.zero_ghosts(operator.velocity(self.scale))
-        self._built = preconditioner_state
 
-    @property
-    def method(self) -> str:
-        return self._method[0] if self._method else self.options.method
-
-    def _within_walls(self, operator: StokesOperator) -> Operator:
+    def _projected_operator(self, operator: StokesOperator) -> Operator:
+        """Return `operator` with the projections that oblique walls or momentum terms call for."""
         if self.constraints.oblique is None and not operator.terms:
             return operator
-        if operator not in self._walled:
-            self._walled[operator] = (
-                DeflatedStokes(operator, self.null_space, self._modes)
-                if operator.terms
-                else WalledStokes(operator, self.null_space)
-            )
-        return self._walled[operator]
+        # GMRES keeps a recording for each operator object, so the same one must be returned.
+        if operator not in self._projected_operators:
+            projected: Operator
+            if operator.terms:
+                projected = DeflatedStokes(operator, self.null_space, self._null_modes)
+            else:
+                projected = WalledStokes(operator, self.null_space)
+            self._projected_operators[operator] = projected
+        return self._projected_operators[operator]
 
-    def _new_krylov(self) -> Fgmres:
-        longest, walled = (
-            min(LONGEST_RESTART, self.options.max_iterations),
-            self._within_walls(self.operator),
-        )
-        confine = None if self.constraints.oblique is None else self.constraints.project
-        return Fgmres(
-            self.device, walled, self.preconditioner, self.scale, longest, confine=confine
-        )
+    def residual(self, rhs: Array, solution: Array, tangent: StokesOperator | None = None) -> Array:
+        """Return rhs - K solution, unscaled. A Jacobian `tangent` takes the place of K."""
+        image = self.device.zeros(self.operator.size)
+        self._projected_operator(tangent or self.operator).add(solution, image)
+        return rhs - image
 
-    def residual_norm(self, load: Array, solution: Array) -> float:
+    def residual_norm(self, rhs: Array, solution: Array) -> float:
+        """Return |scale (rhs - K solution)|."""
         assert self._krylov is not None, "set_viscosity comes first"
         with self.timed():
-            return self._krylov.residual_norm(load, solution)
-
-    def release(self) -> None:
-        """After the last solve, so that what follows need not add to its memory."""
-        if self._krylov:
-            self._krylov.release()
+            return self._krylov.residual_norm(rhs, solution)
 
     def rounding_error(self, solution: Array) -> float:
-        """The residual that float64 cannot get under: K's entries times `solution`, rounded."""
-        return 2e-15 * unscaled_norm(self.device, self.scale, solution)
+        """Return the residual norm that rounding in K `solution` keeps a solve from going under."""
+        return RELATIVE_ROUNDING_ERROR * unscaled_norm(self.device, self.scale, solution)
 
-    def solve(self, load: Array, solution: Array, reference: float, reduction: float = 0.0) -> None:
-        """Improve `solution` in place.
+    def solve(self, rhs: Array, solution: Array, reference: float, reduction: float = 0.0) -> None:
+        """Improve `solution` in place, keeping its Dirichlet values.
 
         The residual ends under `solver.tolerance` times `reference`, or under `reduction` times
-        its first value if that is larger.
+        its first value if that is larger. If one method fails the next is tried, and a SolveError
+        is raised when none is left.
         """
         with self.timed():
             target = max(self.options.tolerance * reference, self.rounding_error(solution))
             for attempt in count():
                 assert self._krylov is not None, "set_viscosity comes first"
                 outcome = self._krylov.solve(
-                    load, solution, target, self.options.max_iterations, reduction
+                    rhs, solution, target, self.options.max_iterations, reduction
                 )
-                self._count(outcome, solves=attempt == 0)
+                self._add_to_totals(solves=1 if attempt == 0 else 0, iterations=outcome.iterations)
                 if outcome.converged:
                     break
-                if outcome.residual < min(self.rounding_error(solution), 1e-4 * reference):
+                attainable = min(self.rounding_error(solution), MAX_ROUNDING_RESIDUAL * reference)
+                if outcome.residual < attainable:
                     break
                 if not self._fall_back(outcome):
-                    raise SolveError(self._failure(outcome, reference))
+                    raise SolveError(self._failure_message(outcome, reference))
             self.null_space.remove(solution)
 
     def solve_homogeneous(
         self,
-        load: Array,
+        rhs: Array,
         reduction: float,
         tangent: StokesOperator | None = None,
         strict: bool = False,
     ) -> Array:
-        """With the walls at rest, for a `tangent` or this operator; rough unless `strict`."""
+        """Return the solution for `rhs` with zero Dirichlet values, to a relative `reduction`.
+
+        A Jacobian `tangent` takes the place of K, under K's preconditioner. If `strict`, a solve
+        that falls short raises a SolveError. Otherwise it gets at most `LONGEST_RESTART`
+        iterations, and its result is returned as it is. `rhs` is projected in place.
+        """
         with self.timed():
-            krylov, solution = self._krylov, self.device.zeros(self.operator.size)
+            krylov = self._krylov
             assert krylov is not None, "set_viscosity comes first"
-            self.constraints.project(load)
-            own, krylov.operator = krylov.operator, self._within_walls(tangent or self.operator)
+            solution = self.device.zeros(self.operator.size)
+            self.constraints.project(rhs)
+            max_iterations = self.options.max_iterations
+            if not strict:
+                max_iterations = min(LONGEST_RESTART, max_iterations)
+            usual_operator = krylov.operator
+            krylov.operator = self._projected_operator(tangent or self.operator)
             try:
-                limit = min(LONGEST_RESTART, self.options.max_iterations)
-                limit = self.options.max_iterations if strict else limit
-                self._count(
-                    outcome := krylov.solve(load, solution, 0.0, limit, reduction), solves=1
-                )
-                if (
-                    strict
-                    and not outcome.converged
-                    and not outcome.residual < self.rounding_error(solution)
-                ):
-                    raise SolveError(self._failure(outcome, outcome.initial))
+                outcome = krylov.solve(rhs, solution, 0.0, max_iterations, reduction)
             finally:
-                krylov.operator = own
+                krylov.operator = usual_operator
+            self._add_to_totals(solves=1, iterations=outcome.iterations)
+            if strict and not outcome.converged:
+                reached_rounding_error = outcome.residual < self.rounding_error(solution)
+                if not reached_rounding_error:
+                    raise SolveError(self._failure_message(outcome, outcome.initial))
             self.null_space.remove(solution)
         return solution
 
     def correction(
-        self, tangent: StokesOperator, load: Array, solution: Array, reduction: float
+        self, tangent: StokesOperator, rhs: Array, solution: Array, reduction: float
     ) -> Array:
-        """Newton's step from `solution`."""
-        return self.solve_homogeneous(self.residual(load, solution), reduction, tangent)
+        """Return Newton's step J^-1 (rhs - K solution), where J is `tangent`."""
+        return self.solve_homogeneous(self.residual(rhs, solution), reduction, tangent)
 
-    def residual(
-        self, load: Array, solution: Array, tangent: StokesOperator | None = None
-    ) -> Array:
-        image = self.device.zeros(self.operator.size)
-        self._within_walls(tangent or self.operator).add(solution, image)
-        return load - image
+    def release(self) -> None:
+        """Free the Krylov vectors after the last solve, so that what follows can use the memory."""
+        if self._krylov:
+            self._krylov.release()
 
-    def _count(self, outcome: Outcome, solves: int) -> None:
+    def _add_to_totals(self, solves: int, iterations: int) -> None:
         self.totals = replace(
             self.totals,
             stokes_solves=self.totals.stokes_solves + solves,
-            stokes_iterations=self.totals.stokes_iterations + outcome.iterations,
+            stokes_iterations=self.totals.stokes_iterations + iterations,
         )
 
     def _fall_back(self, outcome: Outcome) -> bool:
-        """Turn to the next method, unless the user's own low limit stopped this one."""
-        assert self.preconditioner_state is not None
-        cut_short = outcome.iterations >= self.options.max_iterations < Solver.max_iterations
-        remaining = (
-            len(self._methods(self.preconditioner_state)) - 1 - self.preconditioner_state.fallback
-        )
-        if cut_short or remaining < 1 or not math.isfinite(outcome.residual):
+        """Turn to the next method after a failed solve, and return whether that was done.
+
+        It is not done if the residual is not finite, or if the user's own limit on iterations,
+        lower than the default, stopped the solve.
+        """
+        state = self.preconditioner_state
+        assert state is not None
+        limit = self.options.max_iterations
+        stopped_by_user_limit = outcome.iterations >= limit and limit < Solver.max_iterations
+        has_next_method = state.fallback + 1 < len(self._candidate_methods(state))
+        if stopped_by_user_limit or not has_next_method or not math.isfinite(outcome.residual):
             return False
-        self.preconditioner_state = replace(
-            self.preconditioner_state, fallback=self.preconditioner_state.fallback + 1
-        )
+        self.preconditioner_state = replace(state, fallback=state.fallback + 1)
         self._build(self.preconditioner_state)
         if self.method != "multigrid":
             self.warn(
@@ -299,11 +315,14 @@ class StokesSolver:
             )
         return True
 
-    def _failure(self, outcome: Outcome, reference: float) -> str:
+    def _failure_message(self, outcome: Outcome, reference: float) -> str:
         other = "direct" if self.method == "multigrid" else "multigrid"
-        return (
+        message = (
             f"The Stokes solve ({self.method}) did not converge: after {outcome.iterations} "
             f"iterations its relative residual is {outcome.residual / reference:.2g}, against a "
             f"tolerance of {self.options.tolerance:g}. Try a larger solver.max_iterations or "
             f"solver.tolerance, solver.method={other}, or flow.viscosity.minimum and maximum."
-        ) + " With inertia, try short time steps." * self.operator.viscous.form.drag
+        )
+        if self.operator.viscous.form.drag:
+            message += " With inertia, try short time steps."
+        return message

@@ -1,4 +1,4 @@
-"""The Q1-P0 penalty element of DOUAR and ConMan, on the direct path.
+"""The Q1-P0 penalty element of DOUAR and ConMan, solved by a sparse factorisation.
 
 A Q1 velocity is a Q2 velocity too, so the solution is kept in the usual vector and everything
 else reads it as it is. With p = -penalty eta div u in each cell, only the velocity is solved for.
@@ -17,114 +17,153 @@ from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.fem.transfer import first_level
 from gpugeo.mesh.roots import lattice, node_positions
-from gpugeo.solvers.factoring import Factors
-from gpugeo.solvers.krylov import Outcome
+from gpugeo.solvers.factoring import SparseFactorisation
 from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.vectors import norm
 
+SOLVE_PASSES = 2
+"""The second pass is iterative refinement, which recovers the digits that the penalty costs."""
+RELATIVE_ROUNDING_ERROR = 1e-15
+"""The relative error assumed in a product with the matrix, before the penalty multiplies it."""
+
+
+def _linear_to_quadratic(dim: int) -> np.ndarray:
+    """Return the interpolation of a cell's Q1 velocity to Q2: (3^dim * dim, 2^dim * dim)."""
+    positions = node_positions(dim, 2)[:, None]
+    corners = lattice([2] * dim)
+    shape_values = np.where(corners, positions, 1 - positions).prod(axis=2)
+    return np.kron(shape_values, np.eye(dim))
+
 
 class PenaltySolver(StokesSolver):
+    """Solves (A + B^T W B) u = f for a Q1 velocity. W is each cell's penalty * eta / volume."""
+
     def __init__(self, space: Space, constraints: Constraints, options: Solver) -> None:
         super().__init__(space, constraints, options)
-        self._level, dim = first_level(space), space.mesh.dim
-        linear = self._level.space
+        dim = space.mesh.dim
+        self._level = first_level(space)
+        linear_space = self._level.space
         self._linear_constraints = self.constraints.coarser(self._level)
-        pinned = self.null_space.pin(linear, self._linear_constraints)
-        self._factors = Factors(linear, linear.cell_nodes, pinned, options.method == "mumps")
-        self._viscous, self._mass = ElementMatrices(linear, viscous_form(dim)), PressureMass(space)
-        self._mass.set_viscosity(self.device.xp.ones(space.point_shape))
-        places, corners = node_positions(dim, 2)[:, None], lattice([2] * dim)
-        to_quadratic = np.kron(np.where(corners, places, 1 - places).prod(axis=2), np.eye(dim))
-        self._divergence = self.device.asarray(
-            self.device.to_host(self.operator.divergence_matrices()[:, 0]) @ to_quadratic
+        pinned = self.null_space.pin(linear_space, self._linear_constraints)
+        self._factorisation = SparseFactorisation(
+            linear_space, linear_space.cell_nodes, pinned, mumps=options.method == "mumps"
         )
+        self._viscous_matrices = ElementMatrices(linear_space, viscous_form(dim))
+        self._pressure_mass = PressureMass(space)
+        self._pressure_mass.set_viscosity(self.device.xp.ones(space.point_shape))
+        quadratic_divergence = self.device.to_host(self.operator.divergence_matrices()[:, 0])
+        self._divergence = self.device.asarray(quadratic_divergence @ _linear_to_quadratic(dim))
+        """Each cell's row of B, for a constant pressure and a Q1 velocity: (cells, 2^dim * dim)."""
 
     def set_viscosity(
         self, viscosity: Array, damping: Array = None, rock_fraction: Array = None
     ) -> None:
+        """Factor the matrix for `viscosity`, unless that is unchanged. The rest is ignored."""
         with self.timed():
+            space = self.space
             self.operator.viscous.set_coefficients([viscosity])
             self.preconditioner_state = PreconditionerState(viscosity)
-            if self._built and self.device.extremes(viscosity / self._built.viscosity) == (1, 1):
-                return
-            self._built, space = self.preconditioner_state, self.space
-            self._stiffness = (
+            if self._built_state:
+                ratio_range = self.device.extremes(viscosity / self._built_state.viscosity)
+                if ratio_range == (1, 1):
+                    return
+            self._built_state = self.preconditioner_state
+            self._cell_penalty = (
                 self.options.penalty * space.cell_means(viscosity) / space.geometry.volume
             )
-            matrices = self._viscous([viscosity])
+            matrices = self._viscous_matrices([viscosity])
             matrices += (
-                self._stiffness[:, None, None]
+                self._cell_penalty[:, None, None]
                 * self._divergence[:, :, None]
                 * self._divergence[:, None, :]
             )
-            self._factors.update(self.device.to_host(self._level.space.constrained(matrices)))
-            self._weights = self.device.xp.sqrt(self._restricted(self.operator.viscous.diagonal()))
+            self._factorisation.update(self.device.to_host(self._level.space.constrained(matrices)))
+            self._root_diagonal = self.device.xp.sqrt(
+                self._restrict(self.operator.viscous.diagonal())
+            )
 
-    def _restricted(self, fine: Array) -> Array:
-        coarse = self.device.empty((self._level.space.nodes, fine.size // self.space.nodes))
+    def _restrict(self, fine: Array) -> Array:
+        """Return the restriction of a Q2 nodal vector to Q1: (Q1 nodes, components)."""
+        components = fine.size // self.space.nodes
+        coarse = self.device.empty((self._level.space.nodes, components))
         self._level.restrict(fine, coarse)
         return coarse
 
-    def _prolonged(self, coarse: Array) -> Array:
-        fine = self.device.empty((self.space.nodes, coarse.size // self._level.space.nodes))
+    def _prolong(self, coarse: Array) -> Array:
+        """Return a Q1 field at the Q2 nodes: (Q2 nodes, components)."""
+        components = coarse.size // self._level.space.nodes
+        fine = self.device.empty((self.space.nodes, components))
         self._level.prolongation.multiply(coarse, fine)
         return fine
 
-    def _residual(self, load: Array, solution: Array) -> Array:
-        """On the Q1 nodes. The solution gets the pressure that its velocity implies."""
-        operator, image = self.operator, self.device.zeros(self.operator.size)
-        operator.pressure(solution)[...] = 0
+    def _momentum_residual(self, rhs: Array, solution: Array) -> Array:
+        """Return f - A u - B^T p at the Q1 nodes, after setting p = W B u in `solution`."""
+        operator = self.operator
+        pressure = operator.pressure(solution)
+        pressure[...] = 0
+        image = self.device.zeros(operator.size)
         operator.add(solution, image)
-        operator.pressure(solution)[:, 0] = self._stiffness * operator.pressure(image)[:, 0]
-        force = operator.velocity(load - image)
-        operator.add_pressure_force(operator.pressure(solution), force, -1.0)
-        return self._linear_constraints.allowed(self._restricted(force))
+        pressure[:, 0] = self._cell_penalty * operator.pressure(image)[:, 0]
+        force = operator.velocity(rhs - image)
+        operator.add_pressure_force(pressure, force, -1.0)
+        return self._linear_constraints.allowed(self._restrict(force))
 
-    def residual_norm(self, load: Array, solution: Array) -> float:
-        residual = self._residual(load, solution.copy()) / self._weights
+    def residual_norm(self, rhs: Array, solution: Array) -> float:
+        """Return the norm of the momentum residual at the Q1 nodes, scaled by diag(A)^-1/2."""
+        residual = self._momentum_residual(rhs, solution.copy()) / self._root_diagonal
         return norm(self.device, self._level.space.halo.owned_part(residual))
 
     def rounding_error(self, solution: Array) -> float:
-        corners = self._level.injected(self.operator.velocity(solution))
-        return (
-            1e-15
-            * self.options.penalty
-            * norm(self.device, self._level.space.halo.owned_part(corners * self._weights))
-        )
+        """Return the residual norm that rounding leaves, which grows with the penalty."""
+        corner_velocity = self._level.injected(self.operator.velocity(solution))
+        scaled = self._level.space.halo.owned_part(corner_velocity * self._root_diagonal)
+        return RELATIVE_ROUNDING_ERROR * self.options.penalty * norm(self.device, scaled)
 
-    def solve(self, load: Array, solution: Array, reference: float, reduction: float = 0.0) -> None:
+    def solve(self, rhs: Array, solution: Array, reference: float, reduction: float = 0.0) -> None:
+        """Solve in place, keeping the Dirichlet values. Being direct, this needs no tolerance."""
         with self.timed():
             velocity = self.operator.velocity(solution)
-            velocity[...] = self._prolonged(self._level.injected(velocity))
-            # The second round mends the digits that the penalty costs.
-            for _ in range(2):
-                velocity += self._prolonged(self._factors.solve(self._residual(load, solution)))
-            if not math.isfinite(residual := norm(self.device, self._residual(load, solution))):
+            # Only the values at the cells' corners count.
+            velocity[...] = self._prolong(self._level.injected(velocity))
+            for _ in range(SOLVE_PASSES):
+                velocity += self._prolong(
+                    self._factorisation.solve(self._momentum_residual(rhs, solution))
+                )
+            # This also sets the pressure of the final velocity.
+            residual = norm(self.device, self._momentum_residual(rhs, solution))
+            if not math.isfinite(residual):
                 raise SolveError(
                     "The Q1-P0 Stokes solve gave values that are not finite. Lower solver.penalty."
                 )
-            self._count(Outcome(2, reference, residual, True), solves=1)
-            self._smooth(self.operator.pressure(solution))
+            self._add_to_totals(solves=1, iterations=SOLVE_PASSES)
+            self._smooth_pressure(self.operator.pressure(solution))
             self.null_space.remove(solution)
 
-    def _smooth(self, pressure: Array) -> None:
-        """Averaging at the corners removes the element's checkerboard."""
-        space, geometry = self.space, self.space.geometry
-        constant = pressure[None, :, :1] + self.device.zeros((1, *space.point_shape))
-        weights = self._restricted(space.node_fractions) * geometry.total_volume
-        smooth = space.values(
-            self._prolonged(self._restricted(space.integrate(constant)) / weights)
-        )[0]
-        pressure[...] = self._mass.projected(smooth)
+    def _smooth_pressure(self, pressure: Array) -> None:
+        """Remove the element's checkerboard mode from `pressure` (cells, dim + 1), in place.
+
+        The cells' constant pressures are averaged at the corners, and that Q1 field is projected
+        back onto each cell's linear modes.
+        """
+        space = self.space
+        at_points = pressure[None, :, :1] + self.device.zeros((1, *space.point_shape))
+        corner_volumes = self._restrict(space.node_fractions) * space.geometry.total_volume
+        at_corners = self._restrict(space.integrate(at_points)) / corner_volumes
+        smoothed = space.values(self._prolong(at_corners))[0]
+        pressure[...] = self._pressure_mass.projected(smoothed)
 
     def solve_homogeneous(
         self,
-        load: Array,
+        rhs: Array,
         reduction: float,
         tangent: StokesOperator | None = None,
         strict: bool = False,
     ) -> Array:
-        """The stability check makes do with the viscosity held fixed."""
-        self.solve(load, solution := self.device.zeros(self.operator.size), 1.0)
+        """Return the solution for `rhs` with zero Dirichlet values.
+
+        `tangent` is ignored: with this element, the stability check takes the viscosity as fixed.
+        """
+        solution = self.device.zeros(self.operator.size)
+        self.solve(rhs, solution, reference=1.0)
         return solution
