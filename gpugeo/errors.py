@@ -4,6 +4,9 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 
+_MIN_SIMILARITY = 0.6
+"""How like a word, from 0 to 1, a choice must be to be suggested. This is difflib's default."""
+
 
 class GpugeoError(Exception):
     """Base of all errors that gpugeo raises on purpose."""
@@ -12,13 +15,19 @@ class GpugeoError(Exception):
 
 
 class InputError(GpugeoError, ValueError):
-    """A model, a command or a stored run is not usable as given."""
+    """A model, a command or a stored run is not usable as given.
+
+    The message is "source: key: problem", where `source` says where the input came from and `key`
+    names the setting at fault. Empty parts are left out.
+    """
 
     exit_status = 2
 
     def __init__(self, problem: str, key: str = "", source: str = "") -> None:
         super().__init__(problem)
-        self.problem, self.key, self.source = problem, key, source
+        self.problem = problem
+        self.key = key
+        self.source = source
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.source, self.key, self.problem) if part)
@@ -41,21 +50,26 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, signal_number: int) -> None:
         super().__init__()
+        # Shells report a process that a signal ended in the same way.
         self.exit_status = 128 + signal_number
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice nearest to `word`, or else lists them all."""
+    """Return a sentence that offers the choice nearest to `word`, or else lists them all."""
     names = list(choices)
-    nearest = difflib.get_close_matches(str(word), names, n=1, cutoff=0.6)
+    nearest = difflib.get_close_matches(str(word), names, n=1, cutoff=_MIN_SIMILARITY)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Use one of: {', '.join(names)}." if names else "None is defined here."
 
 
 def pasted_character(text: str) -> str:
-    """Advice on the first space or sign that only looks like ASCII, as word processors leave."""
+    """Return advice on the first space or sign in `text` that is not ASCII, or "" if there is none.
+
+    Word processors leave such characters, which look like their ASCII counterparts.
+    """
     for character in text:
+        # Unicode's categories P, S and Z are punctuation, symbols and separators.
         if not character.isascii() and unicodedata.category(character)[0] in "PSZ":
             return f"Retype the {unicodedata.name(character, 'odd sign').lower()} in plain ASCII."
     return ""

@@ -4,6 +4,6 @@ from pathlib import Path
 
 
 def resource_folder(name: str) -> Path:
-    """`kernels` or `configs`: inside an installed package, or at the root of a checkout."""
+    """Return the folder `kernels` or `configs`, in an installed package or a checkout's root."""
     package = Path(__file__).resolve().parent
     return package / name if (package / name).is_dir() else package.parent / name

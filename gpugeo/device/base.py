@@ -20,6 +20,7 @@ Array: TypeAlias = Any
 
 Precision: TypeAlias = type[np.float32] | type[np.float64]
 Fetch: TypeAlias = Callable[[Array], np.ndarray]
+"""A function that copies a device array to the host."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,17 @@ class Schedule:
 
     patch_starts: np.ndarray
     colour_starts: tuple[int, ...]
-    rim_colours: int = 0
-    """The first so many colours hold all cells that touch another rank's."""
+    halo_colours: int = 0
+    """The first so many colours hold all cells that share a node with another rank."""
 
     def rim_and_interior(self) -> tuple["Schedule", "Schedule"]:
-        starts, split = self.colour_starts, self.rim_colours
-        return Schedule(self.patch_starts, starts[: split + 1]), Schedule(
-            self.patch_starts, starts[split:]
-        )
+        """Return the schedules of the colours that border other ranks, and of the rest.
+
+        The halo exchange can then overlap with the work on the rest.
+        """
+        bordering = Schedule(self.patch_starts, self.colour_starts[: self.halo_colours + 1])
+        interior = Schedule(self.patch_starts, self.colour_starts[self.halo_colours :])
+        return bordering, interior
 
 
 class Kernel(ABC):
@@ -48,7 +52,8 @@ class Kernel(ABC):
     array_type: type
 
     def __init__(self, signature: Signature, precision: Precision) -> None:
-        self.signature, self.calls = signature, 0
+        self.signature = signature
+        self.calls = 0
         dtypes = {"real": precision, "double": np.float64, "int": np.int32, "Index": np.int64}
         self.dtypes = [np.dtype(dtypes[parameter.type]) for parameter in signature.parameters]
 
@@ -69,64 +74,73 @@ class Kernel(ABC):
         self.launch(extent, arguments)
 
     @abstractmethod
-    def launch(self, extent: int | Schedule, arguments: Sequence[Any]) -> None: ...
+    def launch(self, extent: int | Schedule, arguments: Sequence[Any]) -> None:
+        """Run or record the kernel on arguments that have been checked."""
 
 
 class Device(ABC):
-    """Where arrays live and kernels run. `xp` is its array module."""
+    """The processor on which arrays live and kernels run. `xp` is its NumPy or CuPy."""
 
     name: str
     xp: Any
     patch_cells: int
     """About how many neighbouring cells one thread or team works through in turn."""
     row_slice: int
-    """`SLICE` of `portable.cuh`."""
+    """How many rows of an assembled matrix are interleaved: `SLICE` of `portable.cuh`."""
     krylov_bytes: int
-    """What the vectors of the Stokes solver's Krylov space may take."""
+    """The memory that the vectors of the Stokes solver's Krylov space may take."""
     note = ""
-    """Why this device and not a better one."""
+    """A remark for the user on why no faster device was chosen."""
 
     def __init__(self) -> None:
         self.communicator: Communicator = ALONE
         self.memory_share = 1.0
-        """Of this device's memory, where ranks share it"""
+        """This rank's fraction of the device's memory, where several ranks share it."""
         self._recording: list[Any] | None = None
+        """The launches and host jobs collected so far, while `record` is running."""
         self.compile_seconds = 0.0
         self._modules: dict[tuple[Any, ...], SimpleNamespace] = {}
 
     def kernels(
         self, file: str, precision: Precision = np.float64, **constants: int | str
     ) -> SimpleNamespace:
-        """The kernels of `kernels/<file>.cu`, specialised for `constants`, by name."""
+        """Return the kernels of `kernels/<file>.cu` as attributes, compiled for `constants`."""
         key = (file, precision, *sorted(constants.items()))
         if key not in self._modules:
             with self._compiling():
                 source = self.source(file, precision, constants)
                 dim = int(constants.get("DIM", 3))
                 built = self.build(file, source, signatures(source), precision, dim)
-            self._modules[key] = SimpleNamespace(**{k.signature.name: k for k in built})
+            by_name = {kernel.signature.name: kernel for kernel in built}
+            self._modules[key] = SimpleNamespace(**by_name)
         return self._modules[key]
 
     def source(self, file: str, precision: Precision, constants: Constants) -> str:
+        """Return the complete source of `kernels/<file>.cu`, as this device compiles it."""
         return expand(file, precision, constants | self.launch_constants(constants, precision))
 
     def specialisations(self) -> list[tuple[str, Precision, Constants]]:
-        """What `kernels` has been asked for."""
+        """Return the file, precision and constants of each module that has been compiled."""
         return [(file, precision, dict(rest)) for file, precision, *rest in self._modules]
 
     def launch_counts(self) -> Counter[str]:
-        """How often each kernel has been called, by name."""
-        kernels = (kernel for module in self._modules.values() for kernel in vars(module).values())
-        return sum((Counter({k.signature.name: k.calls}) for k in kernels), Counter())
+        """Return the number of calls of each kernel that has been called, by name."""
+        counts: Counter[str] = Counter()
+        for module in self._modules.values():
+            for name, kernel in vars(module).items():
+                if kernel.calls:
+                    counts[name] += kernel.calls
+        return counts
 
     @contextmanager
     def _compiling(self) -> Iterator[None]:
+        """Add the time spent in the block to `compile_seconds`."""
         start = time.perf_counter()
         yield
         self.compile_seconds += time.perf_counter() - start
 
     def clock(self) -> float:
-        """Seconds on a clock that stands still while kernels compile."""
+        """Return the seconds on a clock that stands still while kernels compile."""
         return time.perf_counter() - self.compile_seconds
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array:
@@ -135,31 +149,33 @@ class Device(ABC):
         return array
 
     def total(self, values: Array) -> float:
-        """The sum of all entries on all ranks."""
+        """Return the sum of all entries on all ranks."""
         return float(self.communicator.sum(values.sum(keepdims=True).ravel())[0])
 
     def largest(self, values: Array) -> float:
-        """The largest entry on any rank; NaN if there is one."""
-        own = (
-            values.max(keepdims=True).ravel().astype(np.float64)
-            if values.size
-            else self.xp.full(1, -np.inf)
-        )
-        return float(self.communicator.max(own)[0])
+        """Return the largest entry on any rank, or NaN if any entry is NaN."""
+        if values.size:
+            local = values.max(keepdims=True).ravel().astype(np.float64)
+        else:
+            local = self.xp.full(1, -np.inf)
+        return float(self.communicator.max(local)[0])
 
     def extremes(self, values: Array) -> tuple[float, float]:
-        """The smallest and the largest entry on any rank; NaN if there is one."""
-        both = (
-            self.xp.stack([-values.min(keepdims=True), values.max(keepdims=True)]).ravel()
-            if values.size
-            else self.xp.full(2, -np.inf)
-        )
-        negated, largest = self.to_host(self.communicator.max(both)).tolist()
-        return -negated, largest
+        """Return the smallest and the largest entry on any rank, or NaN if any entry is NaN."""
+        # The minimum is negated, so that one reduction finds both.
+        if values.size:
+            local = self.xp.stack([-values.min(keepdims=True), values.max(keepdims=True)]).ravel()
+        else:
+            local = self.xp.full(2, -np.inf)
+        negated_smallest, largest = self.to_host(self.communicator.max(local)).tolist()
+        return -negated_smallest, largest
 
     def on_host(self, job: Callable[[], None]) -> None:
         """Run a job that is no kernel, such as a message: now, or at its turn in a replay."""
-        job() if self._recording is None else self._recording.append(job)
+        if self._recording is None:
+            job()
+        else:
+            self._recording.append(job)
 
     def record(self, launches: Callable[[], None]) -> Callable[[], None]:
         """Record, without running them, the kernels that `launches` calls; return their replay.
@@ -173,9 +189,12 @@ class Device(ABC):
         finally:
             self._recording = None
         steps: list[Callable[[], None]] = []
-        for is_job, group in groupby(recorded, callable):
-            run = list(group)
-            steps += run if is_job else [self.replay_of(run)]
+        # Host jobs are callable and launches are not. Consecutive launches become one call.
+        for is_host_job, group in groupby(recorded, callable):
+            if is_host_job:
+                steps.extend(group)
+            else:
+                steps.append(self.replay_of(list(group)))
 
         def replay() -> None:
             for step in steps:
@@ -184,7 +203,7 @@ class Device(ABC):
         return replay
 
     def fetcher(self) -> Fetch:
-        """A `to_host` for another thread, of arrays that exist now and will not change."""
+        """Return a `to_host` for another thread, for arrays that exist now and will not change."""
         return self.to_host
 
     def synchronise(self) -> None:  # noqa: B027
@@ -194,43 +213,46 @@ class Device(ABC):
         """In an ensemble, wait until every member has come this far."""
 
     def batch_multiple(self, dim: int) -> int:
-        """A colour's batches are padded to a multiple of this."""
+        """Return the number to whose multiple each colour's batches are padded."""
         return 1
 
     @abstractmethod
     def launch_constants(self, constants: Constants, precision: Precision) -> Constants:
-        """What this device's branch of `portable.cuh` needs defined."""
+        """Return the macros that this device's branch of `portable.cuh` needs defined."""
 
     @abstractmethod
     def build(
         self, file: str, source: str, declared: list[Signature], precision: Precision, dim: int
-    ) -> list[Kernel]: ...
+    ) -> list[Kernel]:
+        """Compile `source`, and return a kernel for each of the `declared` signatures."""
 
     @abstractmethod
     def lanes(self, precision: Precision) -> int:
-        """Cells a batch."""
+        """Return the number of cells in a batch: the width of a SIMD vector, or 1 on a GPU."""
 
     @abstractmethod
     def replay_of(self, launches: list[Any]) -> Callable[[], None]:
-        """One call that runs recorded launches, and keeps their arrays alive."""
+        """Return one call that runs recorded launches, and keeps their arrays alive."""
 
     @abstractmethod
     def empty(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> Array: ...
 
     @abstractmethod
     def asarray(self, values: Any, dtype: Any = None) -> Array:
-        """Host values as a contiguous array on this device."""
+        """Return host values as a contiguous array on this device."""
 
     @abstractmethod
     def to_host(self, array: Array) -> np.ndarray:
-        """A copy on the host."""
+        """Return a copy of `array` on the host."""
 
     @abstractmethod
-    def erf(self, values: Array) -> Array: ...
+    def erf(self, values: Array) -> Array:
+        """Return the error function of `values`, which `xp` itself does not offer."""
 
     @abstractmethod
     def memory_bytes(self) -> int:
-        """How much memory a run may take here."""
+        """Return how much memory a run may take on this device."""
 
     @abstractmethod
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """Return a line for the user that names the hardware."""

@@ -1,4 +1,7 @@
-"""Whatever passes between ranks passes through here. This is the case of a single process."""
+"""The interface for all communication between MPI ranks.
+
+These base classes implement it for a single process, and `gpugeo.device.mpi` for many.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -9,33 +12,40 @@ T = TypeVar("T")
 
 
 class Routing:
-    """Sends each row of a host array to the rank named for it, and answers back."""
+    """An all-to-all exchange that sends each row of a host array to its own destination rank."""
 
     sources: np.ndarray
-    """For each row received, the rank that it came from"""
+    """For each row received, the rank that it came from."""
 
     def forward(self, rows: np.ndarray) -> np.ndarray:
+        """Send `rows` to their destinations, and return the rows that this rank receives."""
         return rows
 
     def back(self, answers: np.ndarray) -> np.ndarray:
+        """Send an answer for each row received, and return the answers to the rows sent."""
         return answers
 
 
 class Communicator:
-    """Every method is collective. Arrays are on the device unless said otherwise."""
+    """The ranks that share a run.
 
-    rank, size = 0, 1
+    Every method is collective. Arrays are on the device unless said otherwise. "Can be recorded"
+    means that a method may be called within `Device.record`.
+    """
+
+    rank = 0
+    size = 1
 
     def sum(self, values: Any) -> Any:
         """Replace each entry by its sum over ranks, and return the array. Can be recorded."""
         return values
 
     def max(self, values: Any) -> Any:
-        """The same for the largest; NaN counts as that."""
+        """Return each entry's maximum over ranks, which is NaN if any rank has NaN there."""
         return values
 
     def gather(self, value: T) -> list[T]:
-        """Every rank's small value, on every rank."""
+        """Return the list of every rank's small `value`, on every rank."""
         return [value]
 
     def on_root(self, job: Callable[[], T]) -> T:
@@ -43,22 +53,30 @@ class Communicator:
         return job()
 
     def route(self, destinations: np.ndarray) -> Routing:
+        """Return the exchange that sends row k of a host array to rank `destinations[k]`."""
         return Routing()
 
     def start_exchange(
         self, ranks: Sequence[int], ends: Sequence[int], outbox: Any, inbox: Any
     ) -> None:
-        """Swap with each of `ranks` the stretch of the boxes up to its end. Can be recorded."""
+        """Start a halo exchange, which sends from `outbox` into `inbox`. Can be recorded.
+
+        In both arrays the entries for `ranks[k]` end at `ends[k]`, and start at the end before.
+        """
 
     def finish_exchange(self) -> None:
         """Wait for the exchange last started. Can be recorded."""
 
     def all_failed(self) -> bool:
-        """Called on an error: whether every rank has met one, or else waits for this one."""
+        """After an error on this rank, return whether every other rank has met one too.
+
+        If not, the others are waiting for this rank, and only `abort` can end them.
+        """
         return True
 
     def abort(self, message: str, status: int) -> None:
-        """End all ranks at once."""
+        """Print `message`, and end all ranks at once with the exit `status`."""
 
 
 ALONE = Communicator()
+"""The communicator of a single process."""

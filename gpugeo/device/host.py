@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def _control_group(name: str) -> list[str]:
+    """Return the words in the cgroup file `name`, or none if it cannot be read."""
     try:
         return Path("/sys/fs/cgroup", name).read_text(encoding="ascii").split()
     except OSError:
@@ -15,7 +16,9 @@ def _control_group(name: str) -> list[str]:
 
 
 def usable_cores() -> int:
+    """Return how many cores this process may use, within its affinity and any CPU quota."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    # The file holds the CPU time allowed in a period, or "max", and then the period.
     quota = _control_group("cpu.max")
     if quota and quota[0].isdigit():
         cores = min(cores, math.ceil(int(quota[0]) / int(quota[1])))
@@ -23,7 +26,7 @@ def usable_cores() -> int:
 
 
 def usable_memory() -> int:
-    """Bytes."""
+    """Return the bytes that this process may use: the machine's memory, or any lower limit."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         limits += [int(word) for word in _control_group(name) if word.isdigit()]
@@ -34,11 +37,12 @@ def usable_memory() -> int:
 
 
 def peak_memory() -> int:
-    """The most bytes that this process has held."""
+    """Return the largest resident memory that this process has had, in bytes."""
     if sys.platform == "linux":
         # getrusage would include the peak of whichever process started this one.
         for line in Path("/proc/self/status").read_text(encoding="utf-8").splitlines():
             if line.startswith("VmHWM"):
                 return int(line.split()[1]) * 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # macOS counts in bytes, and other systems in kilobytes.
     return peak if sys.platform == "darwin" else peak * 1024

@@ -7,7 +7,9 @@ from functools import cache
 from gpugeo.resources import resource_folder
 
 Constants = dict[str, int | str]
+"""The macros that specialise a kernel file, such as DIM, by name."""
 
+_CPP_TYPES = {"float32": "float", "float64": "double"}
 _INCLUDE = re.compile(r'^#include (?:"(.+)"|(FORM))$', re.MULTILINE)
 _KERNEL = re.compile(
     r"^(POINT|CHUNK|CELL)_KERNEL(?:\((\d+)\))? (\w+)\(RANGE,([^)]*)\)", re.MULTILINE
@@ -16,8 +18,11 @@ _KERNEL = re.compile(
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter of a kernel."""
+
     name: str
     type: str
+    """The C++ type of the value, or of an array's entries: real, double, int or Index."""
     is_array: bool
 
 
@@ -37,8 +42,12 @@ def read_kernel_file(name: str) -> str:
 
 
 def expand(file: str, precision: type, constants: Constants) -> str:
-    """One self-contained source, since NVRTC reads no files and a cache key must cover all."""
-    constants = constants | {"REAL": {"float32": "float", "float64": "double"}[precision.__name__]}
+    """Return `kernels/<file>.cu` with `constants` defined and each include pasted in once.
+
+    The source must be self-contained, since NVRTC reads no files and a cache key must cover all of
+    it. `#include FORM` takes the form's file that the constant FORM names.
+    """
+    constants = constants | {"REAL": _CPP_TYPES[precision.__name__]}
     included: set[str] = set()
 
     def include(match: re.Match[str]) -> str:
@@ -53,20 +62,23 @@ def expand(file: str, precision: type, constants: Constants) -> str:
 
 
 def signatures(source: str) -> list[Signature]:
-    return [
-        Signature(name, kind, int(grain or 0), tuple(map(_parameter, parameters.split(","))))
-        for kind, grain, name, parameters in _KERNEL.findall(source)
-    ]
+    """Return the signature of each kernel that `source` declares, without its leading RANGE."""
+    found = []
+    for kind, grain, name, declarations in _KERNEL.findall(source):
+        parameters = tuple(_parse_parameter(text) for text in declarations.split(","))
+        found.append(Signature(name, kind, int(grain or 0), parameters))
+    return found
 
 
 def unpacked_arguments(signature: Signature) -> str:
-    """C++ that takes a kernel's arguments from `words`, an array of eight bytes for each."""
-    return ", ".join(
-        f"*({p.type}{'*' if p.is_array else ''} const*)(words + {k})"
-        for k, p in enumerate(signature.parameters)
-    )
+    """Return C++ that takes a kernel's arguments from `words`, which has eight bytes for each."""
+    arguments = []
+    for index, parameter in enumerate(signature.parameters):
+        cpp_type = f"{parameter.type}*" if parameter.is_array else parameter.type
+        arguments.append(f"*({cpp_type} const*)(words + {index})")
+    return ", ".join(arguments)
 
 
-def _parameter(declaration: str) -> Parameter:
+def _parse_parameter(declaration: str) -> Parameter:
     words = [word for word in re.findall(r"\w+", declaration) if word != "const"]
     return Parameter(name=words[-1], type=words[0], is_array="*" in declaration)
