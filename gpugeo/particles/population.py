@@ -1,4 +1,4 @@
-"""Sorting a swarm by cell, with a least and a greatest count in each and none empty."""
+"""Population control: particles are split and merged to keep each cell's count within bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,72 +9,104 @@ from gpugeo.device import Array
 from gpugeo.particles.locator import Locator
 from gpugeo.particles.swarm import Swarm, cell_starts, concatenate_swarms, select_rows
 
+_INDEX_BITS = 32
+"""A sort key holds a particle's index in this many low bits, and its cell above them."""
+
 
 @dataclass(frozen=True)
 class Population:
+    """The numbers of particles that a cell should have."""
+
     least: int
+    """In a cell with fewer, the particles with the most volume are split"""
     seeded: int
+    """The count at the start, which sets a particle's nominal volume"""
     most: int
+    """In a cell with more, the particles with the least volume are merged into their neighbours"""
 
     def control(
-        self, locator: Locator, swarm: Swarm, salt: int, fill: Callable[[Array], Swarm]
+        self,
+        locator: Locator,
+        swarm: Swarm,
+        seed: int,
+        fill_empty_cells: Callable[[Array], Swarm],
     ) -> Swarm:
-        """Particles whose cell is past the last are dropped.
+        """Return the swarm sorted by cell, with each cell's count within bounds. Collective.
 
-        `fill` is collective, and gives particles for empty cells. `salt` must differ from call
-        to call, since the identities of split particles derive from it.
+        Splitting and merging conserve each material's volume. A particle whose cell number is past
+        the last cell is dropped, which is how an outflow removes it.
+
+        `fill_empty_cells` returns new particles for the given cells; if any rank has an empty
+        cell, every rank calls it. `seed` must differ from call to call, since the identities of
+        split particles derive from it.
         """
         xp = locator.device.xp
-        order, starts = _sorted(locator, swarm)
-        empty = xp.flatnonzero(starts[1:] == starts[:-1])
-        if any(locator.mesh.comm.gather(len(empty))):
-            swarm = concatenate_swarms(locator, [swarm, fill(empty)])
-            order, starts = _sorted(locator, swarm)
-        return self._split_and_merged(locator, swarm, order, starts, salt)
+        order, starts = _order_by_cell(locator, swarm)
+        empty_cells = xp.flatnonzero(starts[1:] == starts[:-1])
+        if any(locator.mesh.comm.gather(len(empty_cells))):
+            swarm = concatenate_swarms(locator, [swarm, fill_empty_cells(empty_cells)])
+            order, starts = _order_by_cell(locator, swarm)
+        return self._split_and_merge(locator, swarm, order, starts, seed)
 
-    def _split_and_merged(
-        self, locator: Locator, swarm: Swarm, order: Array, starts: Array, salt: int
+    def _split_and_merge(
+        self, locator: Locator, swarm: Swarm, order: Array, starts: Array, seed: int
     ) -> Swarm:
-        device, mesh, kernels = locator.device, locator.mesh, locator.kernels("population")
-        nominal, counts = (
-            locator.space.geometry.volume / self.seeded,
-            device.zeros(len(starts), np.int64),
-        )
+        """Return the new swarm. Cell c of the old one has rows order[starts[c] : starts[c + 1]]."""
+        device = locator.device
+        mesh = locator.mesh
+        kernels = locator.kernels("population")
+        nominal_volumes = locator.space.geometry.volume / self.seeded
+        reference_spacing = self.seeded ** (-1 / mesh.dim)
+
+        # The counts follow a zero, so that their running sum is where each cell starts.
+        counts = device.zeros(len(starts), np.int64)
         kernels.count_population(
-            mesh.cells, starts, order, swarm["volume"], nominal, self.least, self.most, counts[1:]
-        )
+            mesh.cells, starts, order, swarm["volume"], nominal_volumes, self.least, self.most,
+            counts[1:],
+        )  # fmt: skip
         new_starts = device.xp.cumsum(counts).astype(np.int32)
         total = int(new_starts[-1])
-        result = {
+
+        # The kernel writes the columns that splitting and merging change, and each row's parent.
+        new = {
             name: device.empty((total, *swarm[name].shape[1:]), swarm[name].dtype)
             for name in ("cell", "identity", "place", "volume")
         }
-        sources, shifted = device.empty(total, np.int64), device.empty(total, np.int32)
+        parents = device.empty(total, np.int64)
+        was_split = device.empty(total, np.int32)
         kernels.fill_population(
             mesh.cells, starts, order, swarm["material"], swarm["identity"], swarm["place"],
-            swarm["volume"].copy(), nominal, self.seeded ** (-1 / mesh.dim), salt, new_starts,
-            sources, *result.values(), shifted,
+            swarm["volume"].copy(), nominal_volumes, reference_spacing, seed, new_starts,
+            parents, new["cell"], new["identity"], new["place"], new["volume"], was_split,
         )  # fmt: skip
-        result["material"] = swarm["material"][sources]
-        for name, column in ((name, swarm[name]) for name in swarm if name not in result):
-            result[name] = device.empty((total, *column.shape[1:]))
-            kernels.take_rows(total, sources, column.size // len(column), column, result[name])
-        moved = device.xp.flatnonzero(shifted > 0)
-        result["position"][moved] = locator.position(result["cell"][moved], result["place"][moved])
-        return {name: result[name] for name in swarm}
+
+        # The other columns are inherited. All but `material` are float64, as `take_rows` needs.
+        new["material"] = swarm["material"][parents]
+        for name, column in swarm.items():
+            if name not in new:
+                new[name] = device.empty((total, *column.shape[1:]))
+                kernels.take_rows(total, parents, column.size // len(column), column, new[name])
+
+        # The two halves of a split particle have moved apart.
+        halves = device.xp.flatnonzero(was_split > 0)
+        new["position"][halves] = locator.position(new["cell"][halves], new["place"][halves])
+        return {name: new[name] for name in swarm}
 
 
-def _sorted(locator: Locator, swarm: Swarm) -> tuple[Array, Array]:
-    """A stable order by cell, and where each cell starts in it. Sorting keys beats `argsort`."""
+def _order_by_cell(locator: Locator, swarm: Swarm) -> tuple[Array, Array]:
+    """Return the stable order (n,) that sorts a swarm by cell, and where each cell starts in it."""
     xp = locator.device.xp
+    # Sorting keys that pack the cell with the index is faster than `argsort`.
     keys = swarm["cell"].astype(np.int64)
-    keys <<= 32
+    keys <<= _INDEX_BITS
     keys += xp.arange(len(keys))
     keys.sort()
-    starts = cell_starts(locator, (keys >> 32).astype(np.int32))
-    keys &= 2**32 - 1
+    starts = cell_starts(locator, (keys >> _INDEX_BITS).astype(np.int32))
+    keys &= 2**_INDEX_BITS - 1
     return keys, starts
 
 
 def sort_by_cell(locator: Locator, swarm: Swarm) -> Swarm:
-    return select_rows(swarm, _sorted(locator, swarm)[0])
+    """Return the swarm sorted by cell. The particles of one cell keep their order."""
+    order, _ = _order_by_cell(locator, swarm)
+    return select_rows(swarm, order)
