@@ -1,203 +1,334 @@
-"""Keeping a surface well resolved and well shaped: splits, collapses and flips of its edges.
+"""Remeshing of a marker surface by edge splits, edge collapses and edge flips.
 
-Each round changes edges that are far enough apart to be changed at once.
+Splits refine the surface where it is stretched or curved, collapses coarsen it where it is
+compressed, and flips keep its triangles well shaped. Each operation is vectorised: one pass changes
+an independent set of edges, which lie far enough apart not to affect each other.
+
+`bounds` (2, dim) are the lowest and highest corner of the box. Its side walls are numbered
+2 axis + side, for each horizontal axis.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpugeo.surfaces.marker_surface import MarkerSurface, area_vectors, unit
+from gpugeo.surfaces.marker_surface import MarkerSurface, facet_area_vectors, unit
 
-ROUNDS = 40
-SHORT = 0.45
-"""Of the length that an edge should have: under this it collapses."""
-TURN = np.cos(np.radians(20))
-"""No collapse or flip may turn a facet further than this."""
+MAX_SPLIT_PASSES = 40
+"""The most passes of splits in one remeshing."""
+MAX_COARSENING_PASSES = 3
+"""The most passes of collapses and flips in one remeshing."""
+COLLAPSE_ATTEMPTS = 3
+"""How often a pass may choose its edges, each time without those whose collapse was rejected."""
+COLLAPSE_LENGTH = 0.45
+"""An edge that is hardly bent collapses when it is shorter than this many spacings."""
+MAX_CURVATURE_REFINEMENT = 4
+"""Curvature can make edges at most this many times shorter than their length alone would."""
+MIN_FACETS_PER_DIM = 4
+"""A surface with no more than this many facets times the dimension is not coarsened."""
+COS_MAX_ROTATION = np.cos(np.radians(20))
+"""No collapse or flip may rotate a facet's normal by more than this angle."""
+MIN_FLIP_VIOLATION = 0.2
+"""An edge is flipped only if the cosines of its two opposite angles sum to less than minus this."""
+TIE_BREAK_AMPLITUDE = 0.05
+"""Scores that differ by less than this fraction may be ordered by a hash instead."""
+_HASH_MULTIPLIER = 2654435761
+"""Close to 2^32 over the golden ratio, so that it scatters consecutive indices evenly."""
+ON_WALL_TOLERANCE = 1e-10
+"""How near to a side wall a marker counts as on it, over the width of the box."""
+OUTSIDE_TOLERANCE = 1e-3
+"""How many spacings beyond a side wall a facet must lie to be dropped."""
 
 
 @dataclass(frozen=True)
 class Resolution:
+    """The resolution that remeshing keeps a surface at."""
+
     spacing: float
+    """The nominal distance between markers"""
     stretch: float
+    """An edge is split when it is longer than this many spacings"""
     max_angle: float
+    """An edge is also split when the normals at its ends differ by more than this, in degrees"""
 
-    def excess(self, sheet: MarkerSurface) -> np.ndarray:
-        """(edges,): over 1 where an edge is too long for its spacing or its bend."""
-        lengths = sheet.lengths / self.spacing
-        bent = np.minimum(sheet.bends / self.max_angle, 4 * lengths / self.stretch)
-        return np.maximum(lengths / self.stretch, bent)
-
-
-def _ranks(scores: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Distinct and positive where `wanted`. Near ties go by a hash of the edge's number, so that
-    rounding, which differs between ranks and devices, decides nothing."""
-    hashed = (np.arange(len(scores)) * 2654435761 % 2**32) / 2**32
-    ranks = np.empty(len(scores), np.int64)
-    ranks[np.argsort(scores * (1 + 0.05 * hashed), kind="stable")] = np.arange(1, len(scores) + 1)
-    return ranks * wanted
+    def refinement_indicator(self, surface: MarkerSurface) -> np.ndarray:
+        """Return a number for each edge (edges,), which exceeds 1 if it is too long or too bent."""
+        lengths = surface.edge_lengths / self.spacing
+        # The limit ends the refinement at a crease, whose angle no split reduces.
+        by_curvature = np.minimum(
+            surface.bends / self.max_angle, MAX_CURVATURE_REFINEMENT * lengths / self.stretch
+        )
+        return np.maximum(lengths / self.stretch, by_curvature)
 
 
-def _first_in_their_facets(sheet: MarkerSurface, ranks: np.ndarray) -> np.ndarray:
-    """(edges,): whether each outranks all others of its facets."""
-    own = ranks[sheet.edges.of_facets]
-    chosen = ranks > 0
-    chosen[sheet.edges.of_facets[own < own.max(axis=1, keepdims=True)]] = False
-    return chosen
+def _priorities(scores: np.ndarray, is_candidate: np.ndarray) -> np.ndarray:
+    """Return distinct positive integers (edges,) that rise with `scores`, and 0 for non-candidates.
+
+    Near ties are broken by a hash of the edge's index. Rounding errors, which differ between MPI
+    ranks and devices, then decide nothing.
+    """
+    count = len(scores)
+    noise = (np.arange(count) * _HASH_MULTIPLIER % 2**32) / 2**32
+    order = np.argsort(scores * (1 + TIE_BREAK_AMPLITUDE * noise), kind="stable")
+    priorities = np.empty(count, np.int64)
+    priorities[order] = np.arange(1, count + 1)
+    return priorities * is_candidate
 
 
-def split(sheet: MarkerSurface, wanted: np.ndarray, curved: bool = True) -> MarkerSurface:
-    """Some of the edges `wanted` (edges,), the longest first."""
-    chosen = _first_in_their_facets(sheet, _ranks(sheet.lengths, wanted))
-    numbers = len(sheet.points) + np.cumsum(chosen) - 1
-    rows, corners = np.nonzero(chosen[sheet.edges.of_facets])
-    middles = numbers[sheet.edges.of_facets[rows, corners]]
-    facets, halves = sheet.facets.copy(), sheet.facets[rows]
-    facets[rows, (corners + 1) % sheet.dim] = halves[np.arange(len(rows)), corners] = middles
-    added = (
-        sheet.midpoints(np.flatnonzero(chosen))
-        if curved
-        else sheet.points[sheet.edges.ends[chosen]].mean(axis=1)
-    )
-    points = np.concatenate([sheet.points, added])
-    return MarkerSurface(points, np.concatenate([facets, halves]))
+def _is_first_in_its_facets(surface: MarkerSurface, priorities: np.ndarray) -> np.ndarray:
+    """Return a mask (edges,) of the candidates that have the top priority in all their facets."""
+    facet_edges = surface.edges.of_facets
+    in_facets = priorities[facet_edges]
+    is_first = priorities > 0
+    is_first[facet_edges[in_facets < in_facets.max(axis=1, keepdims=True)]] = False
+    return is_first
 
 
-def _apart(sheet: MarkerSurface, ranks: np.ndarray) -> np.ndarray:
-    """The numbers of the edges that outrank all that touch their ends' neighbours."""
-    ends, best = sheet.edges.ends, np.zeros(len(sheet.points), np.int64)
-    np.maximum.at(best, ends.ravel(), np.repeat(ranks, 2))
-    np.maximum.at(best, ends.ravel(), best[ends[:, ::-1]].ravel())
-    return np.flatnonzero((ranks > 0) & (ranks == best[ends].max(axis=1)))
+def split_edges(
+    surface: MarkerSurface, is_candidate: np.ndarray, curved: bool = True
+) -> MarkerSurface:
+    """Return the surface after one pass of splits among the edges `is_candidate` (edges,).
+
+    At most one edge of a facet is split, the longest first. New markers lie on the smooth surface
+    if `curved`, and otherwise on the straight edges.
+    """
+    edges = surface.edges
+    is_split = _is_first_in_its_facets(surface, _priorities(surface.edge_lengths, is_candidate))
+    marker_of_edge = len(surface.points) + np.cumsum(is_split) - 1
+    split_facets, start_corners = np.nonzero(is_split[edges.of_facets])
+    new_markers = marker_of_edge[edges.of_facets[split_facets, start_corners]]
+
+    # The new marker replaces the edge's end in the old facet, and its start in a copy of it.
+    facets = surface.facets.copy()
+    facets[split_facets, (start_corners + 1) % surface.dim] = new_markers
+    new_facets = surface.facets[split_facets]
+    new_facets[np.arange(len(split_facets)), start_corners] = new_markers
+
+    if curved:
+        new_points = surface.midpoints(np.flatnonzero(is_split))
+    else:
+        new_points = surface.points[edges.ends[is_split]].mean(axis=1)
+    points = np.concatenate([surface.points, new_points])
+    return MarkerSurface(points, np.concatenate([facets, new_facets]))
 
 
-def _keeps_topology(sheet: MarkerSurface, edges: np.ndarray) -> np.ndarray:
-    """Whether an edge's ends share no neighbour but the far corners of its own facets."""
+def _independent_edges(surface: MarkerSurface, priorities: np.ndarray) -> np.ndarray:
+    """Return the indices of the candidates that can collapse together without sharing a facet.
+
+    Each has the top priority among all edges that touch its ends, or their neighbours.
+    """
+    ends = surface.edges.ends
+    highest = np.zeros(len(surface.points), np.int64)
+    # Each marker takes the highest priority of its own edges, and then that of its neighbours.
+    np.maximum.at(highest, ends.ravel(), np.repeat(priorities, 2))
+    np.maximum.at(highest, ends.ravel(), highest[ends[:, ::-1]].ravel())
+    return np.flatnonzero((priorities > 0) & (priorities == highest[ends].max(axis=1)))
+
+
+def _meets_link_condition(surface: MarkerSurface, edges: np.ndarray) -> np.ndarray:
+    """Return a mask (n,) of those `edges` (n,) whose collapse would keep the surface's topology.
+
+    The ends of such an edge share no neighbour but the opposite corners of its own triangles.
+    """
     from scipy import sparse
 
-    ends, count = sheet.edges.ends, len(sheet.points)
-    links = sparse.csr_array(
-        (np.ones(ends.size), (ends.ravel(), ends[:, ::-1].ravel())), (count, count)
+    ends = surface.edges.ends
+    marker_count = len(surface.points)
+    adjacency = sparse.csr_array(
+        (np.ones(ends.size), (ends.ravel(), ends[:, ::-1].ravel())), (marker_count, marker_count)
     )
-    shared = (links[ends[edges, 0]] * links[ends[edges, 1]]).sum(axis=1)
-    return shared == sheet.edges.counts[edges] * (sheet.dim - 2)
+    shared_neighbours = (adjacency[ends[edges, 0]] * adjacency[ends[edges, 1]]).sum(axis=1)
+    opposite_corners = surface.edges.facet_counts[edges] * (surface.dim - 2)
+    return shared_neighbours == opposite_corners
 
 
-def _collapsed(
-    sheet: MarkerSurface, edges: np.ndarray, walls: np.ndarray
+def _merge_ends(
+    surface: MarkerSurface, edges: np.ndarray, wall_bits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Points and facets. An end that lies at more `walls` (markers,) than the other stays put."""
-    (kept, gone), points = sheet.edges.ends[edges].T, sheet.points.copy()
-    ahead = (walls[kept] - walls[gone])[:, None]
-    points[kept] = np.where(
-        ahead == 0, sheet.midpoints(edges), np.where(ahead > 0, points[kept], points[gone])
-    )
-    numbers = np.arange(len(points))
-    numbers[gone] = kept
-    return points, numbers[sheet.facets]
+    """Return the points and facets with the second end of each of `edges` merged into its first.
+
+    The merged marker lies at the edge's midpoint, unless one end is on more side walls than the
+    other: that end stays put. Degenerate facets and unused markers remain in the result.
+    """
+    kept, removed = surface.edges.ends[edges].T
+    points = surface.points.copy()
+    extra_walls = (wall_bits[kept] - wall_bits[removed])[:, None]
+    pinned_end = np.where(extra_walls > 0, points[kept], points[removed])
+    points[kept] = np.where(extra_walls == 0, surface.midpoints(edges), pinned_end)
+    renumbered = np.arange(len(points))
+    renumbered[removed] = kept
+    return points, renumbered[surface.facets]
 
 
-def _is_whole(facets: np.ndarray) -> np.ndarray:
+def _has_distinct_corners(facets: np.ndarray) -> np.ndarray:
     return (facets != np.roll(facets, 1, axis=1)).all(axis=1)
 
 
-def collapse(sheet: MarkerSurface, resolution: Resolution, walls: np.ndarray) -> MarkerSurface:
-    """`walls` (markers,) has a bit for each wall that a marker of the rim may not leave."""
-    first, second = walls[sheet.edges.ends].T
-    along_rim = (sheet.edges.counts == 1) & (sheet.dim == 3)
-    allowed = (first & second == np.minimum(first, second)) & ((first * second == 0) | along_rim)
-    wanted = allowed & (resolution.excess(sheet) < SHORT / resolution.stretch)
-    if len(sheet.facets) <= 4 * sheet.dim or not wanted.any():
-        return sheet
-    wanted[wanted] = _keeps_topology(sheet, np.flatnonzero(wanted))
-    # An edge that must stay would block its neighbours for good, so they get a second turn.
-    for _ in range(3):
-        edges = _apart(sheet, _ranks(-sheet.lengths, wanted))
-        points, facets = _collapsed(sheet, edges, walls)
-        turned = (unit(area_vectors(points[facets])) * unit(sheet.areas)).sum(axis=1) < TURN
-        refused = np.isin(sheet.edges.ends[edges, 0], facets[turned & _is_whole(facets)])
-        if not refused.any():
-            break
-        wanted[edges[refused]] = False
-    points, facets = _collapsed(sheet, edges[~refused], walls)
-    return (
-        MarkerSurface(points, facets).with_facets(facets[_is_whole(facets)])
-        if (~refused).any()
-        else sheet
-    )
+def _keeps_markers_on_walls(surface: MarkerSurface, wall_bits: np.ndarray) -> np.ndarray:
+    """Return a mask (edges,) of the edges that can collapse with no marker leaving a side wall."""
+    first, second = wall_bits[surface.edges.ends].T
+    one_has_all_the_walls = (first & second) == np.minimum(first, second)
+    one_is_free = first * second == 0
+    is_boundary_edge = (surface.edges.facet_counts == 1) & (surface.dim == 3)
+    return one_has_all_the_walls & (one_is_free | is_boundary_edge)
 
 
-def flip(sheet: MarkerSurface) -> MarkerSurface:
-    """Towards Delaunay's triangulation, where the two facets of an edge lie nearly in a plane."""
-    edges, count = sheet.edges, len(sheet.points)
-    slots = np.argsort(edges.of_facets.ravel(), kind="stable")
-    inner = np.flatnonzero(edges.counts == 2)
-    (left, right), corners = np.divmod(slots[(np.cumsum(edges.counts) - 2)[inner] + [[0], [1]]], 3)
-    a, b, c = (sheet.facets[left, (corners[0] + k) % 3] for k in range(3))
-    d, points = sheet.facets[right, (corners[1] + 2) % 3], sheet.points
-    # The angles opposite the edge sum to more than pi if their cosines sum to less than 0.
-    gain = -sum(
-        (unit(points[a] - points[far]) * unit(points[b] - points[far])).sum(axis=1)
-        for far in (c, d)
-    )
-    flipped = np.stack([a, d, c], axis=1), np.stack([d, b, c], axis=1)
-    mean = unit(sheet.areas[left] + sheet.areas[right])
-    areas = sheet.areas[left], sheet.areas[right], *(area_vectors(points[f]) for f in flipped)
-    flat = np.min([(unit(area) * mean).sum(axis=1) for area in areas], axis=0) > TURN
-    keys = np.minimum(c, d) * count + np.maximum(c, d)
-    is_new = ~np.isin(keys, edges.ends[:, 0] * count + edges.ends[:, 1])
-    scores = np.zeros(len(edges.ends))
-    scores[inner] = gain * (flat & is_new)
-    chosen = np.flatnonzero(_first_in_their_facets(sheet, _ranks(scores, scores > 0.2))[inner])
-    chosen = chosen[np.unique(keys[chosen], return_index=True)[1]]
-    facets = sheet.facets.copy()
-    facets[left[chosen]], facets[right[chosen]] = flipped[0][chosen], flipped[1][chosen]
-    return MarkerSurface(points, facets) if len(chosen) else sheet
+def collapse_edges(
+    surface: MarkerSurface, resolution: Resolution, wall_bits: np.ndarray
+) -> MarkerSurface:
+    """Return the surface after one pass of collapses, the shortest edges first.
 
-
-def walls_at(sheet: MarkerSurface, bounds: np.ndarray) -> np.ndarray:
-    """(markers,): for those of the rim, bit 2 a + side for each side wall that it is at or beyond.
-
-    bounds: (2, dim), the box's lowest and highest corner
+    `wall_bits` (markers,) is from `side_wall_bits`. If no edge collapses, the result is `surface`
+    itself.
     """
-    slack, across = 1e-10 * (bounds[1] - bounds[0])[:-1], sheet.points[:, :-1]
-    at = np.stack([across <= bounds[0, :-1] + slack, across >= bounds[1, :-1] - slack], axis=2)
-    return (
-        at.reshape(len(across), 2 * sheet.dim - 2)
-        @ (1 << np.arange(2 * sheet.dim - 2))
-        * sheet.on_rim
-    )
+    is_short = resolution.refinement_indicator(surface) < COLLAPSE_LENGTH / resolution.stretch
+    is_candidate = _keeps_markers_on_walls(surface, wall_bits) & is_short
+    if len(surface.facets) <= MIN_FACETS_PER_DIM * surface.dim or not is_candidate.any():
+        return surface
+    is_candidate[is_candidate] = _meets_link_condition(surface, np.flatnonzero(is_candidate))
+
+    # A rejected edge would block its neighbours for good, so the choice is repeated without it.
+    for _ in range(COLLAPSE_ATTEMPTS):
+        edges = _independent_edges(surface, _priorities(-surface.edge_lengths, is_candidate))
+        points, facets = _merge_ends(surface, edges, wall_bits)
+        cos_rotation = np.sum(
+            unit(facet_area_vectors(points[facets])) * unit(surface.area_vectors), axis=1
+        )
+        is_distorted = (cos_rotation < COS_MAX_ROTATION) & _has_distinct_corners(facets)
+        is_rejected = np.isin(surface.edges.ends[edges, 0], facets[is_distorted])
+        if not is_rejected.any():
+            break
+        is_candidate[edges[is_rejected]] = False
+
+    accepted = edges[~is_rejected]
+    if not len(accepted):
+        return surface
+    points, facets = _merge_ends(surface, accepted, wall_bits)
+    return MarkerSurface(points, facets).with_facets(facets[_has_distinct_corners(facets)])
 
 
-def move_along_walls(sheet: MarkerSurface, points: np.ndarray, bounds: np.ndarray) -> MarkerSurface:
-    """At `points`, but the rim may go out through a side wall and never come in from it."""
-    walls, points = walls_at(sheet, bounds), points.copy()
-    for axis in range(sheet.dim - 1):
+def flip_edges(surface: MarkerSurface) -> MarkerSurface:
+    """Return a 3-D surface after one pass of flips towards a Delaunay triangulation.
+
+    Flipping the edge a-b replaces its left triangle (a, b, c) and its right one (b, a, d) with
+    (a, d, c) and (d, b, c). All four must lie nearly in one plane, so that the shape is kept. If no
+    edge flips, the result is `surface` itself.
+    """
+    edges = surface.edges
+    points = surface.points
+    interior = np.flatnonzero(edges.facet_counts == 2)
+
+    # Sorted by edge, the two entries 3 facet + corner of an interior edge are adjacent.
+    entries = np.argsort(edges.of_facets.ravel(), kind="stable")
+    first_entries = (np.cumsum(edges.facet_counts) - 2)[interior]
+    left, left_corner = np.divmod(entries[first_entries], 3)
+    right, right_corner = np.divmod(entries[first_entries + 1], 3)
+    a = surface.facets[left, left_corner]
+    b = surface.facets[left, (left_corner + 1) % 3]
+    c = surface.facets[left, (left_corner + 2) % 3]
+    d = surface.facets[right, (right_corner + 2) % 3]
+    new_left = np.stack([a, d, c], axis=1)
+    new_right = np.stack([d, b, c], axis=1)
+
+    def cos_angle_at(apex: np.ndarray) -> np.ndarray:
+        return (unit(points[a] - points[apex]) * unit(points[b] - points[apex])).sum(axis=1)
+
+    # The edge is not Delaunay if its opposite angles sum to over pi, or their cosines to under 0.
+    violation = -(cos_angle_at(c) + cos_angle_at(d))
+
+    old_areas = [surface.area_vectors[left], surface.area_vectors[right]]
+    new_areas = [facet_area_vectors(points[new_left]), facet_area_vectors(points[new_right])]
+    mean_normal = unit(old_areas[0] + old_areas[1])
+    cosines = [(unit(area) * mean_normal).sum(axis=1) for area in old_areas + new_areas]
+    is_flat = np.min(cosines, axis=0) > COS_MAX_ROTATION
+
+    # The new edge c-d must not exist yet, and two flips must not both create it.
+    new_keys = np.minimum(c, d) * len(points) + np.maximum(c, d)
+    is_new = ~np.isin(new_keys, edges.ends[:, 0] * len(points) + edges.ends[:, 1])
+    scores = np.zeros(len(edges.ends))
+    scores[interior] = violation * (is_flat & is_new)
+    priorities = _priorities(scores, scores > MIN_FLIP_VIOLATION)
+    flipped = np.flatnonzero(_is_first_in_its_facets(surface, priorities)[interior])
+    _, first_with_each_key = np.unique(new_keys[flipped], return_index=True)
+    flipped = flipped[first_with_each_key]
+    if not len(flipped):
+        return surface
+
+    facets = surface.facets.copy()
+    facets[left[flipped]] = new_left[flipped]
+    facets[right[flipped]] = new_right[flipped]
+    return MarkerSurface(points, facets)
+
+
+def side_wall_bits(surface: MarkerSurface, bounds: np.ndarray) -> np.ndarray:
+    """Return a bit mask (markers,) of the side walls that each marker is on or beyond.
+
+    Only the markers on the surface's own boundary are tied to walls. The others get 0.
+    """
+    wall_count = 2 * (surface.dim - 1)
+    horizontal = surface.points[:, :-1]
+    tolerance = ON_WALL_TOLERANCE * (bounds[1] - bounds[0])[:-1]
+    at_lower = horizontal <= bounds[0, :-1] + tolerance
+    at_upper = horizontal >= bounds[1, :-1] - tolerance
+    at_wall = np.stack([at_lower, at_upper], axis=2).reshape(len(horizontal), wall_count)
+    bits = at_wall @ (1 << np.arange(wall_count))
+    return bits * surface.is_on_boundary
+
+
+def move_along_walls(
+    surface: MarkerSurface, points: np.ndarray, bounds: np.ndarray
+) -> MarkerSurface:
+    """Return the surface moved to `points` (markers, dim), but still reaching the side walls.
+
+    A boundary marker may go out through a side wall, but never comes in from it.
+    """
+    wall_bits = side_wall_bits(surface, bounds)
+    points = points.copy()
+    for axis in range(surface.dim - 1):
         for side, limit in enumerate((np.minimum, np.maximum)):
-            held = walls >> 2 * axis + side & 1 == 1
-            points[held, axis] = limit(points[held, axis], bounds[side, axis])
-    return sheet.moved_to(points)
+            wall = 2 * axis + side
+            is_at_wall = ((wall_bits >> wall) & 1) == 1
+            points[is_at_wall, axis] = limit(points[is_at_wall, axis], bounds[side, axis])
+    return surface.moved_to(points)
+
+
+def _drop_outside_facets(
+    surface: MarkerSurface, bounds: np.ndarray, tolerance: float
+) -> MarkerSurface:
+    """Return the surface without the facets that lie wholly beyond a side wall."""
+    horizontal = surface.corners[:, :, :-1]
+    beyond_lower = (horizontal < bounds[0, :-1] - tolerance).all(axis=1)
+    beyond_upper = (horizontal > bounds[1, :-1] + tolerance).all(axis=1)
+    is_outside = (beyond_lower | beyond_upper).any(axis=1)
+    if not is_outside.any():
+        return surface
+    return surface.with_facets(surface.facets[~is_outside])
 
 
 def remesh_surface(
-    sheet: MarkerSurface, resolution: Resolution, bounds: np.ndarray, most: float = np.inf
+    surface: MarkerSurface, resolution: Resolution, bounds: np.ndarray, max_markers: float = np.inf
 ) -> MarkerSurface:
-    """Without the facets that have gone out through a side wall. It stops past `most` markers."""
-    across, slack = sheet.corners[:, :, :-1], 1e-3 * resolution.spacing
-    outside = (across < bounds[0, :-1] - slack).all(axis=1) | (across > bounds[1, :-1] + slack).all(
-        axis=1
-    )
-    if outside.any():
-        sheet = sheet.with_facets(sheet.facets[~outside.any(axis=1)])
-    if not len(sheet.facets):
-        return sheet
-    for _ in range(ROUNDS):
-        if len(sheet.points) > most or not (wanted := resolution.excess(sheet) > 1).any():
+    """Return the surface remeshed to `resolution`, without the facets that have left the box.
+
+    Refinement stops once there are more than `max_markers`; the caller should check for that.
+    """
+    surface = _drop_outside_facets(surface, bounds, OUTSIDE_TOLERANCE * resolution.spacing)
+    if not len(surface.facets):
+        return surface
+
+    for _ in range(MAX_SPLIT_PASSES):
+        if len(surface.points) > max_markers:
             break
-        sheet = split(sheet, wanted)
-    for _ in range(3):
-        before, sheet = sheet, collapse(sheet, resolution, walls_at(sheet, bounds))
-        sheet = flip(sheet) if sheet.dim == 3 else sheet
-        if sheet is before:
+        is_too_coarse = resolution.refinement_indicator(surface) > 1
+        if not is_too_coarse.any():
             break
-    return sheet
+        surface = split_edges(surface, is_too_coarse)
+
+    for _ in range(MAX_COARSENING_PASSES):
+        before = surface
+        surface = collapse_edges(surface, resolution, side_wall_bits(surface, bounds))
+        if surface.dim == 3:
+            surface = flip_edges(surface)
+        if surface is before:
+            break
+    return surface

@@ -1,4 +1,8 @@
-"""The surfaces that a model starts with."""
+"""The initial shapes of marker surfaces, and the regular horizontal grids (rasters) of heights.
+
+A surface is either a closed body (a ball, box or polygon), or open: a height over a raster that
+spans the box. `bounds` (2, dim) are the lowest and highest corner of the box.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,129 +16,180 @@ from gpugeo.config.sections.materials import listed
 from gpugeo.config.sections.surfaces import Surface
 from gpugeo.mesh.roots import lattice
 from gpugeo.surfaces.marker_surface import MarkerSurface, unit
-from gpugeo.surfaces.remeshing import split
+from gpugeo.surfaces.remeshing import split_edges
+
+MIN_RASTER_INTERVALS = 2
+"""The fewest intervals that a raster has along an axis."""
+INTERVAL_TOLERANCE = 1e-6
+"""Keeps rounding from adding an interval where the spacing divides the box exactly."""
+MAX_INITIAL_STRETCH = 1.2
+"""A body's edges are split until none is longer than this many times the length aimed at."""
+BALL_ANGLE_FRACTION = 0.7
+"""The angle that a ball's edges aim to span, as a fraction of the surface's `max_angle`."""
+EMBOSS_DECIMALS = 9
+"""A marker is on a rectangle's side if they agree to this many decimals of the box's width."""
+
+_CUBOID_FACES = np.array(
+    [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]]
+)
+"""Each face's corners, anticlockwise as seen from outside. Corners are numbered x fastest."""
 
 
 def raster_lines(bounds: np.ndarray, spacing: float) -> list[np.ndarray]:
-    """Along each horizontal axis, from wall to wall."""
-    return [
-        np.linspace(low, high, max(math.ceil((high - low) / spacing - 1e-6), 2) + 1)
-        for low, high in bounds.T[:-1]
-    ]
+    """Return the grid lines along each horizontal axis, from wall to wall, within `spacing`."""
+    lines = []
+    for low, high in bounds.T[:-1]:
+        intervals = math.ceil((high - low) / spacing - INTERVAL_TOLERANCE)
+        lines.append(np.linspace(low, high, max(intervals, MIN_RASTER_INTERVALS) + 1))
+    return lines
 
 
 def raster_points(lines: Sequence[np.ndarray]) -> np.ndarray:
-    """(n, dim - 1), x fastest"""
-    digits = lattice([len(line) for line in lines]).T
-    return np.stack([line[k] for line, k in zip(lines, digits, strict=True)], axis=1)
+    """Return the points (n, dim - 1) at which a raster's grid lines cross, x fastest."""
+    indices = lattice([len(line) for line in lines]).T
+    return np.stack([line[index] for line, index in zip(lines, indices, strict=True)], axis=1)
 
 
 def on_raster(lines: Sequence[np.ndarray], values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """`values`, indexed [y, x] or [x], at `points` (n, dim - 1); beyond the edge, as on it."""
+    """Return `values`, indexed [y, x] or [x], interpolated linearly to `points` (n, dim - 1).
+
+    A point beyond the raster takes the value at its edge.
+    """
     from scipy.ndimage import map_coordinates
 
-    places = [
+    fractional_indices = [
         np.interp(x, line, np.arange(len(line))) for x, line in zip(points.T, lines, strict=True)
     ]
-    return map_coordinates(values, places[::-1], order=1, mode="nearest")
+    return map_coordinates(values, fractional_indices[::-1], order=1, mode="nearest")
 
 
-def _grid_facets(counts: Sequence[int]) -> np.ndarray:
-    """Of a grid of markers, facing up. Diagonals alternate, so that no direction is favoured."""
+def _raster_facets(counts: Sequence[int]) -> np.ndarray:
+    """Return the upward-facing facets of a raster with `counts` markers along each axis."""
     if len(counts) == 1:
         return np.arange(counts[0] - 1)[:, None] + [0, 1]
-    cells, row = lattice([n - 1 for n in counts]), counts[0]
-    ways = np.array([[[0, 1, row + 1], [0, row + 1, row]], [[0, 1, row], [1, row + 1, row]]])
-    return ((cells @ [1, row])[:, None, None] + ways[cells.sum(axis=1) % 2]).reshape(-1, 3)
+    row = counts[0]
+    squares = lattice([count - 1 for count in counts])
+    first_corners = squares @ [1, row]
+    # The diagonals alternate as on a chessboard, so that no direction is favoured.
+    rising_diagonal = [[0, 1, row + 1], [0, row + 1, row]]
+    falling_diagonal = [[0, 1, row], [1, row + 1, row]]
+    offsets = np.array([rising_diagonal, falling_diagonal])[squares.sum(axis=1) % 2]
+    return (first_corners[:, None, None] + offsets).reshape(-1, 3)
 
 
-def _relief(surface: Any, across: np.ndarray, bounds: np.ndarray) -> Any:
-    """At `across` (n, dim - 1)."""
-    shape, amplitudes = surface.shape, listed(surface.amplitude)
+def _rectangle_cover(rectangles: Any, horizontal: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Return 1 for each of the points `horizontal` (n, dim - 1) in any rectangle, and else 0.
+
+    A point on a rectangle's side gets 1/2, so that the ramp between two markers keeps the volume.
+    A side on a wall of the box has no ramp, and gets 1.
+    """
+    # The axes of `offsets` are the rectangle, the point, the direction, and the low or high side.
+    sides = np.reshape(rectangles, (-1, 1, horizontal.shape[1], 2))
+    box_widths = (bounds[1] - bounds[0])[:-1, None]
+    offsets = np.round((horizontal[:, :, None] - sides) / box_widths, EMBOSS_DECIMALS)
+    cover = (np.sign(offsets[..., 0]) - np.sign(offsets[..., 1])) / 2
+    is_at_wall = (horizontal == bounds[0, :-1]) | (horizontal == bounds[1, :-1])
+    cover = np.where(is_at_wall, np.ceil(cover), cover)
+    return cover.prod(axis=2).max(axis=0, initial=0)
+
+
+def _relief(options: Any, horizontal: np.ndarray, bounds: np.ndarray) -> Any:
+    """Return the height of an open surface above its level, at `horizontal` (n, dim - 1).
+
+    `options` is a `Surface`, whose checks ensure that the keys of its shape are set.
+    """
+    shape = options.shape
+    amplitudes = listed(options.amplitude)
     if shape == "emboss":
-        sides = np.reshape(surface.rectangles, (-1, 1, across.shape[1], 2))
-        # Half height on an edge, so that the ramp between two markers keeps the volume.
-        gaps = np.round((across[:, :, None] - sides) / (bounds[1] - bounds[0])[:-1, None], 9)
-        at_wall = (across == bounds[0, :-1]) | (across == bounds[1, :-1])
-        within = (np.sign(gaps[..., 0]) - np.sign(gaps[..., 1])) / 2
-        return amplitudes[0] * np.where(at_wall, np.ceil(within), within).prod(axis=2).max(
-            axis=0, initial=0
-        )
+        return amplitudes[0] * _rectangle_cover(options.rectangles, horizontal, bounds)
     if shape in ("dome", "basin"):
-        squared = listed(surface.radius)[0] ** 2 - ((across - surface.centre) ** 2).sum(axis=1)
-        return np.sqrt(np.maximum(squared, 0)) * (1 if shape == "dome" else -1)
+        radius = listed(options.radius)[0]
+        squared_distances = ((horizontal - options.centre) ** 2).sum(axis=1)
+        hemisphere = np.sqrt(np.maximum(radius**2 - squared_distances, 0))
+        return hemisphere if shape == "dome" else -hemisphere
     if shape in ("sine", "cosine"):
-        waves = zip(amplitudes, listed(surface.wavelength), across.T, strict=False)
-        return sum(
-            a * (np.sin if shape == "sine" else np.cos)(math.tau * x / length)
-            for a, length, x in waves
-        )
+        wave = np.sin if shape == "sine" else np.cos
+        axes = zip(amplitudes, listed(options.wavelength), horizontal.T, strict=False)
+        return sum(amplitude * wave(math.tau * x / wavelength) for amplitude, wavelength, x in axes)
     if shape == "noise":
-        return amplitudes[0] * np.random.default_rng(surface.seed).uniform(-1, 1, len(across))
+        return amplitudes[0] * np.random.default_rng(options.seed).uniform(-1, 1, len(horizontal))
     if shape == "slope":
-        rise = math.tan(math.radians(surface.angle)) * (across[:, -1] - surface.start)
+        rise = math.tan(math.radians(options.angle)) * (horizontal[:, -1] - options.start)
         return math.copysign(1, amplitudes[0]) * np.clip(rise, 0, abs(amplitudes[0]))
     if shape == "file":
-        heights = read_heights(Path(surface.file), across.shape[1])
+        heights = read_heights(Path(options.file), horizontal.shape[1])
         lines = [
-            np.linspace(low, high, n)
-            for (low, high), n in zip(bounds.T, heights.shape[::-1], strict=False)
+            np.linspace(low, high, count)
+            for (low, high), count in zip(bounds.T, heights.shape[::-1], strict=False)
         ]
-        return surface.file_unit * on_raster(lines, heights, across)
+        return options.file_unit * on_raster(lines, heights, horizontal)
     return 0.0
 
 
-def _ball(surface: Any, spacing: float, dim: int) -> MarkerSurface:
-    radii = np.ones(dim) * surface.radius
-    sheet = _box(-np.ones(dim), np.ones(dim))
-    longest = min(spacing / radii.max(), math.radians(0.7 * surface.max_angle))
-    while (sheet := sheet.moved_to(unit(sheet.points))).lengths.max() > 1.2 * longest:
-        sheet = split(sheet, sheet.lengths > 1.2 * longest)
-    return sheet.moved_to(surface.centre + radii * sheet.points)
+def _ball(options: Any, spacing: float, dim: int) -> MarkerSurface:
+    """Return an ellipse or ellipsoid, made by refining a cube on the unit sphere and scaling it."""
+    radii = np.ones(dim) * options.radius
+    # On the unit sphere, an edge's length is about the angle that it spans.
+    length = min(spacing / radii.max(), math.radians(BALL_ANGLE_FRACTION * options.max_angle))
+    sphere = _box(-np.ones(dim), np.ones(dim))
+    while True:
+        sphere = sphere.moved_to(unit(sphere.points))
+        is_too_long = sphere.edge_lengths > MAX_INITIAL_STRETCH * length
+        if not is_too_long.any():
+            return sphere.moved_to(options.centre + radii * sphere.points)
+        sphere = split_edges(sphere, is_too_long)
 
 
 def _polygon(corners: np.ndarray) -> MarkerSurface:
-    corners = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
-    sheet = MarkerSurface(corners, (np.arange(len(corners))[:, None] + [0, 1]) % len(corners))
-    area = (sheet.corners[:, :, 1].mean(axis=1) * sheet.areas[:, 1]).sum()
-    return sheet if area > 0 else MarkerSurface(corners, sheet.facets[:, ::-1].copy())
+    """Return the closed chain through `corners` (n, 2), facing outward whatever their order."""
+    differs_from_previous = (corners != np.roll(corners, 1, axis=0)).any(axis=1)
+    corners = corners[differs_from_previous]
+    segments = (np.arange(len(corners))[:, None] + [0, 1]) % len(corners)
+    polygon = MarkerSurface(corners, segments)
+    signed_area = (polygon.corners[:, :, 1].mean(axis=1) * polygon.area_vectors[:, 1]).sum()
+    if signed_area > 0:
+        return polygon
+    return MarkerSurface(corners, segments[:, ::-1].copy())
 
 
 def _box(lower: Any, upper: Any) -> MarkerSurface:
-    points = np.where(lattice([2] * len(lower)), upper, lower).astype(float)
+    """Return the rectangle or cuboid between two corners, with markers at its corners only."""
+    corners = np.where(lattice([2] * len(lower)), upper, lower).astype(float)
     if len(lower) == 2:
-        return _polygon(points[[0, 1, 3, 2]])
-    faces = np.array(
-        [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]]
-    )
-    return MarkerSurface(points, faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+        return _polygon(corners[[0, 1, 3, 2]])
+    triangles = _CUBOID_FACES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return MarkerSurface(corners, triangles)
 
 
-def _subdivided(sheet: MarkerSurface, spacing: float) -> MarkerSurface:
-    """With its flat faces left flat."""
-    while (wanted := sheet.lengths > 1.2 * spacing).any():
-        sheet = split(sheet, wanted, curved=False)
-    return sheet
+def _subdivide(body: MarkerSurface, spacing: float) -> MarkerSurface:
+    """Return a body refined to about `spacing`, with its faces left flat."""
+    while True:
+        is_too_long = body.edge_lengths > MAX_INITIAL_STRETCH * spacing
+        if not is_too_long.any():
+            return body
+        body = split_edges(body, is_too_long, curved=False)
 
 
 def initial_surface(
-    surface: Surface,
+    options: Surface,
     bounds: np.ndarray,
     spacing: float,
-    formula: Callable[[np.ndarray], np.ndarray],
+    relief_formula: Callable[[np.ndarray], np.ndarray],
 ) -> MarkerSurface:
-    """`formula` gives the key `relief` at points (n, dim). bounds: (2, dim), the box's corners"""
-    if surface.shape == "ball":
-        return _ball(surface, spacing, bounds.shape[1])
-    if surface.shape in ("box", "polygon"):
-        body = (
-            _polygon(np.array(surface.polygon))
-            if surface.polygon
-            else _box(surface.lower, surface.upper)
-        )
-        return _subdivided(body, spacing)
+    """Return the marker surface that `options` describes, with markers about `spacing` apart.
+
+    `relief_formula` evaluates the config key `relief` at points (n, dim). It adds to the height of
+    an open surface, and is not called for a body.
+    """
+    if options.shape == "ball":
+        return _ball(options, spacing, bounds.shape[1])
+    if options.shape in ("box", "polygon"):
+        if options.polygon:
+            return _subdivide(_polygon(np.array(options.polygon)), spacing)
+        return _subdivide(_box(options.lower, options.upper), spacing)
+
     lines = raster_lines(bounds, spacing)
-    across = raster_points(lines)
-    points = np.column_stack([across, np.full(len(across), surface.level)])
-    points[:, -1] += _relief(surface, across, bounds) + formula(points)
-    return MarkerSurface(points, _grid_facets([len(line) for line in lines]))
+    horizontal = raster_points(lines)
+    points = np.column_stack([horizontal, np.full(len(horizontal), options.level)])
+    points[:, -1] += _relief(options, horizontal, bounds) + relief_formula(points)
+    return MarkerSurface(points, _raster_facets([len(line) for line in lines]))
