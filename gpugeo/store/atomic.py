@@ -1,4 +1,4 @@
-"""Files that are either the old one or the new one, whatever stops the writer."""
+"""Atomic writes: whatever stops the writer, a file is either the old one or the whole new one."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from gpugeo.errors import StoreError
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn a failed write into a plain message."""
+    """Turn an `OSError` in the block into a `StoreError` that names `path` and says what to do."""
     try:
         yield
     except OSError as error:
@@ -23,18 +23,21 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    partial = path.with_name(f".{path.name}.partial")
+    """Open a temporary binary file, which replaces `path` if the block ends without an error."""
+    temporary = path.with_name(f".{path.name}.partial")
     with writing(path):
         try:
-            with partial.open("wb") as file:
+            with temporary.open("wb") as file:
                 yield file
+                # The data must be on the disk before the rename is.
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
+            temporary.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 def replace_text(path: Path, text: str) -> None:
+    """Write `text` to `path` atomically, in UTF-8."""
     with replacing(path) as file:
         file.write(text.encode())

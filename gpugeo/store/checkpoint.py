@@ -1,4 +1,9 @@
-"""Checkpoints: a tree of numbers and arrays in one `.npz` file, with no pickle."""
+"""Checkpoint files, which hold a tree of dicts, lists, numbers and arrays without using pickle.
+
+A checkpoint is a zip archive (`.npz`). Its member `index.json` holds the tree, with
+{"__array__": N} in place of the array that is stored as `N.npy`. In an MPI run each rank writes
+such an archive into a folder, and the checkpoint itself only lists these parts.
+"""
 
 import json
 import os
@@ -17,18 +22,33 @@ from gpugeo.errors import StoreError
 from gpugeo.store import FORMAT_VERSION
 from gpugeo.store.atomic import replacing, writing
 
+_READ_ERRORS = (
+    OSError,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+"""The exceptions that reading a damaged archive can raise."""
+
 
 def write_checkpoint(
     path: Path, tree: dict[str, Any], to_host: Callable[[Any], np.ndarray]
 ) -> None:
-    """Arrays go to the host one at a time. JSON holds the rest, and keeps every bit of a float."""
+    """Write `tree` to one archive, atomically.
+
+    The arrays are copied to the host one at a time, to save memory. JSON holds everything else,
+    and keeps every bit of a float.
+    """
     arrays: list[Any] = []
 
-    def stand_in(array: Any) -> dict[str, int]:
+    def placeholder_for(array: Any) -> dict[str, int]:
         arrays.append(array)
         return {"__array__": len(arrays) - 1}
 
-    index = json.dumps({"format_version": FORMAT_VERSION, **tree}, default=stand_in)
+    index = json.dumps({"format_version": FORMAT_VERSION, **tree}, default=placeholder_for)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo("index.json"), index)
         for number, array in enumerate(arrays):
@@ -39,50 +59,62 @@ def write_checkpoint(
 def write_in_parts(
     path: Path, tree: dict[str, Any], to_host: Callable[[Any], np.ndarray], comm: Communicator
 ) -> None:
-    """Each rank writes a file of its own; `path` then lists them, and so commits them together."""
-    folder = path.with_suffix("")
+    """Write a checkpoint of every rank's `tree`. Collective.
+
+    Each rank writes its own part under a new name. Replacing `path` with the list of these parts
+    then commits them all at once, and only after that are the old parts deleted. A single rank
+    writes its tree to `path` itself.
+    """
+    parts_folder = path.with_suffix("")
     if comm.size == 1:
         write_checkpoint(path, tree, to_host)
-        return shutil.rmtree(folder, ignore_errors=True)
-    mark = comm.on_root(lambda: uuid.uuid4().hex[:8])
-    with writing(folder):
-        folder.mkdir(exist_ok=True)
-    write_checkpoint(folder / (name := f"{mark}-{comm.rank}.npz"), tree, to_host)
-    names = comm.gather(name)
+        shutil.rmtree(parts_folder, ignore_errors=True)
+        return
+
+    prefix = comm.on_root(lambda: uuid.uuid4().hex[:8])
+    own_name = f"{prefix}-{comm.rank}.npz"
+    with writing(parts_folder):
+        parts_folder.mkdir(exist_ok=True)
+    write_checkpoint(parts_folder / own_name, tree, to_host)
+    names = comm.gather(own_name)
 
     def commit() -> None:
         write_checkpoint(path, {"parts": names}, to_host)
-        for old in set(os.listdir(folder)) - set(names):
-            (folder / old).unlink()
+        for old_name in set(os.listdir(parts_folder)) - set(names):
+            (parts_folder / old_name).unlink()
 
-    return comm.on_root(commit)
+    comm.on_root(commit)
 
 
 def checkpoint_parts(path: Path) -> list[Path]:
-    """The file of each rank that wrote the checkpoint."""
+    """Return the archive of each rank that wrote the checkpoint `path`."""
     names = read_checkpoint(path, None).get("parts")
-    return [path.with_suffix("") / Path(name).name for name in names] if names else [path]
+    if not names:
+        return [path]
+    return [path.with_suffix("") / Path(name).name for name in names]
 
 
 def read_checkpoint(path: Path, to_device: Callable[[np.ndarray], Any] | None) -> dict[str, Any]:
-    """The archive's checksums make any damage an error. Without `to_device`, arrays are skipped."""
+    """Return the tree in one archive, with each array passed through `to_device`.
+
+    The archive's checksums make any damage a `StoreError`. If `to_device` is None, only the index
+    is read, and the arrays' placeholders stay in the tree.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
-            if to_device and (member := archive.testzip()) is not None:
-                raise ValueError(f"bad checksum in {member}")
+            damaged_member = archive.testzip() if to_device else None
+            if damaged_member is not None:
+                raise ValueError(f"bad checksum in {damaged_member}")
 
-            def restore(entry: dict[str, Any]) -> Any:
+            def load_array(entry: dict[str, Any]) -> Any:
                 if "__array__" not in entry or not to_device:
                     return entry
                 with archive.open(f"{entry['__array__']}.npy") as file:
                     return to_device(np.load(file, allow_pickle=False))
 
-            tree: dict[str, Any] = json.loads(archive.read("index.json"), object_hook=restore)
+            tree: dict[str, Any] = json.loads(archive.read("index.json"), object_hook=load_array)
         check_version(tree["format_version"], path)
-    except (
-        *(OSError, EOFError, KeyError, ValueError, RuntimeError),
-        *(zipfile.BadZipFile, zlib.error),
-    ) as error:
+    except _READ_ERRORS as error:
         raise StoreError(
             f"{path} is damaged ({error}). Restore it from a copy, or start again with "
             f"gpugeo run {path.with_name('config.yaml')}."
@@ -91,6 +123,7 @@ def read_checkpoint(path: Path, to_device: Callable[[np.ndarray], Any] | None) -
 
 
 def check_version(version: Any, path: Path) -> None:
+    """Raise a `StoreError` unless this release reads the format `version`, which `path` has."""
     if version != FORMAT_VERSION:
         raise StoreError(
             f"{path} has format version {version}, and this release reads version "

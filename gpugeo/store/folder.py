@@ -1,4 +1,4 @@
-"""Claiming a run's folder, and the names of what is in it."""
+"""A run's output folder: the paths of its files, and how it is chosen, locked and cleared."""
 
 import fcntl
 import json
@@ -7,7 +7,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count, takewhile
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,16 @@ from gpugeo.errors import InputError, StoreError
 from gpugeo.store.atomic import replace_text, writing
 
 CONFIG_HEADER = "# Written by gpugeo: the model of this run, in full.\n"
+"""The first line of a run's `config.yaml`, which tells it from a file of the user's own."""
+MAX_NAME_LENGTH = 100
+"""The most characters of a model's name that go into the name of its folder."""
+SUMMARY_PADDING = 600
+"""The blanks after a running job's summary. They leave room to report a full disk in place."""
 
 
 class RunFolder:
+    """The folder of one run. Making this object does not touch the disk."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
         self.checkpoint = self.path / "checkpoint.npz"
@@ -35,47 +42,65 @@ class RunFolder:
 
     @classmethod
     def existing(cls, path: str | Path) -> "RunFolder":
+        """Return the folder `path`, or raise an `InputError` if it holds no run."""
         folder = cls(path)
         if not os.path.isfile(folder.config):
             raise InputError("holds no run (no config.yaml). Give a run's folder.", "", str(path))
         return folder
 
     @classmethod
-    def _numbered(cls, name: str) -> Iterator["RunFolder"]:
-        stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:100] or "model"
-        return (cls(Path("runs", stem if n == 1 else f"{stem}-{n}")) for n in count(1))
+    def _default_folders(cls, name: str) -> Iterator["RunFolder"]:
+        """Yield runs/NAME, runs/NAME-2, runs/NAME-3, ... without end, for a model's name."""
+        stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:MAX_NAME_LENGTH] or "model"
+        yield cls(Path("runs", stem))
+        for number in count(2):
+            yield cls(Path("runs", f"{stem}-{number}"))
 
     @classmethod
     def latest(cls, name: str, path: str | None) -> "RunFolder | None":
-        """The run in `path`, or else the last that `unused` gave; if it has a checkpoint."""
-        taken = takewhile(lambda folder: os.path.lexists(folder.path), cls._numbered(name))
-        folders = [cls(path)] if path else list(taken)[-1:]
-        return next((folder for folder in folders if os.path.isfile(folder.checkpoint)), None)
+        """Return the folder that a run would resume from, or None if that has no checkpoint.
+
+        This is `path` if it is given, and otherwise the last default folder of the model `name`.
+        """
+        if path:
+            last = cls(path)
+        else:
+            last = None
+            for folder in cls._default_folders(name):
+                if not os.path.lexists(folder.path):
+                    break
+                last = folder
+        if last is not None and os.path.isfile(last.checkpoint):
+            return last
+        return None
 
     @classmethod
     def unused(cls, name: str) -> "RunFolder":
-        """runs/NAME, or the first of runs/NAME-2, runs/NAME-3, ... that nobody has taken."""
-        for folder in cls._numbered(name):
+        """Create and return the first of runs/NAME, runs/NAME-2, ... that does not exist yet."""
+        for folder in cls._default_folders(name):
             if not os.path.lexists(folder.path) and folder.create(exclusive=True):
                 break
         return folder
 
     def create(self, exclusive: bool = False) -> bool:
-        """False if `exclusive` and another process has just made it."""
+        """Create the folder. Return False if `exclusive` and another process was first."""
         try:
             self.path.mkdir(parents=True, exist_ok=not exclusive)
         except (OSError, ValueError) as error:
             if exclusive and os.path.isdir(self.path):
                 return False
-            problem = (
-                f"cannot create {self.path} ({getattr(error, 'strerror', error)}). Choose another."
-            )
+            reason = getattr(error, "strerror", error)
+            problem = f"cannot create {self.path} ({reason}). Choose another."
             raise InputError(problem, "output.dir") from error
         return True
 
-    def _contents(self) -> list[Path]:
-        """What a run has put here, in an order of deletion that never leaves a false resume."""
-        own = (
+    def _existing_outputs(self) -> list[Path]:
+        """Return those of a run's files that exist here, in the order in which to delete them.
+
+        The checkpoint is first, so that a half-cleared folder cannot be resumed. The config is
+        last, so that such a folder is still known to be a run's.
+        """
+        outputs = (
             self.checkpoint,
             self.checkpoint.with_suffix(""),
             self.summary,
@@ -85,20 +110,25 @@ class RunFolder:
             self.surfaces,
             self.topography,
             self.profiles,
+            self.picture,
+            self.report,
+            self.export,
+            self.config,
         )
-        return [
-            p
-            for p in (*own, self.picture, self.report, self.export, self.config)
-            if os.path.lexists(p)
-        ]
+        return [path for path in outputs if os.path.lexists(path)]
 
     def check_vacant(self, overwrite: bool) -> None:
-        if not (contents := self._contents()):
+        """Raise an `InputError` if a new run here would overwrite files that it may not.
+
+        `overwrite` allows it to replace an earlier run, but never the user's own files.
+        """
+        outputs = self._existing_outputs()
+        if not outputs:
             return
         header = CONFIG_HEADER.encode()
         if not (self.config.is_file() and self.config.read_bytes().startswith(header)):
             problem = (
-                f"{contents[-1]} is not a run's and would be overwritten. Choose another folder."
+                f"{outputs[-1]} is not a run's and would be overwritten. Choose another folder."
             )
             raise InputError(problem, "output.dir")
         if not overwrite:
@@ -109,13 +139,17 @@ class RunFolder:
             )
 
     def clear(self) -> None:
+        """Delete a run's files, and leave all others."""
         with writing(self.path):
-            for path in self._contents():
-                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+            for path in self._existing_outputs():
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other runs out. The lock ends with the process, however that ends."""
+        """Lock the folder against other runs, until the block or the process ends."""
         with writing(self.path):
             descriptor = os.open(self.path, os.O_RDONLY)
         try:
@@ -131,15 +165,15 @@ class RunFolder:
             os.close(descriptor)
 
     def write_summary(self, summary: dict[str, Any]) -> None:
-        # The padding leaves room to tell of a full disk in place, with no new block.
+        """Write `summary.json`, atomically unless that fails while a failure is being reported."""
         text = json.dumps(summary, indent=2) + "\n"
+        padding = " " * SUMMARY_PADDING if summary.get("running") else ""
         try:
-            replace_text(
-                self.summary, text.ljust(len(text) + 600) if summary.get("running") else text
-            )
+            replace_text(self.summary, text + padding)
         except StoreError:
             if summary["status"] != "failed" or not self.summary.exists():
                 raise
+            # The disk may be full. Writing over the padded file needs no new block.
             with writing(self.summary), self.summary.open("r+b") as file:
                 file.write(text.encode())
                 file.truncate()

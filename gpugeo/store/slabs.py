@@ -1,7 +1,11 @@
-"""Writing an array whose rows are spread over the ranks: each rank writes whole chunks."""
+"""Parallel output of an array whose rows are spread over the MPI ranks.
+
+Two ranks must not write to the same chunk of a store. The array is therefore cut along its first
+axis into slabs one chunk thick, which are dealt out to the ranks in turn.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,37 +16,50 @@ from gpugeo.device.communicator import Communicator
 
 @dataclass(frozen=True)
 class Share:
-    """One rank's part of an array of `shape`. Ranks may give the same row, with the same values."""
+    """One rank's rows of a distributed array. Ranks may repeat a row, with the same values."""
 
     shape: tuple[int, ...]
-    places: np.ndarray
-    """(n,): which rows these are, with all but any trailing axis of `rows` flattened"""
+    """The shape of the whole array"""
+    global_indices: np.ndarray
+    """(n,): where the rows belong, in the whole array reshaped to (-1,) or (-1, k)"""
     rows: Any
-    """(n,) or (n, k)"""
+    """(n,) or (n, k): the values, on the host or the device"""
 
     @property
     def dtype(self) -> Any:
         return self.rows.dtype
 
     def __len__(self) -> int:
+        """Return the length of the whole array, and not the number of this rank's rows."""
         return self.shape[0]
 
-    def fetched(self, fetch: Any) -> "Share":
-        return replace(self, rows=fetch(self.rows))
+    def fetched(self, to_host: Callable[[Any], np.ndarray]) -> "Share":
+        """Return a copy whose rows are on the host."""
+        return replace(self, rows=to_host(self.rows))
 
     def slabs(
         self, comm: Communicator, thickness: int, start: int
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """This rank's slabs and their first indices, where the stored array begins at `start`."""
-        per_index = math.prod(self.shape[1:]) // math.prod(self.rows.shape[1:])
-        routing = comm.route((self.places // per_index + start) // thickness % comm.size)
-        places, rows = routing.forward(self.places), routing.forward(self.rows)
-        numbers = (places // per_index + start) // thickness
-        for number in np.unique(numbers).tolist():
-            first, end = (
-                max(number * thickness - start, 0),
-                min((number + 1) * thickness - start, len(self)),
-            )
-            slab = np.empty(((end - first) * per_index, *rows.shape[1:]), rows.dtype)
-            slab[places[numbers == number] - first * per_index] = rows[numbers == number]
-            yield first + start, slab.reshape(-1, *self.shape[1:])
+        """Yield each slab that this rank must write, after its first index in the store.
+
+        The store's chunks have `thickness` along the first axis, and this array is written from
+        the index `start` on, so its first and last slab may be thinner. Collective.
+        """
+        # A layer is the part of the array at one index of its first axis.
+        rows_per_layer = math.prod(self.shape[1:]) // math.prod(self.rows.shape[1:])
+
+        def slab_of(indices: np.ndarray) -> np.ndarray:
+            return (indices // rows_per_layer + start) // thickness
+
+        routing = comm.route(slab_of(self.global_indices) % comm.size)
+        indices = routing.forward(self.global_indices)
+        rows = routing.forward(self.rows)
+        slab_numbers = slab_of(indices)
+        for number in np.unique(slab_numbers).tolist():
+            first_layer = max(number * thickness - start, 0)
+            end_layer = min((number + 1) * thickness - start, len(self))
+            row_count = (end_layer - first_layer) * rows_per_layer
+            slab = np.empty((row_count, *rows.shape[1:]), rows.dtype)
+            in_slab = slab_numbers == number
+            slab[indices[in_slab] - first_layer * rows_per_layer] = rows[in_slab]
+            yield first_layer + start, slab.reshape(-1, *self.shape[1:])

@@ -1,11 +1,14 @@
-"""Export for ParaView and pyvista: a `.pvd` time series. A 2-D model lies in the x-y plane.
+"""Export of snapshots to VTK's XML formats, for ParaView and pyvista.
 
-A uniform box is a rectilinear grid through its nodes, and any other mesh has quadratic cells.
+A uniform box becomes a rectilinear grid through its nodes (`.vtr`), and any other mesh an
+unstructured grid of quadratic cells (`.vtu`). Particles and surfaces become polygonal data
+(`.vtp`). A `.pvd` file lists the snapshots as a time series. A 2-D model lies in the x-y plane.
 """
 
 import math
 import struct
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,164 +17,204 @@ from gpugeo.store.atomic import replace_text, replacing, writing
 from gpugeo.store.fields import FieldReader, Snapshot
 
 Sections = Mapping[str, Mapping[str, np.ndarray]]
-
-# By nodes a cell: VTK's cell type, and our node numbers in its order.
-_QUADRATIC = {
-    9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4]),
-    27: (29, [0, 2, 8, 6, 18, 20, 26, 24, 1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 17, 15, 12, 14, 10, 16,
-              4, 22, 13]),
-}  # fmt: skip
+"""The arrays of a file, by the XML element that holds them (such as PointData) and by name."""
 
 
-def export_series(fields: Path, target: Path) -> Path:
-    """Write every snapshot of a store into the folder `target`; return the `.pvd` file."""
-    reader = FieldReader(fields)
+@dataclass(frozen=True)
+class _CellType:
+    """A VTK cell type that has the nodes of a Q2 cell."""
+
+    code: int
+    node_order: list[int]
+    """For each node in VTK's order, its index in ours, which runs x fastest"""
+
+
+_BIQUADRATIC_QUAD = _CellType(28, [0, 2, 8, 6, 1, 5, 7, 3, 4])
+_TRIQUADRATIC_HEXAHEDRON = _CellType(
+    29,
+    [
+        0, 2, 8, 6, 18, 20, 26, 24,  # corners
+        1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 17, 15,  # edges
+        12, 14, 10, 16, 4, 22,  # faces
+        13,  # centre
+    ],
+)  # fmt: skip
+_CELL_TYPE_BY_NODE_COUNT = {9: _BIQUADRATIC_QUAD, 27: _TRIQUADRATIC_HEXAHEDRON}
+_TYPE_NAME_BY_DTYPE_KIND = {"f": "Float", "i": "Int", "u": "UInt"}
+
+
+def export_series(store: Path, target: Path) -> Path:
+    """Write every snapshot of a zarr store into the folder `target`; return the `.pvd` file."""
+    reader = FieldReader(store)
     with writing(target):
         target.mkdir(parents=True, exist_ok=True)
-    entries = []
+    lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>"]
     for index in range(reader.count):
         snapshot = reader.snapshot(index)
-        name = write_snapshot(target / f"{fields.stem}_{index:05d}", fields.stem, snapshot).name
-        entries.append(f'<DataSet timestep="{snapshot.time!r}" file="{name}"/>')
-    lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>", *entries]
-    replace_text(
-        target / f"{fields.stem}.pvd", "\n".join([*lines, "</Collection>", "</VTKFile>", ""])
-    )
-    return target / f"{fields.stem}.pvd"
+        file = write_snapshot(target / f"{store.stem}_{index:05d}", store.stem, snapshot)
+        lines.append(f'<DataSet timestep="{snapshot.time!r}" file="{file.name}"/>')
+    lines += ["</Collection>", "</VTKFile>"]
+    collection = target / f"{store.stem}.pvd"
+    replace_text(collection, "\n".join(lines) + "\n")
+    return collection
 
 
 def write_snapshot(stem: Path, store: str, snapshot: Snapshot) -> Path:
-    """Returns the file, whose suffix depends on the kind of mesh."""
-    write, suffix = _writer_for(store, snapshot)
-    write(path := stem.with_suffix(f".{suffix}"), snapshot)
+    """Write a snapshot of the store named `store`; return the file, `stem` with its suffix."""
+    write, suffix = _writer_and_suffix(store, snapshot)
+    path = stem.with_suffix(suffix)
+    write(path, snapshot)
     return path
 
 
-def _writer_for(store: str, snapshot: Snapshot) -> tuple[Callable[[Path, Snapshot], None], str]:
-    on_mesh = (_write_cells, "vtu") if "cell_nodes" in snapshot.geometry else (_write_grid, "vtr")
-    others = {"particles": (_write_particles, "vtp"), "surfaces": (_write_surfaces, "vtp")}
-    return (others | {"topography": (_write_topography, "vtr")}).get(store, on_mesh)
+def _writer_and_suffix(
+    store: str, snapshot: Snapshot
+) -> tuple[Callable[[Path, Snapshot], None], str]:
+    if store == "particles":
+        return _write_particles, ".vtp"
+    if store == "surfaces":
+        return _write_surfaces, ".vtp"
+    if store == "topography":
+        return _write_topography, ".vtr"
+    if "cell_nodes" in snapshot.geometry:
+        return _write_unstructured_fields, ".vtu"
+    return _write_rectilinear_fields, ".vtr"
+
+
+def _vectors(components: list[np.ndarray]) -> np.ndarray:
+    """Return two or three components as vectors (n, 3), since VTK has no 2-D vectors."""
+    if len(components) == 2:
+        components = [*components, 0 * components[0]]
+    return np.stack(components, axis=-1).reshape(-1, 3)
+
+
+def _coordinates(snapshot: Snapshot) -> list[np.ndarray]:
+    """Return the snapshot's arrays x, y and z, or the two of them that it has."""
+    return [snapshot.geometry[axis][1] for axis in "xyz" if axis in snapshot.geometry]
+
+
+def _point_and_cell_data(snapshot: Snapshot) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Return the nodal fields, flattened and with velocity as one vector, and the cell fields."""
+    point_data = {}
+    cell_data = {}
+    for name, (dimensions, values) in snapshot.fields.items():
+        if dimensions[-1].endswith("cell"):
+            cell_data[name] = values
+        else:
+            point_data[name] = values.ravel()
+    velocity = [point_data.pop(f"velocity_{axis}") for axis in "xyz" if axis in snapshot.geometry]
+    point_data["velocity"] = _vectors(velocity)
+    return point_data, cell_data
+
+
+def _write_rectilinear_fields(path: Path, snapshot: Snapshot) -> None:
+    point_data, cell_data = _point_and_cell_data(snapshot)
+    # A Q2 cell spans two of the grid's intervals along every axis, so its value is repeated.
+    cell_data = {
+        name: np.kron(values, np.ones((2,) * values.ndim)).ravel()
+        for name, values in cell_data.items()
+    }
+    _write_rectilinear_grid(path, _coordinates(snapshot), point_data, cell_data)
+
+
+def _write_unstructured_fields(path: Path, snapshot: Snapshot) -> None:
+    point_data, cell_data = _point_and_cell_data(snapshot)
+    _, cell_data["level"] = snapshot.geometry["level"]
+    _, cell_nodes = snapshot.geometry["cell_nodes"]
+    cell_count, nodes_per_cell = cell_nodes.shape
+    cell_type = _CELL_TYPE_BY_NODE_COUNT[nodes_per_cell]
+    points = _vectors(_coordinates(snapshot))
+    sections = {
+        "PointData": point_data,
+        "CellData": cell_data,
+        "Points": {"points": points},
+        "Cells": {
+            "connectivity": cell_nodes[:, cell_type.node_order].ravel(),
+            "offsets": nodes_per_cell * np.arange(1, cell_count + 1),
+            "types": np.full(cell_count, cell_type.code, np.uint8),
+        },
+    }
+    counts = f'NumberOfPoints="{len(points)}" NumberOfCells="{cell_count}"'
+    _write_dataset(path, "UnstructuredGrid", counts, sections)
+
+
+def _write_particles(path: Path, snapshot: Snapshot) -> None:
+    points = _vectors(_coordinates(snapshot))
+    count = len(points)
+    sections = {
+        "PointData": {name: values for name, (_, values) in snapshot.fields.items()},
+        "Points": {"points": points},
+        "Verts": {"connectivity": np.arange(count), "offsets": np.arange(1, count + 1)},
+    }
+    counts = f'NumberOfPoints="{count}" NumberOfVerts="{count}"'
+    _write_dataset(path, "PolyData", counts, sections)
 
 
 def _write_surfaces(path: Path, snapshot: Snapshot) -> None:
     arrays = snapshot.arrays()
-    axes, facets = [axis for axis in "xyz" if axis in arrays], arrays["facets"]
-    kind, offsets = (
-        "Lines" if len(axes) == 2 else "Polys",
-        len(axes) * np.arange(1, len(facets) + 1),
-    )
+    axes = [axis for axis in "xyz" if axis in arrays]
+    facets = arrays["facets"]
+    facet_element = "Lines" if len(axes) == 2 else "Polys"
     sections = {
         "PointData": {"normal": _vectors([arrays[f"normal_{axis}"] for axis in axes])},
         "CellData": {"surface": arrays["surface"]},
         "Points": {"points": _vectors([arrays[axis] for axis in axes])},
-        kind: {"connectivity": facets.ravel(), "offsets": offsets},
+        facet_element: {
+            "connectivity": facets.ravel(),
+            "offsets": len(axes) * np.arange(1, len(facets) + 1),
+        },
     }
-    _write(
-        path,
-        "PolyData",
-        "",
-        f'NumberOfPoints="{len(arrays["x"])}" NumberOf{kind}="{len(facets)}"',
-        sections,
-    )
+    counts = f'NumberOfPoints="{len(arrays["x"])}" NumberOf{facet_element}="{len(facets)}"'
+    _write_dataset(path, "PolyData", counts, sections)
 
 
 def _write_topography(path: Path, snapshot: Snapshot) -> None:
     arrays = snapshot.arrays()
-    _write_lattice(
-        path,
-        [arrays[a] for a in "xy" if a in arrays],
-        {"topography": arrays["topography"].ravel()},
-        {},
-    )
+    lines = [arrays[axis] for axis in "xy" if axis in arrays]
+    point_data = {"topography": arrays["topography"].ravel()}
+    _write_rectilinear_grid(path, lines, point_data, cell_data={})
 
 
-def _vectors(components: list[np.ndarray]) -> np.ndarray:
-    return np.stack([*components, 0 * components[0]][:3], axis=-1).reshape(-1, 3)
-
-
-def _split(
-    snapshot: Snapshot,
-) -> tuple[list[np.ndarray], dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Each axis's coordinates, the flat fields at nodes, and those in cells."""
-    axes = [axis for axis in "xyz" if axis in snapshot.geometry]
-    in_cells = {n: v for n, (dims, v) in snapshot.fields.items() if dims[-1].endswith("cell")}
-    at_nodes = {n: v.ravel() for n, (_, v) in snapshot.fields.items() if n not in in_cells}
-    at_nodes["velocity"] = _vectors([at_nodes.pop(f"velocity_{axis}") for axis in axes])
-    return [snapshot.geometry[axis][1] for axis in axes], at_nodes, in_cells
-
-
-def _write_grid(path: Path, snapshot: Snapshot) -> None:
-    lines, at_nodes, in_cells = _split(snapshot)
-    # Each cell spans two intervals between nodes along every axis.
-    in_cells = {name: np.kron(v, np.ones((2,) * v.ndim)).ravel() for name, v in in_cells.items()}
-    _write_lattice(path, lines, at_nodes, in_cells)
-
-
-def _write_lattice(
+def _write_rectilinear_grid(
     path: Path,
     lines: list[np.ndarray],
-    at_nodes: dict[str, np.ndarray],
-    in_cells: dict[str, np.ndarray],
+    point_data: dict[str, np.ndarray],
+    cell_data: dict[str, np.ndarray],
 ) -> None:
+    """Write a grid with the coordinates `lines` along one to three axes, and 0 along the rest."""
     coordinates = dict(zip("xyz", [*lines, np.zeros(1), np.zeros(1)], strict=False))
-    extent = '"' + " ".join(f"0 {len(line) - 1}" for line in coordinates.values()) + '"'
-    sections = {"PointData": at_nodes, "CellData": in_cells, "Coordinates": coordinates}
-    _write(path, "RectilinearGrid", f" WholeExtent={extent}", f"Extent={extent}", sections)
+    extent = " ".join(f"0 {len(line) - 1}" for line in coordinates.values())
+    sections = {"PointData": point_data, "CellData": cell_data, "Coordinates": coordinates}
+    _write_dataset(path, "RectilinearGrid", f'Extent="{extent}"', sections, whole_extent=extent)
 
 
-def _write_cells(path: Path, snapshot: Snapshot) -> None:
-    coordinates, at_nodes, in_cells = _split(snapshot)
-    nodes = snapshot.geometry["cell_nodes"][1]
-    kind, order = _QUADRATIC[nodes.shape[1]]
-    cells = {
-        "connectivity": nodes[:, order].ravel(),
-        "offsets": len(order) * np.arange(1, len(nodes) + 1),
-        "types": np.full(len(nodes), kind, np.uint8),
-    }
-    in_cells["level"] = snapshot.geometry["level"][1]
-    sections = {
-        "PointData": at_nodes,
-        "CellData": in_cells,
-        "Points": {"points": _vectors(coordinates)},
-        "Cells": cells,
-    }
-    _write(
-        path,
-        "UnstructuredGrid",
-        "",
-        f'NumberOfPoints="{len(coordinates[0])}" NumberOfCells="{len(nodes)}"',
-        sections,
-    )
+def _write_dataset(
+    path: Path, kind: str, piece_attributes: str, sections: Sections, whole_extent: str = ""
+) -> None:
+    """Write a VTK file of one piece, whose dataset element is `kind`.
 
-
-def _write_particles(path: Path, snapshot: Snapshot) -> None:
-    points = _vectors([snapshot.geometry[axis][1] for axis in "xyz" if axis in snapshot.geometry])
-    vertices = {"connectivity": np.arange(len(points)), "offsets": np.arange(1, len(points) + 1)}
-    columns = {name: values for name, (_, values) in snapshot.fields.items()}
-    sections = {"PointData": columns, "Points": {"points": points}, "Verts": vertices}
-    counts = f'NumberOfPoints="{len(points)}" NumberOfVerts="{len(points)}"'
-    _write(path, "PolyData", "", counts, sections)
-
-
-def _write(path: Path, kind: str, about_all: str, about_piece: str, sections: Sections) -> None:
+    The XML only describes the arrays. Their raw bytes are appended, each block after its length.
+    """
     lines = [
-        f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+        f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
+        f'<{kind} WholeExtent="{whole_extent}">' if whole_extent else f"<{kind}>",
+        f"<Piece {piece_attributes}>",
     ]
-    lines += [f"<{kind}{about_all}>", f"<Piece {about_piece}>"]
     blocks: list[bytes] = []
-    for tag, arrays in sections.items():
-        lines.append(f"<{tag}>")
+    offset = 0
+    for element, arrays in sections.items():
+        lines.append(f"<{element}>")
         for name, values in arrays.items():
-            number = {"f": "Float", "i": "Int", "u": "UInt"}[values.dtype.kind] + str(
-                8 * values.itemsize
-            )
+            type_name = f"{_TYPE_NAME_BY_DTYPE_KIND[values.dtype.kind]}{8 * values.itemsize}"
+            components = math.prod(values.shape[1:])
             lines.append(
-                f'<DataArray type="{number}" Name="{name}" format="appended" '
-                f'NumberOfComponents="{math.prod(values.shape[1:])}" '
-                f'offset="{sum(map(len, blocks))}"/>'
+                f'<DataArray type="{type_name}" Name="{name}" format="appended" '
+                f'NumberOfComponents="{components}" offset="{offset}"/>'
             )
             blocks.append(struct.pack("<Q", values.nbytes) + values.tobytes())
-        lines.append(f"</{tag}>")
+            offset += len(blocks[-1])
+        lines.append(f"</{element}>")
+    # The underscore marks where the appended bytes begin.
     lines += ["</Piece>", f"</{kind}>", '<AppendedData encoding="raw">', "_"]
     with replacing(path) as file:
         file.writelines(["\n".join(lines).encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
