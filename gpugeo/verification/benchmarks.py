@@ -1,4 +1,7 @@
-"""A run's results beside the published values of its case."""
+"""Comparison of a run's results with the published values of its benchmark case.
+
+The values are in `configs/references.yaml`, whose header describes its format.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,79 +17,111 @@ from gpugeo.resources import resource_folder
 from gpugeo.store.result import Result
 
 COLUMNS = ("diagnostic", "gpugeo", "published", "off by", "allowed", "")
+"""The headings of a table whose rows come from `Comparison.row`."""
+END_TIME_TOLERANCE = 1e-9
+"""The relative amount by which a run may end short of a time, and count as having reached it."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """One diagnostic of a run, beside the range of its published values."""
+
     name: str
     value: float
     low: float
+    """The lowest published value"""
     high: float
-    """`low` and `high` span the published values"""
-    percent: float
-    """How far outside them a result may lie"""
+    """The highest published value"""
+    tolerance_percent: float
+    """How far outside the published range the value may lie"""
 
     @property
-    def miss(self) -> float:
-        """Percent outside the span, signed."""
+    def error_percent(self) -> float:
+        """The signed distance from the published range, in percent of its nearer end."""
         nearest = min(max(self.value, self.low), self.high)
         return 100 * (self.value - nearest) / abs(nearest or 1)
 
     @property
     def passed(self) -> bool:
-        return abs(self.miss) <= self.percent
+        return abs(self.error_percent) <= self.tolerance_percent
 
     def row(self) -> tuple[str, ...]:
-        span = f"{self.low:.8g}" + (f" to {self.high:.8g}" if self.high != self.low else "")
-        miss = "within" if self.miss == 0 and self.high != self.low else f"{self.miss:+.2g}%"
+        """Return the comparison as a table's row, under the headings `COLUMNS`."""
+        is_range = self.high != self.low
+        published = f"{self.low:.8g} to {self.high:.8g}" if is_range else f"{self.low:.8g}"
+        error = "within" if is_range and self.error_percent == 0 else f"{self.error_percent:+.2g}%"
+        allowed = f"{self.tolerance_percent:g}%"
         verdict = "ok" if self.passed else "MISS"
-        return self.name, f"{self.value:.7g}", span, miss, f"{self.percent:g}%", verdict
+        return self.name, f"{self.value:.7g}", published, error, allowed, verdict
 
 
 def references() -> dict[str, Any]:
+    """Return the entries of `configs/references.yaml`, by the name of the case."""
     return dict(parse_yaml(read_text(resource_folder("configs") / "references.yaml")))
 
 
+def variants(case: str) -> list[Mapping[str, Any]]:
+    """Return the runs that verify a case: an empty variant for the shipped case, then the rest."""
+    return [{}, *references().get(case, {}).get("variants", ())]
+
+
+def _value_at_time(history: Mapping[str, np.ndarray], column: str, when: str) -> float:
+    """Return a column interpolated to the time `when`, or NaN if the run ended before it."""
+    quantity = as_quantity(when)
+    time = quantity.value if quantity else float(when)
+    if time <= history["time"][-1] * (1 + END_TIME_TOLERANCE):
+        return float(np.interp(time, history["time"], history[column]))
+    return math.nan
+
+
 def readings(result: Result, reference: Mapping[str, Any]) -> dict[str, float]:
-    """The diagnostics, with what `reference` names of the run's history and convergence."""
-    found, history = result.diagnostics, result.history
-    if residuals := result.summary.get("nonlinear_residuals"):
-        found |= {"nonlinear_iterations": len(residuals), "nonlinear_residual": residuals[-1]}
-    for name in (text for pair in reference["values"].items() for text in pair):
-        column, _, when = str(name).partition(" at ")
-        if when == "first peak":
-            found[name] = first_peak(history["time"], history["vrms"])[column == "vrms"]
-        elif when and column in history:
-            moment = quantity.value if (quantity := as_quantity(when)) else float(when)
-            reached = moment <= history["time"][-1] * (1 + 1e-9)
-            found[name] = (
-                float(np.interp(moment, history["time"], history[column])) if reached else math.nan
-            )
-    return found
+    """Return the values of a run that the entry `reference` can be compared with.
+
+    These are the final diagnostics, the nonlinear solver's convergence, and whatever the entry
+    asks of the history by a name such as "vrms at 100" or "time at first peak".
+    """
+    values = result.diagnostics
+    history = result.history
+    residuals = result.summary.get("nonlinear_residuals")
+    if residuals:
+        values |= {"nonlinear_iterations": len(residuals), "nonlinear_residual": residuals[-1]}
+
+    for diagnostic, published in reference["values"].items():
+        # The published value may itself be the name of a diagnostic.
+        for name in (diagnostic, published):
+            column, _, when = str(name).partition(" at ")
+            if when == "first peak":
+                peak_time, peak_vrms = first_peak(history["time"], history["vrms"])
+                values[name] = peak_vrms if column == "vrms" else peak_time
+            elif when and column in history:
+                values[name] = _value_at_time(history, column, when)
+    return values
 
 
 def compare(
     case: str, diagnostics: Mapping[str, float], variant: Mapping[str, Any] | None = None
 ) -> Iterator[Comparison]:
-    """A diagnostic that the run lacks is NaN, and so a miss."""
+    """Yield a comparison for each published value of a case, or of one of its variants.
+
+    A diagnostic that the run lacks is NaN, and so fails.
+    """
     reference = references()[case] | dict(variant or {})
     for name, published in reference["values"].items():
-        # A name in place of a number is another diagnostic of the same run.
-        span = (
-            published
-            if isinstance(published, list)
-            else [diagnostics.get(published, math.nan) if isinstance(published, str) else published]
-        )
-        percent = reference.get("percent_for", {}).get(name, reference["percent"])
-        label = f"{name} (to {published})" if isinstance(published, str) else name
-        yield Comparison(label, diagnostics.get(name, math.nan), min(span), max(span), percent)
+        label = name
+        if isinstance(published, list):
+            expected = published
+        elif isinstance(published, str):
+            # A name in place of a number is another diagnostic of the same run.
+            expected = [diagnostics.get(published, math.nan)]
+            label = f"{name} (to {published})"
+        else:
+            expected = [published]
+        value = diagnostics.get(name, math.nan)
+        tolerance = reference.get("percent_for", {}).get(name, reference["percent"])
+        yield Comparison(label, value, min(expected), max(expected), tolerance)
+
     if "nu_balance_percent" in reference:
-        top, bottom = diagnostics["nu_top"], diagnostics["nu_bottom"]
-        yield Comparison(
-            "nu_top (to nu_bottom)", top, bottom, bottom, reference["nu_balance_percent"]
-        )
-
-
-def variants(case: str) -> list[Mapping[str, Any]]:
-    """The case as it is shipped, and then its further runs."""
-    return [{}, *references().get(case, {}).get("variants", ())]
+        nu_top = diagnostics["nu_top"]
+        nu_bottom = diagnostics["nu_bottom"]
+        tolerance = reference["nu_balance_percent"]
+        yield Comparison("nu_top (to nu_bottom)", nu_top, nu_bottom, nu_bottom, tolerance)

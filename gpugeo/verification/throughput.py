@@ -1,4 +1,4 @@
-"""How fast a device applies the 3-D Stokes operator."""
+"""Measurement of how fast a device applies the matrix-free 3-D Stokes operator."""
 
 import statistics
 import time
@@ -13,24 +13,36 @@ from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.solvers.vectors import scrambled
 
+WARM_UP_ROUNDS = 1
+"""The rounds that are not counted, since they compile the kernels and fill the caches."""
+TIMED_ROUNDS = 5
+"""The rounds whose median is the result."""
+CALLS_PER_ROUND = 5
+"""The default number of calls between two synchronisations of the device."""
 
-def seconds_a_call(device: Device, job: Callable[[], object], calls: int = 5) -> float:
-    """The median of five rounds, after one that compiles and warms up."""
-    rounds = []
-    for _ in range(6):
+
+def seconds_a_call(
+    device: Device, job: Callable[[], object], calls: int = CALLS_PER_ROUND
+) -> float:
+    """Return the wall time of one call of `job`: the median over several rounds of `calls`."""
+    times = []
+    for _ in range(WARM_UP_ROUNDS + TIMED_ROUNDS):
         device.synchronise()
         start = time.perf_counter()
         for _ in range(calls):
             job()
         device.synchronise()
-        rounds.append((time.perf_counter() - start) / calls)
-    return statistics.median(rounds[1:])
+        times.append((time.perf_counter() - start) / calls)
+    return statistics.median(times[WARM_UP_ROUNDS:])
 
 
-def stokes_rate(device: Device, cells: int, calls: int = 5) -> float:
-    """Unknowns a second, in float64, on `cells`^3 cells."""
-    operator = StokesOperator(Space(Forest(Box(device, [np.linspace(0, 1, cells + 1)] * 3))))
-    operator.viscous.set_coefficients([1 + operator.space.points[0]])
-    vector, result = scrambled(device, operator.size), device.zeros(operator.size)
-    replay = device.record(lambda: operator.add(vector, result))
-    return operator.size / seconds_a_call(device, replay, calls)
+def stokes_rate(device: Device, cells: int, calls: int = CALLS_PER_ROUND) -> float:
+    """Return the Stokes operator's unknowns per second, in float64, on a cube of cells^3 cells."""
+    edges = np.linspace(0, 1, cells + 1)
+    space = Space(Forest(Box(device, [edges] * 3)))
+    operator = StokesOperator(space)
+    operator.viscous.set_coefficients([1 + space.points[0]])
+    vector = scrambled(device, operator.size)
+    result = device.zeros(operator.size)
+    apply_operator = device.record(lambda: operator.add(vector, result))
+    return operator.size / seconds_a_call(device, apply_operator, calls)
