@@ -4,7 +4,7 @@ import textwrap
 from argparse import Namespace
 from pathlib import Path
 
-from gpugeo.cli.main import printable, warn
+from gpugeo.cli.messages import printable, warn
 from gpugeo.config.parsing.files import dump_yaml
 from gpugeo.errors import InputError
 from gpugeo.importers.detect import model_of, translated

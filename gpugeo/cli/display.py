@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from gpugeo.cli.main import printable
+from gpugeo.cli.messages import printable
 from gpugeo.launch import launched_as
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State

@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from gpugeo.cli.main import printable, report
+from gpugeo.cli.messages import printable, report
 from gpugeo.cli.process import prepare_process
 from gpugeo.config.model import Model
 from gpugeo.device import Device

@@ -4,12 +4,11 @@ import argparse
 import os
 import signal
 import sys
-import time
 from collections.abc import Sequence
 from importlib import import_module
 
+from gpugeo.cli.messages import report
 from gpugeo.cli.process import prepare_process
-from gpugeo.errors import GpugeoError
 from gpugeo.launch import launched_as
 from gpugeo.version import __version__
 
@@ -161,29 +160,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return report(error)
     return int(status or 0)
-
-
-def printable(text: object) -> str:
-    """Text from a user's file must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
-
-
-def warn(message: object, *_: object) -> None:
-    if launched_as()[0] == 0:
-        print(f"gpugeo: warning: {printable(message)}", file=sys.stderr)
-
-
-def report(error: Exception) -> int:
-    """Print an error, and return the exit status that goes with it."""
-    known = isinstance(error, GpugeoError)
-    message = (
-        printable(error)
-        if known
-        else f"{type(error).__name__}: {printable(error)}. --traceback shows where."
-    )
-    if launched_as()[0] == 0:
-        print(f"gpugeo: error: {message}", file=sys.stderr)
-    else:
-        # mpirun ends all ranks when one exits, so rank 0 must have the time to speak.
-        time.sleep(2)
-    return error.exit_status if isinstance(error, GpugeoError) else 1

@@ -9,7 +9,7 @@ from pathlib import Path
 from gpugeo import api
 from gpugeo.cli.arguments import split_words
 from gpugeo.cli.display import observer, print_result
-from gpugeo.cli.main import warn
+from gpugeo.cli.messages import warn
 from gpugeo.config.loading import describe_source
 from gpugeo.config.model import Model
 from gpugeo.errors import InputError

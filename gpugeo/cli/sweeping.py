@@ -13,7 +13,7 @@ from gpugeo.cli.arguments import split_words
 from gpugeo.cli.collect import draw_default
 from gpugeo.cli.ensemble import ENSEMBLE, ensemble_size, launch_ensembles
 from gpugeo.cli.job import launch_job, write_refusal
-from gpugeo.cli.main import printable
+from gpugeo.cli.messages import printable
 from gpugeo.config.loading import choices
 from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.config.parsing.overrides import MOST_JOBS, parse_override, sweep_choices

@@ -9,7 +9,7 @@ from typing import Any
 
 from gpugeo import api
 from gpugeo.cli.display import observer, print_closing, print_table
-from gpugeo.cli.main import report
+from gpugeo.cli.messages import report
 from gpugeo.cli.running import naming
 from gpugeo.config.loading import case_file, choices, load
 from gpugeo.config.model import Model
