@@ -1,4 +1,4 @@
-"""Running and resuming, from Python and for the commands."""
+"""The functions that run and resume a model, for Python scripts and for the commands."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +16,13 @@ from gpugeo.simulation.binding import binding, check_binding
 from gpugeo.simulation.driver import Observer, carry_on, start
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.result import Result
-from gpugeo.viz.final import draw_state
+from gpugeo.viz.final import draw_final_state
+
+MAX_PARALLEL_PICTURE_DOFS = 2e6
+"""A run on several ranks draws its final picture only if it has fewer unknowns than this.
+
+The picture reads whole fields, which may not fit in the memory of one rank.
+"""
 
 
 def run(
@@ -27,17 +33,23 @@ def run(
 ) -> Result:
     """Run a model to its end. Raises InputError before any work, or SolveError on the way.
 
-    `shared` is the device of an ensemble, for its members.
+    `observer` is told of the run's progress. Without one, the run's warnings are issued as Python
+    warnings. `shared` is the ensemble's device, if the run is a member of one.
     """
     model = with_whole_paths(checked(model))
-    if model.output.resume and (folder := RunFolder.latest(model.name, model.output.dir)):
-        return resume(folder.path, model=model, observer=observer, shared=shared)
-    return _presented(model, start(model, observer or Observer(), shared), warn=observer is None)
+    if model.output.resume:
+        folder = RunFolder.latest(model.name, model.output.dir)
+        if folder:
+            return resume(folder.path, model=model, observer=observer, shared=shared)
+    result = start(model, observer or Observer(), shared)
+    _finish_run(model, result, issue_warnings=observer is None)
+    return result
 
 
 def run_ensemble(models: Iterable[Model | Mapping[str, Any]]) -> list[Result | GpugeoError]:
-    """Run models that share a mesh through the same launches; each gives its result or its error.
+    """Run models that share a mesh together, and return the result or the error of each.
 
+    The members' kernel launches are batched, so that small models can fill a GPU.
     A model with a wrong key raises InputError before any of them runs.
     """
     from gpugeo.simulation.ensemble import run_together
@@ -45,7 +57,7 @@ def run_ensemble(models: Iterable[Model | Mapping[str, Any]]) -> list[Result | G
     members = [checked(model) for model in models]
     outcomes: dict[int, Result | GpugeoError] = {}
 
-    def member(number: int, device: Device) -> None:
+    def run_member(number: int, device: Device) -> None:
         # An interrupted member has written its checkpoint, and the ensemble raises for all.
         with suppress(Interrupted):
             try:
@@ -53,7 +65,7 @@ def run_ensemble(models: Iterable[Model | Mapping[str, Any]]) -> list[Result | G
             except GpugeoError as error:
                 outcomes[number] = error
 
-    run_together(members, member)
+    run_together(members, run_member)
     return [outcomes[number] for number in range(len(members))]
 
 
@@ -72,14 +84,17 @@ def resume(
     run_folder = RunFolder.existing(folder)
     if model is not None and overrides:
         raise InputError("give either overrides or a model. Change the model itself.", "overrides")
-    model = with_whole_paths(checked(model)) if model else _stored_model(run_folder, overrides)
+    model = with_whole_paths(checked(model)) if model else _load_stored_model(run_folder, overrides)
     result = carry_on(model, run_folder, observer or Observer(), shared)
-    return _presented(model, result, warn=observer is None)
+    _finish_run(model, result, issue_warnings=observer is None)
+    return result
 
 
-def _stored_model(folder: RunFolder, overrides: Sequence[str]) -> Model:
+def _load_stored_model(folder: RunFolder, overrides: Sequence[str]) -> Model:
+    """Return the folder's model with `overrides`, refusing any that invalidate its checkpoint."""
     stored = load(folder.config)
-    for key in (text.lstrip("+~").partition("=")[0] for text in overrides):
+    for override in overrides:
+        key = override.lstrip("+~").partition("=")[0]
         if key.startswith("params."):
             sections = ", ".join(PHYSICAL_SECTIONS)
             raise InputError(
@@ -94,11 +109,14 @@ def _stored_model(folder: RunFolder, overrides: Sequence[str]) -> Model:
     return model
 
 
-def _presented(model: Model, result: Result, warn: bool) -> Result:
-    for warning in result.summary.get("warnings", ()) if warn else ():
-        warnings.warn(warning, stacklevel=3)
+def _finish_run(model: Model, result: Result, issue_warnings: bool) -> None:
+    """Issue a finished run's warnings if asked to, and draw its final picture."""
+    if issue_warnings:
+        for warning in result.summary.get("warnings", ()):
+            # The warning points at the caller of `run` or `resume`.
+            warnings.warn(warning, stacklevel=3)
     rank, ranks = launched_as()
-    # The picture reads whole fields, which a run that needs several ranks may not fit on one.
-    if model.output.picture and rank == 0 and (ranks == 1 or result.summary["dofs"] < 2e6):
-        draw_state(result.folder, model)
-    return result
+    if not model.output.picture or rank != 0:
+        return
+    if ranks == 1 or result.summary["dofs"] < MAX_PARALLEL_PICTURE_DOFS:
+        draw_final_state(result.folder, model)

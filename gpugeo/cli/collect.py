@@ -1,4 +1,4 @@
-"""`gpugeo collect`: a sweep as CSV, and as a picture."""
+"""`gpugeo collect`, which prints a sweep's results as CSV, and can plot them."""
 
 import csv
 import math
@@ -8,70 +8,82 @@ from typing import Any
 
 from gpugeo.errors import InputError, suggestion
 from gpugeo.store.sweep import SweepFolder
-from gpugeo.viz.sweep import draw_sweep
+from gpugeo.viz.sweep import SweepPoint, draw_sweep
+
+FORMULA_PREFIXES = ("=", "+", "-", "@")
+"""A spreadsheet evaluates a cell that starts with one of these characters."""
 
 
-def _number(value: Any) -> float:
+def _float_or_nan(value: Any) -> float:
     try:
         return float(value)
     except (TypeError, ValueError):
         return math.nan
 
 
-def _as_text(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    risky = (
+def _escape_formula(value: Any) -> Any:
+    """Return a CSV cell, with an apostrophe in front if a spreadsheet would evaluate it."""
+    looks_like_formula = (
         isinstance(value, str)
-        and value.lstrip()[:1] in tuple("=+-@")
-        and math.isnan(_number(value))
+        and value.lstrip().startswith(FORMULA_PREFIXES)
+        and math.isnan(_float_or_nan(value))
     )
-    return f"'{value}" if risky else value
+    return f"'{value}" if looks_like_formula else value
 
 
-def _draw(folder: SweepFolder, rows: list[dict[str, Any]], y: str, x: str) -> None:
-    """A periodic run shows as its least and greatest values."""
+def _plot_columns(
+    folder: SweepFolder, rows: list[dict[str, Any]], y_name: str, x_name: str
+) -> None:
+    """Plot one column against another in sweep.png. A periodic run shows as its two extremes."""
     points = [
-        (
-            _number(row.get(x)),
-            _number(row.get(f"{y}_min", row.get(y))),
-            _number(row.get(f"{y}_max", row.get(y))),
+        SweepPoint(
+            x=_float_or_nan(row.get(x_name)),
+            y_min=_float_or_nan(row.get(f"{y_name}_min", row.get(y_name))),
+            y_max=_float_or_nan(row.get(f"{y_name}_max", row.get(y_name))),
         )
         for row in rows
     ]
-    draw_sweep(points, x, y, folder.path / "sweep.png")
-    print(f"Drew {y} against {x} in {folder.path / 'sweep.png'}", file=sys.stderr)
+    target = folder.path / "sweep.png"
+    draw_sweep(points, x_name, y_name, target)
+    print(f"Drew {y_name} against {x_name} in {target}", file=sys.stderr)
 
 
 def draw_default(folder: SweepFolder) -> None:
-    """For a sweep over one number: the heat flow, and over which values it is periodic."""
-    rows, keys = folder.rows(), {key for job in folder.jobs() for key in job.swept}
-    finished = [row for row in rows if row["status"] == "finished"]
-    if (
-        len(keys) != 1
-        or not finished
-        or any(math.isnan(_number(row.get(*keys))) for row in finished)
-    ):
+    """Plot the Nusselt number, or else vrms, if the sweep is over a single numeric key.
+
+    The values of the key at which the flow is periodic are printed too.
+    """
+    finished = [row for row in folder.rows() if row["status"] == "finished"]
+    swept_keys = {key for job in folder.jobs() for key in job.swept}
+    if len(swept_keys) != 1 or not finished:
         return
-    (key,) = keys
-    _draw(folder, finished, "nu_top" if "nu_top" in finished[0] else "vrms", key)
-    if periodic := sorted((row[key] for row in finished if "period" in row), key=float):
-        print(f"Periodic at {key} = {', '.join(periodic)}")
+    (key,) = swept_keys
+    if any(math.isnan(_float_or_nan(row.get(key))) for row in finished):
+        return
+    diagnostic = "nu_top" if "nu_top" in finished[0] else "vrms"
+    _plot_columns(folder, finished, diagnostic, key)
+    periodic_values = sorted((row[key] for row in finished if "period" in row), key=float)
+    if periodic_values:
+        print(f"Periodic at {key} = {', '.join(periodic_values)}")
 
 
 def collect(options: Namespace) -> None:
+    """Print a CSV row for each job: its swept values, its status and its diagnostics."""
     folder = SweepFolder(options.folder)
-    rows, swept = folder.rows(), [key for job in folder.jobs() for key in job.swept]
-    columns = list(dict.fromkeys([*swept, "status", *(name for row in rows for name in row)]))
+    rows = folder.rows()
+    swept_keys = [key for job in folder.jobs() for key in job.swept]
+    row_keys = [name for row in rows for name in row]
+    columns = list(dict.fromkeys([*swept_keys, "status", *row_keys]))
     if options.plot:
-        y, _, x = options.plot.partition(":")
-        x = x or columns[0]
-        for name in (name for name in (x, y) if name not in columns):
-            raise InputError(f"there is no column '{name}'. {suggestion(name, columns)}", "--plot")
-        _draw(folder, rows, y, x)
+        y_name, _, x_name = options.plot.partition(":")
+        x_name = x_name or columns[0]
+        for name in (x_name, y_name):
+            if name not in columns:
+                raise InputError(
+                    f"there is no column '{name}'. {suggestion(name, columns)}", "--plot"
+                )
+        _plot_columns(folder, rows, y_name, x_name)
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerows(
-        [
-            list(map(_as_text, columns)),
-            *([_as_text(row.get(n, "")) for n in columns] for row in rows),
-        ]
-    )
+    writer.writerow([_escape_formula(name) for name in columns])
+    for row in rows:
+        writer.writerow([_escape_formula(row.get(name, "")) for name in columns])

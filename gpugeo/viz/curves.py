@@ -1,124 +1,182 @@
-"""Diagnostics against time, fields against depth, and the p-q diagram."""
+"""Line and scatter plots: diagnostics against time, fields against depth, and the p-q diagram."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpugeo.errors import InputError, suggestion
 from gpugeo.store.derived import with_derived
-from gpugeo.store.sampling import Sampler, as_cells
 from gpugeo.store.stored_run import StoredRun, When
-from gpugeo.viz.field import field_named
-from gpugeo.viz.style import LOGARITHMIC, shown, when
+from gpugeo.viz.field import select_field
+from gpugeo.viz.horizontal_means import horizontal_means
+from gpugeo.viz.style import LOGARITHMIC_FIELDS, time_label, to_display_units
 
-COLOUR = "#11456b"
-Curve = tuple[Any, ...]
-"""x and its label, y and its label, and whether y is logarithmic"""
+LINE_COLOUR = "#11456b"
+"""The dark blue of lines and dots."""
+
+GRID_COLOUR = "0.9"
+"""The light grey of grid lines."""
+
+MAX_COLUMNS = 3
+"""The largest number of curves that are drawn side by side."""
+
+CURVE_PANEL_INCHES = (3.9, 2.8)
+"""The width and the height of one curve's panel."""
+
+CURVE_MARGIN_INCHES = 0.4
+"""The width that a figure of curves adds to its panels."""
+
+MARKER_LIMIT = 60
+"""A curve with fewer points than this has a dot at each."""
+
+MAX_X_INTERVALS = 5
+"""The largest number of intervals between the ticks on a curve's x axis."""
+
+PROFILE_PANEL_INCHES = (2.9, 3.8)
+"""The width and the height of one depth profile's panel."""
+
+PROFILE_MARGIN_INCHES = 0.6
+"""The width that a figure of depth profiles adds to its panels."""
+
+LOG_PROFILE_RATIO = 10
+"""A profile of viscosity or strain rate gets a logarithmic axis if it spans more than this."""
+
+STRESS_FIGURE_INCHES = (5.6, 3.8)
+"""The width and the height of the p-q diagram."""
+
+STRESS_DOT_STYLE = {"s": 4, "linewidths": 0}
+"""The style of the p-q diagram's dots."""
+
+MAX_STRESS_DOTS = 20_000
+"""The size of the random sample of cells in the p-q diagram."""
+
+MIN_ROCK_FRACTION = 0.99
+"""Under a free surface, the p-q diagram shows cells with more than this volume fraction of rock."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The data and the axis labels of one line plot."""
+
+    x: np.ndarray
+    x_label: str
+    y: np.ndarray
+    y_label: str
+    log_y: bool
+    """Whether the y axis is logarithmic, provided that some y is positive."""
 
 
 def curves_figure(curves: Sequence[Curve]) -> Any:
-    """A panel each, up to three abreast."""
+    """Return a Matplotlib figure with a panel for each curve."""
     from matplotlib.figure import Figure
 
-    columns = 2 if len(curves) == 4 else min(len(curves), 3)
-    rows = -(-len(curves) // columns)
-    figure = Figure((3.9 * columns + 0.4, 2.8 * rows), layout="constrained")
-    for number, (x, across, y, up, is_logarithmic) in enumerate(curves, start=1):
-        panel = figure.add_subplot(rows, columns, number, xlabel=across, ylabel=up)
-        panel.plot(x, y, ".-" if len(x) < 60 else "-", color=COLOUR)
-        panel.set_yscale("log" if is_logarithmic and (y > 0).any() else "linear")
-        panel.locator_params(axis="x", nbins=5, integer=across.endswith(("step", "iteration")))
-        panel.grid(color="0.9")
+    # Four panels make a square, in place of a row of three and a row of one.
+    columns = 2 if len(curves) == 4 else min(len(curves), MAX_COLUMNS)
+    rows = math.ceil(len(curves) / columns)
+    width, height = CURVE_PANEL_INCHES
+    figure = Figure((width * columns + CURVE_MARGIN_INCHES, height * rows), layout="constrained")
+    for number, curve in enumerate(curves, start=1):
+        panel = figure.add_subplot(
+            rows, columns, number, xlabel=curve.x_label, ylabel=curve.y_label
+        )
+        line_style = ".-" if len(curve.x) < MARKER_LIMIT else "-"
+        panel.plot(curve.x, curve.y, line_style, color=LINE_COLOUR)
+        panel.set_yscale("log" if curve.log_y and (curve.y > 0).any() else "linear")
+        x_is_count = curve.x_label.endswith(("step", "iteration"))
+        panel.locator_params(axis="x", nbins=MAX_X_INTERVALS, integer=x_is_count)
+        panel.grid(color=GRID_COLOUR)
     return figure
 
 
-def series(run: StoredRun, names: Sequence[str]) -> list[Curve]:
-    history, units = run.history, run.summary.get("units", {})
-    for name in (name for name in names if name not in history):
-        raise InputError(
-            f"there is no diagnostic '{name}'. {suggestion(name, history)}", "--series"
-        )
-    is_steady = run.model.time.mode == "steady"
-    across = (history["step"], "iteration") if is_steady else shown("time", units, history["time"])
-    return [
-        (*across, *shown(name, units, history[name]), name.startswith(LOGARITHMIC))
-        for name in names
-    ]
-
-
-def _depth_means(arrays: Mapping[str, np.ndarray], names: Sequence[str], radial: bool) -> list[Any]:
-    """Heights, then each field's mean at them; a geometric one where it is logarithmic."""
-    coordinates = as_cells(arrays)[0]
-    heights, dim = (
-        np.linalg.norm(coordinates, axis=1) if radial else coordinates[:, -1],
-        coordinates.shape[1],
-    )
-    levels = np.linspace(heights.min(), heights.max(), 101)
-    turns = ((np.arange(400) + 0.5) / 400)[:, None]
-    spread = np.column_stack([turns, (turns * 400 * 0.618034) % 1])[:, : dim - 1]
-    if radial:
-        rise = (2 * spread[:, 0] - 1) * (dim == 3)
-        ring, angle = np.sqrt(1 - rise**2), 2 * np.pi * spread[:, -1]
-        points = (
-            levels[:, None, None]
-            * np.column_stack([ring * np.cos(angle), ring * np.sin(angle), rise])[:, :dim]
-        )
-    else:
-        level = coordinates.min(axis=0)[:-1] + spread * np.ptp(coordinates, axis=0)[:-1]
-        points = np.stack([np.column_stack([level, np.full(400, z)]) for z in levels])
-    sampler, means = Sampler(arrays, points.reshape(-1, dim), nearest=False), [levels]
+def diagnostic_curves(run: StoredRun, names: Sequence[str]) -> list[Curve]:
+    """Return each named diagnostic against time, or against the iteration in a steady run."""
+    history = run.history
+    units = run.summary.get("units", {})
     for name in names:
-        values = np.ma.array(sampler(name), mask=sampler.is_outside).reshape(len(levels), -1)
-        is_geometric = name == "viscosity"
-        mean = (np.ma.log(values) if is_geometric else values).mean(axis=1).filled(np.nan)
-        means.append(np.exp(mean) if is_geometric else mean)
-    return means
+        if name not in history:
+            raise InputError(
+                f"there is no diagnostic '{name}'. {suggestion(name, history)}", "--series"
+            )
+    if run.model.time.mode == "steady":
+        x = history["step"]
+        x_label = "iteration"
+    else:
+        x, x_label = to_display_units("time", units, history["time"])
+    curves = []
+    for name in names:
+        y, y_label = to_display_units(name, units, history[name])
+        curves.append(Curve(x, x_label, y, y_label, log_y=name.startswith(LOGARITHMIC_FIELDS)))
+    return curves
 
 
 def profiles_figure(run: StoredRun, names: Sequence[str], time: When = None) -> Any:
+    """Return a Matplotlib figure of each named field's horizontal mean against depth.
+
+    Depth is measured from the free surface's reference level, or else from the top of the mesh.
+    """
     from matplotlib.figure import Figure
 
-    snapshot, model = run.snapshot(time), run.model
-    names = [field_named(snapshot, name)[0] for name in names]
-    levels, *means = _depth_means(with_derived(snapshot.arrays()), names, model.mesh.radial)
-    top: Any = model.free_surface and model.surfaces[model.free_surface]
-    depth, up = shown(
-        "depth", {"depth": snapshot.units.get("x", "")}, (top.level if top else levels[-1]) - levels
-    )
-    figure = Figure((2.9 * len(names) + 0.6, 3.8), layout="constrained")
+    snapshot = run.snapshot(time)
+    model = run.model
+    names = [select_field(snapshot, name)[0] for name in names]
+    heights, means = horizontal_means(with_derived(snapshot.arrays()), names, model.mesh.radial)
+    top = heights[-1]
+    if model.free_surface:
+        free_surface: Any = model.surfaces[model.free_surface]
+        top = free_surface.level
+    depth_units = {"depth": snapshot.units.get("x", "")}
+    depth, depth_label = to_display_units("depth", depth_units, top - heights)
+
+    width, height = PROFILE_PANEL_INCHES
+    figure = Figure((width * len(names) + PROFILE_MARGIN_INCHES, height), layout="constrained")
     panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     for panel, name, mean in zip(panels, names, means, strict=True):
-        known = np.isfinite(mean) & (depth >= 0)
-        values, across = shown(name, snapshot.units, mean[known])
-        panel.plot(values, depth[known], color=COLOUR)
-        is_wide = name in LOGARITHMIC and values.min() > 0 and values.max() > 10 * values.min()
-        panel.set(xlabel=across, xscale="log" if is_wide else "linear")
-        panel.grid(color="0.9")
-    panels[0].set(ylabel=up, ylim=(depth.max(), 0))
-    figure.suptitle(f"Horizontal means, {when(model, snapshot.time)}")
+        is_valid = np.isfinite(mean) & (depth >= 0)
+        values, label = to_display_units(name, snapshot.units, mean[is_valid])
+        panel.plot(values, depth[is_valid], color=LINE_COLOUR)
+        is_logarithmic = (
+            name in LOGARITHMIC_FIELDS
+            and values.min() > 0
+            and values.max() > LOG_PROFILE_RATIO * values.min()
+        )
+        panel.set(xlabel=label, xscale="log" if is_logarithmic else "linear")
+        panel.grid(color=GRID_COLOUR)
+    panels[0].set(ylabel=depth_label, ylim=(depth.max(), 0))
+    figure.suptitle(f"Horizontal means, {time_label(model, snapshot.time)}")
     return figure
 
 
+def _sample_rock_cells(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return the indices of a repeatable random sample of the cells that are full of rock."""
+    # "filled" is stored only under a free surface. The default is 1, or NaN where the pressure is.
+    rock_fraction = arrays.get("filled", 1 + 0 * arrays["pressure"])
+    cells = np.flatnonzero(rock_fraction > MIN_ROCK_FRACTION)
+    return np.random.default_rng(0).permutation(cells)[:MAX_STRESS_DOTS]
+
+
 def stress_figure(run: StoredRun) -> Any:
-    """The stress invariant q against the pressure p in each cell. Yield caps the cloud."""
+    """Return the p-q diagram: the stress invariant q against the pressure p, a dot for each cell.
+
+    Where materials yield, the yield surface shows as the upper edge of the dots.
+    """
     from cmcrameri import cm
     from matplotlib.figure import Figure
 
     snapshot = run.snapshot()
     arrays = {name: values.ravel() for name, values in with_derived(snapshot.arrays()).items()}
-    cells = np.flatnonzero(arrays.get("filled", 1 + 0 * arrays["pressure"]) > 0.99)
-    cells = np.random.default_rng(0).permutation(cells)[:20_000]
-    (p, across), (q, up) = (
-        shown(n, snapshot.units, arrays[n][cells]) for n in ("pressure", "stress")
-    )
-    figure = Figure((5.6, 3.8), layout="constrained")
-    panel = figure.add_subplot(xlabel=f"p: {across}", ylabel=f"q: {up}")
+    cells = _sample_rock_cells(arrays)
+    p, p_label = to_display_units("pressure", snapshot.units, arrays["pressure"][cells])
+    q, q_label = to_display_units("stress", snapshot.units, arrays["stress"][cells])
+    figure = Figure(STRESS_FIGURE_INCHES, layout="constrained")
+    panel: Any = figure.add_subplot(xlabel=f"p: {p_label}", ylabel=f"q: {q_label}")
     if "yielding" in arrays and arrays["yielding"].any():
         dots = panel.scatter(
-            p, q, s=4, c=arrays["yielding"][cells], cmap=cm.batlow, vmin=0, vmax=1, linewidths=0
+            p, q, c=arrays["yielding"][cells], cmap=cm.batlow, vmin=0, vmax=1, **STRESS_DOT_STYLE
         )
         figure.colorbar(dots, label="plastic share of the strain rate")
     else:
-        panel.scatter(p, q, s=4, color=COLOUR, linewidths=0)
+        panel.scatter(p, q, color=LINE_COLOUR, **STRESS_DOT_STYLE)
     return figure

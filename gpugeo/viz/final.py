@@ -1,24 +1,16 @@
-"""Saving pictures, and the one of a run's last state."""
+"""The picture of its last state that a run leaves in its folder."""
 
-import io
-import warnings
 from pathlib import Path
-from typing import Any
 
 from gpugeo.config.model import Model
 from gpugeo.store.atomic import replacing
 from gpugeo.store.stored_run import StoredRun
 from gpugeo.viz.field import View, section_figure
+from gpugeo.viz.rendering import render_figure
 
 
-def rendered(figure: Any, kind: str = "png", dpi: int = 130) -> bytes:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi)
-    return buffer.getvalue()
-
-
-def draw_state(folder: Path, model: Model) -> None:
+def draw_final_state(folder: Path, model: Model) -> None:
+    """Write the default view of the last snapshot to final.png in the run's folder."""
     run = StoredRun(folder, model)
     with replacing(run.paths.picture) as file:
-        file.write(rendered(section_figure(run, View(), with_map=True)))
+        file.write(render_figure(section_figure(run, View(), with_map=True)))
