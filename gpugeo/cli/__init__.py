@@ -1,1 +1,1 @@
-"""The `gpugeo` command."""
+"""The `gpugeo` command. `main` parses the arguments and calls the subcommand's own module."""

@@ -1,4 +1,4 @@
-"""`gpugeo cases` and `gpugeo init`."""
+"""`gpugeo cases` and `gpugeo init`, which list and copy the shipped cases."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -9,13 +9,16 @@ from gpugeo.errors import InputError
 
 
 def cases(_: Namespace) -> None:
+    """Print the name and the description of each shipped case."""
     names = choices("case")
+    width = max(map(len, names), default=0)
     for name in names:
         description = parse_yaml(read_text(case_file(name)))["description"]
-        print(f"{name:<{max(map(len, names))}}  {description}")
+        print(f"{name:<{width}}  {description}")
 
 
 def init(options: Namespace) -> None:
+    """Copy a shipped case, with its comments, to a file that does not exist yet."""
     text = read_text(case_file(options.name))
     target = Path(options.file or f"{options.name}.yaml")
     try:

@@ -1,10 +1,11 @@
-"""One job of a sweep. Usage: python -m gpugeo.cli.job FOLDER NUMBER
+"""The running of one job of a sweep. Usage: python -m gpugeo.cli.job FOLDER NUMBER
 
-Outside an ensemble each has a process of its own, so that whatever ends it leaves the others alone.
+Outside an ensemble each job has a process of its own, so that a crash leaves the others running.
 """
 
 import fcntl
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -26,102 +27,133 @@ from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.sweep import Job, SweepFolder
 
+CONCURRENT_JOBS_VARIABLE = "GPUGEO_JOBS_TOGETHER"
+"""The environment variable that tells a job how many jobs share the machine's cores."""
+
+REFUSAL_FILE = "refused.txt"
+"""The file, in a job's folder, that says why the job could not start."""
+
 
 def write_refusal(path: Path, error: Exception) -> None:
-    """A job that never ran counts as failed; one that holds results keeps them."""
+    """Record why the job in the folder `path` could not start.
+
+    A job that never ran is marked as failed. One that holds earlier results keeps its summary.
+    """
     folder = RunFolder(path)
     folder.create()
-    replace_text(path / "refused.txt", str(error))
+    replace_text(path / REFUSAL_FILE, str(error))
     if not folder.config.exists():
         folder.write_summary({"status": "failed", "error": str(error)})
 
 
 @contextmanager
 def _least_busy_gpu(folder: Path) -> Iterator[dict[str, str]]:
-    """The environment that confines a job to one GPU. Locks count the jobs on each."""
+    """Reserve the GPU with the fewest jobs, and yield the environment that confines a job to it.
+
+    Slots 0, 1, 2 ... go round the GPUs in turn. A job takes the first slot whose file it can
+    lock, and holds the lock until it ends.
+    """
     gpus = visible_gpus()
-    for turn in count() if len(gpus) > 1 else ():
-        with (folder / ".launcher" / f"gpu-{os.uname().nodename}-{turn}").open("w") as file:
+    if len(gpus) <= 1:
+        yield {}
+        return
+    for slot in count():
+        lock_path = folder / ".launcher" / f"gpu-{os.uname().nodename}-{slot}"
+        with lock_path.open("w") as lock_file:
             try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 continue
-            yield {"CUDA_VISIBLE_DEVICES": gpus[turn % len(gpus)]}
+            yield {"CUDA_VISIBLE_DEVICES": gpus[slot % len(gpus)]}
             return
-    yield {}
 
 
-def _model_of(job: Job, folder: RunFolder) -> Model:
+def _load_job_model(job: Job, folder: RunFolder) -> Model:
+    """Return the job's model, set to write into `folder` and to use its share of the cores."""
     model = load(Path(job.source), job.overrides)
-    threads = model.threads or max(
-        usable_cores() // int(os.environ.get("GPUGEO_JOBS_TOGETHER", 1)), 1
-    )
+    threads = model.threads
+    if not threads:
+        concurrent_jobs = int(os.environ.get(CONCURRENT_JOBS_VARIABLE, 1))
+        threads = max(usable_cores() // concurrent_jobs, 1)
     return replace(model, threads=threads, output=replace(model.output, dir=str(folder.path)))
 
 
 def _is_done(sweep: SweepFolder, job: Job) -> bool:
-    """Finished, and with the settings that are asked for now."""
+    """Return whether the job has finished, and with the settings that this sweep asks for."""
     folder = RunFolder(sweep.path / job.name)
     if sweep.summary_of(job)["status"] != "finished":
         return False
     with suppress(GpugeoError):
-        wanted, stored = _model_of(job, folder), load(folder.config)
-        output = replace(wanted.output, dir=None)
-        return (
-            replace(wanted, threads=stored.threads, device=stored.device, output=output) == stored
-        )
+        requested = _load_job_model(job, folder)
+        stored = load(folder.config)
+        # The folder, the threads and the device may differ without making it another job.
+        output = replace(requested.output, dir=None)
+        comparable = replace(requested, threads=stored.threads, device=stored.device, output=output)
+        return comparable == stored
     return False
 
 
-def needs_running(sweep: SweepFolder, job: Job) -> bool:
-    """Also makes the job's folder ready."""
-    (sweep.path / job.name).mkdir(exist_ok=True)
-    (sweep.path / job.name / "refused.txt").unlink(missing_ok=True)
-    if done := _is_done(sweep, job):
+def prepare_job(sweep: SweepFolder, job: Job) -> bool:
+    """Make the job's folder ready, and return whether the job still has to run."""
+    job_path = sweep.path / job.name
+    job_path.mkdir(exist_ok=True)
+    (job_path / REFUSAL_FILE).unlink(missing_ok=True)
+    if _is_done(sweep, job):
         print(printable(f"{job.name}: finished earlier"), flush=True)
-    return not done
+        return False
+    return True
 
 
-def announce(sweep: SweepFolder, job: Job) -> None:
+def print_status(sweep: SweepFolder, job: Job) -> None:
     print(printable(f"{job.name}: {sweep.summary_of(job)['status']}"), flush=True)
 
 
 def launch_job(config: Any) -> None:
-    """What Hydra's launcher calls."""
+    """Run one job in a child process, and wait for it. Hydra's launchers call this function.
+
+    `config.folder` is the sweep's folder, and `config.job` is the job's number in it.
+    """
     sweep = SweepFolder(config.folder)
     job = sweep.jobs()[config.job]
-    if not needs_running(sweep, job):
+    if not prepare_job(sweep, job):
         return
     command = [sys.executable, "-m", "gpugeo.cli.job", str(sweep.path), str(config.job)]
     with (
-        _least_busy_gpu(sweep.path) as confined,
+        _least_busy_gpu(sweep.path) as gpu_environment,
         (sweep.path / job.name / "log.txt").open("ab") as log,
     ):
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | confined)
+        process = subprocess.Popen(
+            command, stdout=log, stderr=log, env=os.environ | gpu_environment
+        )
         try:
             process.wait()
         finally:
             process.terminate()
             process.wait()
-    announce(sweep, job)
+    print_status(sweep, job)
 
 
 def run_job(sweep: SweepFolder, job: Job, shared: Device | None = None) -> int:
-    """Returns an exit status."""
+    """Start or resume one job in this process, and return its exit status.
+
+    `shared` is the ensemble's device, if the job is a member of one.
+    """
     from gpugeo import api
     from gpugeo.cli.display import LogLines, print_result
 
     folder = RunFolder(sweep.path / job.name)
     try:
-        model = _model_of(job, folder)
+        model = _load_job_model(job, folder)
         if folder.config.exists() and not model.output.overwrite:
-            print_result(api.resume(folder.path, model=model, observer=LogLines(), shared=shared))
+            result = api.resume(folder.path, model=model, observer=LogLines(), shared=shared)
         else:
             if not folder.config.exists():
+                # A summary without a model is what an earlier refusal left behind.
                 folder.summary.unlink(missing_ok=True)
-            print_result(api.run(model, observer=LogLines(), shared=shared))
+            result = api.run(model, observer=LogLines(), shared=shared)
+        print_result(result)
     except KeyboardInterrupt:
-        return 130
+        return 128 + signal.SIGINT
     except Exception as error:
         if isinstance(error, InputError) or not folder.summary.exists():
             write_refusal(folder.path, error)
@@ -130,6 +162,7 @@ def run_job(sweep: SweepFolder, job: Job, shared: Device | None = None) -> int:
 
 
 def main(path: str, number: str) -> int:
+    """Run job `number` of the sweep in the folder `path`, as the child of `launch_job`."""
     prepare_process()
     sweep = SweepFolder(path)
     return run_job(sweep, sweep.jobs()[int(number)])

@@ -1,4 +1,7 @@
-"""Settings for a process that does nothing but one command. A library must not make them."""
+"""Process-wide settings for the commands.
+
+The Python API does not make them, since it shares its process with the user's own code.
+"""
 
 import atexit
 import gc
@@ -8,9 +11,18 @@ import sys
 from gpugeo.host_heap import keep_freed_pages
 from gpugeo.launch import require_gpu_driver
 
+GC_THRESHOLD = 50_000
+"""The net number of new objects between two garbage collections.
+
+Collections while modules load, and at exit, find nothing and take a tenth of a small run.
+"""
+
 
 class _DriverCheck:
-    """An import hook. zarr loads CuPy wherever it is installed, which takes a second."""
+    """An import hook that refuses to import CuPy on a machine without a GPU driver.
+
+    zarr imports CuPy wherever it is installed, which takes a second.
+    """
 
     @staticmethod
     def find_spec(name: str, *_: object) -> None:
@@ -19,9 +31,9 @@ class _DriverCheck:
 
 
 def prepare_process() -> None:
-    # Collections while modules load, and at exit, find nothing and take a tenth of a small run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    """Tune garbage collection, the heap, BLAS and imports. Call this before NumPy is imported."""
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # The collection at exit skips frozen objects.
     keep_freed_pages()
     # A run holds BLAS to one thread, and the others would only spin while modules load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,16 +1,16 @@
-"""`gpugeo verify`: shipped cases beside their published values."""
+"""`gpugeo verify`, which runs shipped cases and compares them with their published values."""
 
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gpugeo import api
-from gpugeo.cli.display import observer, print_closing, print_table
+from gpugeo.cli.display import choose_observer, print_summary, print_table
 from gpugeo.cli.messages import report
-from gpugeo.cli.running import naming
+from gpugeo.cli.running import attribute_errors_to
 from gpugeo.config.loading import case_file, choices, load
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.files import read_text
@@ -31,59 +31,92 @@ Written by `gpugeo verify --page`, which replaces the sections of the cases that
 is run as it is shipped, with the overrides in its title.
 """
 
+UNLABELLED_OVERRIDES = ("threads", "output", "device")
+"""Overrides that start with these do not change the problem, and are left out of a run's label."""
 
-def _write_section(page: Path, label: str, about: str, comparisons: list[Comparison]) -> None:
+
+@dataclass(frozen=True)
+class _BenchmarkRun:
+    """One run of a shipped case, to be compared with published values."""
+
+    case: str
+    label: str
+    """The case's name and its overrides, which title the run's section of the results page."""
+    model: Model
+    variant: Mapping[str, Any]
+    """The entries that replace the case's own in references.yaml; none for the case as shipped."""
+
+
+def _plan_runs(words: list[str]) -> list[_BenchmarkRun]:
+    """Return a run for each variant of each case that `words` name, or of every case."""
+    overrides = [word for word in words if "=" in word]
+    cases = [word for word in words if "=" not in word] or choices("case")
+    labelled_overrides = [word for word in overrides if not word.startswith(UNLABELLED_OVERRIDES)]
+    runs = {}  # The keys are labels, so that a case which is named twice runs once.
+    for case in cases:
+        for variant in variants(case):
+            variant_overrides = variant.get("overrides", [])
+            label = " ".join([case, *variant_overrides, *labelled_overrides])
+            model = load(case_file(case), [*variant_overrides, *overrides])
+            runs[label] = _BenchmarkRun(case, label, model, variant)
+    return list(runs.values())
+
+
+def _write_section(page: Path, label: str, caption: str, comparisons: list[Comparison]) -> None:
+    """Add or replace one run's section of the Markdown page, whose sections stay sorted."""
     text = read_text(page) if page.exists() else PAGE_HEADER
     if not text.startswith(PAGE_HEADER):
         raise InputError("is not a page of results. Name another file.", "--page", str(page))
-    sections = dict(part.split("\n", 1) for part in text.split("\n## ")[1:])
+    sections = dict(section.split("\n", 1) for section in text.split("\n## ")[1:])
     rows = [COLUMNS, ["---"] * len(COLUMNS), *(comparison.row() for comparison in comparisons)]
-    sections[f"`{label}`"] = f"\n{about}\n\n" + "".join(f"| {' | '.join(r)} |\n" for r in rows)
-    replace_text(page, PAGE_HEADER + "".join(f"\n## {t}\n{sections[t]}" for t in sorted(sections)))
+    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    sections[f"`{label}`"] = f"\n{caption}\n\n{table}"
+    body = "".join(f"\n## {title}\n{sections[title]}" for title in sorted(sections))
+    replace_text(page, PAGE_HEADER + body)
 
 
-def _verify_case(label: str, model: Model, options: Namespace, variant: Mapping[str, Any]) -> bool:
-    name, keep = label.split()[0], options.keep
-    with tempfile.TemporaryDirectory(prefix="gpugeo-") as scratch, naming(case_file(name)):
-        keep = keep or model.output.dir is not None
-        if not keep:
+def _verify_run(run: _BenchmarkRun, options: Namespace) -> bool:
+    """Run one benchmark and print its comparison. Return whether every value is in tolerance."""
+    model = run.model
+    keep_folder = options.keep or model.output.dir is not None
+    with (
+        tempfile.TemporaryDirectory(prefix="gpugeo-") as scratch,
+        attribute_errors_to(case_file(run.case)),
+    ):
+        if not keep_folder:
             model = replace(model, output=replace(model.output, dir=scratch, picture=False))
         try:
-            result = api.run(model, observer=observer())
+            result = api.run(model, observer=choose_observer())
         except SolveError as error:
             report(error)
             return False
-        comparisons = list(
-            compare(name, readings(result, references()[name] | dict(variant)), variant)
-        )
-        print(f"\nPublished values: {references()[name]['source']}")
+        reference = references()[run.case]
+        computed = readings(result, reference | dict(run.variant))
+        comparisons = list(compare(run.case, computed, run.variant))
+        print(f"\nPublished values: {reference['source']}")
         print_table(COLUMNS, [comparison.row() for comparison in comparisons])
-        print_closing(result, keep)
+        print_summary(result, keep_folder)
     if options.page:
         size = f"{result.summary['cells']:,} cells, device {result.summary['device']}"
-        about = f"{size}. Source: {references()[name]['source']}."
-        _write_section(Path(options.page), label, about, comparisons)
+        caption = f"{size}. Source: {reference['source']}."
+        _write_section(Path(options.page), run.label, caption, comparisons)
     return all(comparison.passed for comparison in comparisons)
 
 
 def verify(options: Namespace) -> int:
-    overrides = [word for word in options.words if "=" in word]
-    names = [word for word in options.words if "=" not in word] or choices("case")
-    shown = [word for word in overrides if not word.startswith(("threads", "output", "device"))]
-    runs: dict[str, Any] = {
-        " ".join([name, *own, *shown]): (load(case_file(name), [*own, *overrides]), variant)
-        for name in names
-        for variant in variants(name)
-        for own in [variant.get("overrides", [])]
-    }
+    """Run the benchmarks, and return the exit status 1 if any misses its published values."""
+    runs = _plan_runs(options.words)
     missed = []
-    for number, (label, (model, variant)) in enumerate(runs.items()):
-        if model.output.dir and number:
-            model = replace(
-                model, output=replace(model.output, dir=f"{model.output.dir}-{number + 1}")
-            )
-        if not _verify_case(label, model, options, variant):
-            missed.append(label)
+    for number, run in enumerate(runs, start=1):
+        if run.model.output.dir and number > 1:
+            # Each run needs a folder of its own: DIR, DIR-2, DIR-3 ...
+            output = replace(run.model.output, dir=f"{run.model.output.dir}-{number}")
+            run = replace(run, model=replace(run.model, output=output))
+        if not _verify_run(run, options):
+            missed.append(run.label)
         print()
-    print(f"Missed: {', '.join(missed)}." if missed else f"Verified: {', '.join(runs)}.")
-    return 1 if missed else 0
+    if missed:
+        print(f"Missed: {', '.join(missed)}.")
+        return 1
+    print(f"Verified: {', '.join(run.label for run in runs)}.")
+    return 0
