@@ -10,7 +10,7 @@ import numpy as np
 from gpugeo.errors import InputError, suggestion
 from gpugeo.store.derived import with_derived
 from gpugeo.store.stored_run import StoredRun, When
-from gpugeo.viz.field import select_field
+from gpugeo.viz.field import has_yielding_materials, select_field
 from gpugeo.viz.horizontal_means import horizontal_means
 from gpugeo.viz.style import LOGARITHMIC_FIELDS, time_label, to_display_units
 
@@ -172,7 +172,7 @@ def stress_figure(run: StoredRun) -> Any:
     q, q_label = to_display_units("stress", snapshot.units, arrays["stress"][cells])
     figure = Figure(STRESS_FIGURE_INCHES, layout="constrained")
     panel: Any = figure.add_subplot(xlabel=f"p: {p_label}", ylabel=f"q: {q_label}")
-    if "yielding" in arrays and arrays["yielding"].any():
+    if has_yielding_materials(arrays):
         dots = panel.scatter(
             p, q, c=arrays["yielding"][cells], cmap=cm.batlow, vmin=0, vmax=1, **STRESS_DOT_STYLE
         )

@@ -47,9 +47,18 @@ class View:
     """The low and the high end of the colour scale, in the field's stored unit."""
 
 
+def has_yielding_materials(arrays: Mapping[str, np.ndarray]) -> bool:
+    """Return whether a snapshot is of a model with materials, and these yield somewhere.
+
+    Only models with materials store `lode_angle`. `yielding` alone does not tell them from a
+    convection model with a yield stress, whose temperature says more than its strain rate.
+    """
+    return "lode_angle" in arrays and "yielding" in arrays and bool(arrays["yielding"].any())
+
+
 def _default_field(arrays: Mapping[str, np.ndarray]) -> str:
     """Return the name of the field that says most about a snapshot."""
-    if "yielding" in arrays and arrays["yielding"].any() and arrays["strain_rate"].any():
+    if has_yielding_materials(arrays) and arrays["strain_rate"].any():
         return "strain_rate"
     if "temperature" in arrays:
         return "temperature"
