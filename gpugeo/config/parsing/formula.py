@@ -10,6 +10,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -17,7 +18,11 @@ from gpugeo.config.declare import Formula
 from gpugeo.config.parsing.units import Quantity, quantities_in
 from gpugeo.errors import InputError, pasted_character, suggestion
 
-LONGEST, DEEPEST = 10_000, 200
+MAX_LENGTH = 10_000
+"""The most characters in a formula."""
+MAX_DEPTH = 200
+"""The greatest depth of a formula's syntax tree, which is checked and evaluated by recursion."""
+
 CONSTANTS = {"pi": math.pi}
 _ONE_ARGUMENT = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs erf erfc"
 FUNCTIONS: dict[str, int | None] = {
@@ -32,7 +37,7 @@ FUNCTIONS: dict[str, int | None] = {
     "layers": 1,
     "noise": 1,
 }
-"""How many arguments each takes; None for two or more."""
+"""The functions that a formula may call, with their numbers of arguments: None for two or more."""
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -54,72 +59,98 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
 }
-_STRUCTURE = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Name, ast.Load)
+_ALLOWED_NODES = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Name, ast.Load)
+"""The nodes that a syntax tree may hold besides numbers, calls and `_OPERATORS`."""
 _FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([-+]?\d+)\b")
+"""A number such as 1.d-3."""
+
+
+@dataclass(frozen=True)
+class _CheckedFormula:
+    """A formula's syntax tree, known to hold only what is allowed, and the names in it."""
+
+    tree: ast.expr
+    variables: frozenset[str]
+    constants: dict[str, float]
+    """The values of `CONSTANTS`, and the SI values of the formula's quantities."""
 
 
 @lru_cache(maxsize=512)
 def parse_with_quantities(text: str) -> tuple[ast.expr, dict[str, Quantity]]:
-    """The tree, in which each quantity is a name, and what those names stand for."""
-    if len(text) > LONGEST:
-        raise InputError(f"the formula is longer than {LONGEST} characters. Shorten it.")
-    plain = " ".join(text.split())
+    """Return a formula's unchecked syntax tree, and its quantities by their names in the tree.
+
+    A quantity such as `2 km` is not Python syntax, so a placeholder name takes its place.
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula is longer than {MAX_LENGTH} characters. Shorten it.")
+    source = " ".join(text.split())
     quantities: dict[str, Quantity] = {}
-    for start, end, quantity in reversed(list(quantities_in(plain))):
-        quantities[name := f"quantity__{len(quantities)}"] = quantity
-        plain = plain[:start] + name + plain[end:]
+    # Replacing from the right keeps the positions of the other quantities valid.
+    for start, end, quantity in reversed(list(quantities_in(source))):
+        placeholder = f"quantity__{len(quantities)}"
+        quantities[placeholder] = quantity
+        source = source[:start] + placeholder + source[end:]
+    source = _FORTRAN_EXPONENT.sub(r"\1e\2", source).replace("^", "**")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            plain = _FORTRAN_EXPONENT.sub(r"\1e\2", plain).replace("^", "**")
-            return ast.parse(plain, mode="eval").body, quantities
+            return ast.parse(source, mode="eval").body, quantities
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        fix = pasted_character(text) or (
+        advice = pasted_character(text) or (
             "Check its brackets and units, and write products out, as in 2*pi*x."
         )
-        raise InputError(f"cannot read the formula '{text[:80]}'. {fix}") from error
+        raise InputError(f"cannot read the formula '{text[:80]}'. {advice}") from error
 
 
 @lru_cache(maxsize=512)
-def _parse(text: str) -> tuple[ast.expr, frozenset[str], dict[str, float]]:
-    """The checked tree, the variables that it names, and its constants."""
+def _parse_and_check(text: str) -> _CheckedFormula:
     tree, quantities = parse_with_quantities(text)
     names: set[str] = set()
-    _check(tree, names, depth=0)
+    _check_node(tree, names, depth=0)
     constants = CONSTANTS | {name: quantity.value for name, quantity in quantities.items()}
-    return tree, frozenset(names - constants.keys()), constants
+    return _CheckedFormula(tree, frozenset(names - constants.keys()), constants)
 
 
-def _check(node: ast.AST, names: set[str], depth: int) -> None:
-    if depth > DEEPEST:
-        raise InputError(f"the formula is nested more than {DEEPEST} deep. Simplify it.")
+def _check_node(node: ast.AST, names: set[str], depth: int) -> None:
+    """Refuse any syntax at or under `node` that is not allowed, and add its names to `names`."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"the formula is nested more than {MAX_DEPTH} deep. Simplify it.")
     children = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords:
-        name, children = node.func.id, [*node.args]
-        if name not in FUNCTIONS:
-            raise InputError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
-        wanted = FUNCTIONS[name]
-        if len(children) != (wanted or max(len(children), 2)):
-            raise InputError(f"'{name}' takes {wanted or '2 or more'} argument(s). Give that many.")
+        _check_call(node.func.id, len(node.args))
+        children = list(node.args)  # the function's name is no variable
     elif isinstance(node, ast.Constant) and type(node.value) in (int, float):
         if not abs(node.value) < 1e308:  # type: ignore[arg-type]
             raise InputError("a number in the formula is too large. Keep it under 1e308.")
-    elif not isinstance(node, _STRUCTURE) and type(node) not in _OPERATORS:
-        shown = ast.unparse(node)[:60] or type(node).__name__
+    elif not isinstance(node, _ALLOWED_NODES) and type(node) not in _OPERATORS:
+        excerpt = ast.unparse(node)[:60] or type(node).__name__
         raise InputError(
-            f"'{shown}' is not allowed in a formula. Use numbers, names, + - * / ^ %, "
+            f"'{excerpt}' is not allowed in a formula. Use numbers, names, + - * / ^ %, "
             f"comparisons, and, or, not, and the functions {', '.join(FUNCTIONS)}."
         )
     if isinstance(node, ast.Name):
         names.add(node.id)
     for child in children:
-        _check(child, names, depth + 1)
+        _check_node(child, names, depth + 1)
+
+
+def _check_call(name: str, argument_count: int) -> None:
+    """Refuse a call of an unknown function, or with the wrong number of arguments."""
+    if name not in FUNCTIONS:
+        raise InputError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
+    expected = FUNCTIONS[name]
+    is_valid = argument_count >= 2 if expected is None else argument_count == expected
+    if not is_valid:
+        raise InputError(f"'{name}' takes {expected or '2 or more'} argument(s). Give that many.")
 
 
 def variables_of(formula: Formula | None) -> frozenset[str]:
-    """The names that a formula reads: for a Python function, its parameters without defaults."""
+    """Return the names of the variables that a formula reads.
+
+    The variables of a Python function are its parameters without defaults. A number has none.
+    """
     if isinstance(formula, str):
-        return _parse(formula)[1]
+        return _parse_and_check(formula).variables
     if not callable(formula):
         return frozenset()
     try:
@@ -132,25 +163,33 @@ def variables_of(formula: Formula | None) -> frozenset[str]:
 
 
 def check_names(formula: Formula, known: Collection[str]) -> None:
-    for name in sorted(variables_of(formula) - set(known)):
+    """Refuse a formula that reads a variable which is not among the `known` ones."""
+    unknown = variables_of(formula) - set(known)
+    if unknown:
         raise InputError(
-            f"unknown name '{name}' in the formula. Use {', '.join([*known, *CONSTANTS])}, "
-            "or define it under params."
+            f"unknown name '{min(unknown)}' in the formula. "
+            f"Use {', '.join([*known, *CONSTANTS])}, or define it under params."
         )
 
 
 def evaluate(
     formula: Formula, variable: Callable[[str], Any], functions: Mapping[str, Callable[..., Any]]
 ) -> Any:
-    """The formula's value. `functions` holds those of FUNCTIONS, and `number` for constants."""
+    """Return the value of a formula, which may be text, a number or a Python function.
+
+    `variable(name)` returns the value of a variable, as a scalar or an array. `functions`
+    implements each name in `FUNCTIONS`, and also "number", which converts a constant to the type
+    in which the caller computes.
+    """
     if callable(formula):
         return formula(**{name: variable(name) for name in variables_of(formula)})
     number = functions["number"]
     if not isinstance(formula, str):
         return number(formula)
-    tree, _, constants = _parse(formula)
+    checked = _parse_and_check(formula)
+    constants = checked.constants
 
-    def value(node: Any) -> Any:
+    def value_of(node: Any) -> Any:
         match node:
             case ast.Constant():
                 return number(node.value)
@@ -158,21 +197,25 @@ def evaluate(
                 return number(constants[node.id]) if node.id in constants else variable(node.id)
             case ast.BinOp(left=ast.Compare(), op=ast.Mult()):
                 # A term that a parameter switches off, as in (count > 4) * ..., costs nothing.
-                switch = value(node.left)
+                switch = value_of(node.left)
                 is_off = isinstance(switch, float) and not switch
-                return number(0) if is_off else switch * value(node.right)
+                return number(0) if is_off else switch * value_of(node.right)
             case ast.BinOp():
-                return _OPERATORS[type(node.op)](value(node.left), value(node.right))
+                return _OPERATORS[type(node.op)](value_of(node.left), value_of(node.right))
             case ast.UnaryOp():
-                return _OPERATORS[type(node.op)](value(node.operand))
+                return _OPERATORS[type(node.op)](value_of(node.operand))
             case ast.BoolOp():
-                return reduce(_OPERATORS[type(node.op)], map(value, node.values))
+                return reduce(_OPERATORS[type(node.op)], map(value_of, node.values))
             case ast.Compare():
-                sides = [value(side) for side in (node.left, *node.comparators)]
-                tests = zip(node.ops, sides, sides[1:], strict=False)
-                return reduce(operator.and_, (_OPERATORS[type(o)](a, b) for o, a, b in tests)) * 1.0
+                # A chain such as a < b < c holds where each of its comparisons does.
+                operands = [value_of(operand) for operand in (node.left, *node.comparators)]
+                comparisons = zip(node.ops, operands, operands[1:], strict=False)
+                truths = (_OPERATORS[type(op)](left, right) for op, left, right in comparisons)
+                return reduce(operator.and_, truths) * 1.0
             case ast.IfExp():
-                return functions["where"](value(node.test), value(node.body), value(node.orelse))
-        return functions[node.func.id](*map(value, node.args))
+                where = functions["where"]
+                return where(value_of(node.test), value_of(node.body), value_of(node.orelse))
+        # The check leaves only one other kind of node: a call.
+        return functions[node.func.id](*map(value_of, node.args))
 
-    return value(tree)
+    return value_of(checked.tree)

@@ -1,4 +1,4 @@
-"""Tables of numbers, as people save them."""
+"""Reading tables of numbers from text files, with any of the usual column separators."""
 
 import math
 import re
@@ -11,38 +11,64 @@ from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import InputError
 
 LARGEST_TABLE = 1 << 27
+"""The size in bytes of the largest table that is read."""
+
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
-_NO_DATA = (-9999.0, -32768.0, -99999.0)
+_NO_DATA_VALUES = (-9999.0, -32768.0, -99999.0)
+"""The numbers that commonly mark a missing value."""
+_NO_DATA_WORDS = ("", "nan", "na", "n/a")
+"""The words that mark a missing value, and so do not start a header."""
+
+_MAX_GAP_IN_SPACINGS = 0.51
+"""How far a profile may stop short of a wall, in units of its widest spacing.
+
+Values at the centres of cells stop half a cell short.
+"""
+_MAX_GAP_IN_LENGTHS = 0.1
+"""A second limit on that gap, as a fraction of the domain, which applies to coarse profiles."""
+_MAX_SPAN_IN_LENGTHS = 10
+"""A profile that spans the domain more times than this is taken to be in the wrong units."""
 
 
-def _cells(line: str) -> list[str]:
-    """Where semicolons part the columns, a comma is a decimal point."""
+def _split_cells(line: str) -> list[str]:
+    """Return the cells of a line. Where semicolons separate them, a comma is a decimal point."""
+    if line.endswith((",", ";")):
+        line = line[:-1]
     if ";" in line:
         return [cell.strip().replace(",", ".") for cell in line.split(";")]
     return re.split(r"\s*,\s*| *\t *|\s+", line)
 
 
 def read_table(path: Path) -> np.ndarray:
-    """(rows, columns). Lines of words before the first row are a header, and # starts a comment."""
+    """Return the numbers in a file as an array (rows, columns), and refuse missing values.
+
+    Lines of words before the first row are a header, and # starts a comment.
+    """
     rows: list[list[float]] = []
-    for number, text in enumerate(read_text(path, LARGEST_TABLE).split("\n"), start=1):
-        if not (line := text.partition("#")[0].strip()):
+    for line_number, text in enumerate(read_text(path, LARGEST_TABLE).split("\n"), start=1):
+        line = text.partition("#")[0].strip()
+        if not line:
             continue
-        cells = _cells(line[:-1] if line[-1] in ",;" else line)
+        cells = _split_cells(line)
         values = [
-            float(c.lower().replace("d", "e")) if _NUMBER.fullmatch(c) else math.nan for c in cells
+            float(cell.lower().replace("d", "e")) if _NUMBER.fullmatch(cell) else math.nan
+            for cell in cells
         ]
-        if not rows and math.isnan(values[0]) and cells[0].lower() not in ("", "nan", "na", "n/a"):
+        is_header = not rows and math.isnan(values[0]) and cells[0].lower() not in _NO_DATA_WORDS
+        if is_header:
             continue
-        for column in (k for k, v in enumerate(values) if not math.isfinite(v) or v in _NO_DATA):
+        for column, value in enumerate(values):
+            if not math.isfinite(value) or value in _NO_DATA_VALUES:
+                raise InputError(
+                    f"line {line_number} has a hole in column {column + 1}: "
+                    f"'{cells[column][:20]}'. Fill it in.",
+                    source=str(path),
+                )
+        if rows and len(values) != len(rows[0]):
             raise InputError(
-                f"line {number} has a hole in column {column + 1}: '{cells[column][:20]}'. "
-                "Fill it in.",
+                f"line {line_number} has {len(values)} values, not {len(rows[0])}. Even them out.",
                 source=str(path),
             )
-        if rows and len(values) != len(rows[0]):
-            problem = f"line {number} has {len(values)} values, not {len(rows[0])}. Even them out."
-            raise InputError(problem, source=str(path))
         rows.append(values)
     if not rows:
         raise InputError("holds no numbers. Give a table of them.", source=str(path))
@@ -50,27 +76,33 @@ def read_table(path: Path) -> np.ndarray:
 
 
 def read_heights(path: Path, axes: int) -> np.ndarray:
-    """Indexed [x] or [y, x]."""
+    """Return a surface's heights on a grid: (nx,) for one horizontal axis, and (ny, nx) for two."""
     table = read_table(path)
-    table = table.ravel() if axes == 1 and 1 in table.shape else table
+    if axes == 1 and 1 in table.shape:
+        table = table.ravel()
     if table.ndim != axes or min(table.shape) < 2:
-        wanted = (
+        layout = (
             "one row or one column" if axes == 1 else "a row for each y and a column for each x"
         )
-        raise InputError(f"give {wanted}, with two heights or more.", source=str(path))
+        raise InputError(f"give {layout}, with two heights or more.", source=str(path))
     return table
 
 
 def read_profile(path: Path, columns: Sequence[str], length: float) -> np.ndarray:
-    """(columns, rows), in order of the first column, which must run from about 0 to `length`."""
+    """Return a 1-D profile as an array (columns, rows), sorted by its first column.
+
+    `columns` names the columns, for messages. The first is the coordinate, which must run from
+    about 0 to `length`.
+    """
     table = read_table(path)
     if table.shape[1] != len(columns) or len(table) < 2:
         raise InputError(f"give two rows or more of {', '.join(columns)}.", source=str(path))
     table = table[np.argsort(table[:, 0], kind="stable")].T
-    first, last = table[0, [0, -1]]
-    # Values at the centres of cells stop half a cell short of the walls.
-    slack = min(0.51 * np.diff(table[0]).max(), 0.1 * length)
-    if first > slack or last < length - slack or last - first > 10 * length:
+    coordinate = table[0]
+    first = coordinate[0]
+    last = coordinate[-1]
+    max_gap = min(_MAX_GAP_IN_SPACINGS * np.diff(coordinate).max(), _MAX_GAP_IN_LENGTHS * length)
+    if first > max_gap or last < length - max_gap or last - first > _MAX_SPAN_IN_LENGTHS * length:
         raise InputError(
             f"its {columns[0]} runs from {first:.4g} to {last:.4g}, and the domain's from 0 to "
             f"{length:.4g}. Cover that, in the model's units.",
