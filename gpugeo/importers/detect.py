@@ -1,4 +1,4 @@
-"""Loading a model from any kind of file."""
+"""Loading a model from a file, whose format (YAML, GAIA or DOUAR) is detected."""
 
 import re
 import warnings
@@ -11,16 +11,18 @@ from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import InputError
 from gpugeo.importers.keys import Translation
 
+# A line that sets one of these keys identifies the format.
 _DOUAR = re.compile(r"^[ \t]*(leveluniform_oct|nmat|nstep)[ \t]*=", re.MULTILINE | re.IGNORECASE)
 _GAIA = re.compile(r"^[ \t]*(GridFile|MCInit)[ \t]*=", re.MULTILINE | re.IGNORECASE)
 
 
 def translated(path: Path) -> Translation | None:
-    """None if the file is neither GAIA's nor DOUAR's."""
-    if path.suffix.lower() in (".yaml", ".yml"):
+    """Return the translation of a GAIA or DOUAR input file, or None if the file is neither."""
+    suffix = path.suffix.lower()
+    if suffix in (".yaml", ".yml"):
         return None
     text = read_text(path)
-    if path.suffix.lower() == ".ini" or _GAIA.search(text):
+    if suffix == ".ini" or _GAIA.search(text):
         from gpugeo.importers.gaia.model import translate_gaia
 
         return translate_gaia(path)
@@ -32,9 +34,11 @@ def translated(path: Path) -> Translation | None:
 
 
 def model_of(translation: Translation, path: Path, overrides: Sequence[str] = ()) -> Model:
+    """Return the checked model that the translation of the file `path` describes."""
     try:
         return loading.with_whole_paths(loading.compose(translation.tree, overrides))
     except InputError as error:
+        # The error names one of gpugeo's keys, which the user will not find in the file itself.
         error.source = error.source or f"{path}, as gpugeo convert prints it"
         raise
 
@@ -42,7 +46,9 @@ def model_of(translation: Translation, path: Path, overrides: Sequence[str] = ()
 def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
     """Read a shipped case by name, or a YAML, GAIA or DOUAR file, and apply overrides such as
     `time.end=0.1`."""
-    if not (translation := translated(path := loading.model_file(source))):
+    path = loading.model_file(source)
+    translation = translated(path)
+    if translation is None:
         return loading.load(source, overrides)
     for warning in translation.warnings:
         warnings.warn(warning, stacklevel=2)

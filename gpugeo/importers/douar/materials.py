@@ -1,184 +1,166 @@
-"""DOUAR's materials: where they lie, how they flow and yield, and their heat."""
+"""The properties of DOUAR's materials: density, rheology and thermal coefficients."""
 
-import math
-from collections.abc import Callable
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpugeo.config.declare import NOT_NEGATIVE, POSITIVE, Check
-from gpugeo.importers.douar.surfaces import MOST_BLOCKS, material_name
-from gpugeo.importers.douar.text import DouarKeys
+from gpugeo.importers.douar.plasticity import KeyOf, plasticity_section
+from gpugeo.importers.douar.reader import MAX_COUNT, DouarKeys
+from gpugeo.importers.douar.regions import place_materials
 
-GAS_CONSTANT, FREEZING = 8.31447215, 273.15
-_SLIDES = {"No": None, "vM": "von_mises", "Tresca": "tresca", "Tr": "tresca", "MC": "mohr_coulomb"}
-_SLIDES |= {"DPI": "outer", "DPII": "plane_strain", "DPIII": "direct"}
-_LATER = _SLIDES | {"DPII": "inner", "DPIII": "mean", "DPIV": "plane_strain", "DPV": "direct"}
-_LATER |= {"DPVI": "tangent", "DPVII": "shear"}
-_ANGLE = Check(lambda angle: 0 <= angle < 90, "from 0 up to, but under, 90 degrees")
+_GAS_CONSTANT = 8.31447215
+"""The molar gas constant of a translated model's Arrhenius factors, in J/(mol K)."""
+_ZERO_CELSIUS = 273.15
+"""The absolute temperature at which the dimensionless temperature is 0, in K."""
+_MIN_DENSITY = 1e-100
+"""The smallest density whose inverse is taken as a heat capacity."""
 
-Naming = Callable[[str], str]
-"""From a property to the key that holds it for one material"""
+
+class _ThermalCoefficients(NamedTuple):
+    """One material's coefficients in DOUAR's energy equation."""
+
+    diffusivity: float
+    heating: float
 
 
 def add_materials(keys: DouarKeys, tree: dict[str, Any]) -> None:
-    namings = {name: _naming(keys, name) for name in (_placed(keys, tree))}
-    materials = tree["materials"]
-    bounds = {
-        end: keys.measure(f"viscosity{end[:3]}", "viscosity", -1) for end in ("minimum", "maximum")
-    }
-    tree["flow"]["viscosity"] = {end: bound for end, bound in bounds.items() if bound > 0}
-    felt = [named(n) for named in namings.values() for n in ("activationenergy", "expansion")]
-    felt = [name for name in felt if keys.number(name, 0)]
-    has_heat = keys.flag("calculate_temp", bool(felt) or (not keys.is_later and "ztemp" in keys))
-    if felt and not has_heat:
-        raise keys.error(felt[0], "needs a temperature. Set calculate_temp = T, or this to 0.")
-    for name, named in namings.items():
-        materials[name] |= _material(keys, named)
-    if any(densities := [m["density"] for m in materials.values()]) and max(densities) <= 0:
+    """Add the `materials` section, the bounds on viscosity and, if it is needed, `heat`."""
+    materials = place_materials(keys, tree["surfaces"])
+    tree["materials"] = materials
+    key_lookups = {name: _key_lookup(keys, name) for name in materials}
+    tree["flow"]["viscosity"] = _viscosity_bounds(keys)
+    solves_energy = _solves_energy(keys, key_lookups)
+    for name, key_of in key_lookups.items():
+        materials[name] |= _mechanical_properties(keys, key_of)
+
+    densities = [material["density"] for material in materials.values()]
+    if min(densities) < 0 and max(densities) <= 0:
         keys.warn("its densities are negative, and are taken as downward forces.")
         for material in materials.values():
             material["density"] = abs(material["density"])
-    if has_heat:
-        _add_heat(keys, tree, namings)
+    if solves_energy:
+        _add_heat(keys, tree, key_lookups)
 
 
-def _naming(keys: DouarKeys, material: str) -> Naming:
-    """A copy has what it does not set itself from its original."""
-    numbers = [int(material.rpartition("_")[2])]
-    while (original := keys.whole(f"copyof{numbers[-1]}", -1, least=-1, most=MOST_BLOCKS)) >= 0:
-        if original in numbers:
-            raise keys.error(f"copyof{numbers[-1]}", "the copies go round in a circle. Break it.")
-        numbers.append(original)
-    return lambda name: next(
-        (f"{name}{n}" for n in numbers if f"{name}{n}" in keys), f"{name}{numbers[0]}"
-    )
+def _key_lookup(keys: DouarKeys, material_name: str) -> KeyOf:
+    """Return the function that finds the key of each of a material's properties.
+
+    With copyofN = M, material N inherits from material M each property that it does not set.
+    """
+    own_number = int(material_name.removeprefix("material_"))
+    inheritance = [own_number]
+    while True:
+        copy_key = f"copyof{inheritance[-1]}"
+        original = keys.integer(copy_key, -1, minimum=-1, maximum=MAX_COUNT)
+        if original < 0:
+            break
+        if original in inheritance:
+            raise keys.error(copy_key, "the copies go round in a circle. Break it.")
+        inheritance.append(original)
+
+    def key_of(name: str) -> str:
+        for number in inheritance:
+            if f"{name}{number}" in keys:
+                return f"{name}{number}"
+        return f"{name}{own_number}"
+
+    return key_of
 
 
-def _placed(keys: DouarKeys, tree: dict[str, Any]) -> dict[str, Any]:
-    """Adds the materials that lie anywhere, each with its region. The first fills the rest."""
-    surfaces, regions = tree["surfaces"], []
-    if keys.whole("material0", 0):
-        first = material_name(keys, "material0")
-    elif surfaces:
-        first = surfaces["surface_1"]["material"]
-    else:
-        raise keys.error("material0", "with no surface, everything would be void. Give a material.")
-    boxes = keys.whole("ncloudmat", 0, most=MOST_BLOCKS) if keys.flag("materials_on_cloud") else 0
-    for number, surface in enumerate(surfaces.values(), start=1) if boxes else ():
-        if not surface["free"] and not keys.flag(f"surf_for_mat_props{number}", True):
-            if "shape" in surface:
-                raise keys.error(
-                    f"surf_for_mat_props{number}", "cloud boxes paint only over flat layers. Set T."
-                )
-            regions.append((surface.pop("material"), f"z < {surface['level']}"))
-    for box in range(1, boxes + 1):
-        keys.choice(f"cloudmat_type{box}", {"1": None}, "1")
-        ends = [keys.measure(f"cloudmat{box}_param{k}", "length") for k in range(1, 7)]
-        where = " and ".join(
-            f"{ends[2 * k]} <= {x} <= {ends[2 * k + 1]}" for k, x in enumerate("xyz")
+def _viscosity_bounds(keys: DouarKeys) -> dict[str, float]:
+    """Return `flow.viscosity`, with each bound that is positive, and so switched on."""
+    bounds = {
+        "minimum": keys.quantity("viscositymin", "viscosity", -1),
+        "maximum": keys.quantity("viscositymax", "viscosity", -1),
+    }
+    return {name: bound for name, bound in bounds.items() if bound > 0}
+
+
+def _solves_energy(keys: DouarKeys, key_lookups: dict[str, KeyOf]) -> bool:
+    """Return whether the energy equation is solved.
+
+    If calculate_temp does not say, it is solved where a property depends on temperature, or where
+    a file in the slides' dialect sets an initial temperature.
+    """
+    thermal_keys = []
+    for key_of in key_lookups.values():
+        for key in (key_of("activationenergy"), key_of("expansion")):
+            if keys.number(key, 0):
+                thermal_keys.append(key)
+    has_initial_temperature = not keys.is_later_dialect and "ztemp" in keys
+    solves_energy = keys.flag("calculate_temp", bool(thermal_keys) or has_initial_temperature)
+    if thermal_keys and not solves_energy:
+        raise keys.error(
+            thermal_keys[0], "needs a temperature. Set calculate_temp = T, or this to 0."
         )
-        regions.append((material_name(keys, f"cloudmat_mat{box}"), where))
-    materials: dict[str, Any] = {first: {}}
-    for index, (name, where) in enumerate(regions):
-        # Materials are painted in their own order, which need not be that of the boxes.
-        earlier = list(materials)[: list(materials).index(name)] if name in materials else materials
-        where += "".join(f" and not ({w})" for n, w in regions[index + 1 :] if n in earlier)
-        if name != first:
-            materials.setdefault(name, {"region": []})["region"].append(where)
-    tree["materials"] = materials
-    for surface in surfaces.values():
-        materials.setdefault(surface.get("material", first), {})
-    return materials
+    return solves_energy
 
 
-def _material(keys: DouarKeys, named: Naming) -> dict[str, Any]:
-    for axis, end in product("xyz", ("min", "max")):
-        if keys.measure(name := named(f"mattrans_{axis}{end}"), "length", -1) >= 0:
-            raise keys.error(name, "gpugeo's materials do not turn into others. Set -1.")
-    n = keys.number(named("expon"), 1.0, Check(lambda n: 1 <= n <= 100, "from 1 to 100"))
-    viscosity = keys.measure(named("viscosity"), "viscosity", check=POSITIVE, exponent=n)
-    viscosity *= keys.number(named("fviscosity"), 1.0, POSITIVE)
-    material = {"density": keys.measure(named("density"), "density", 0.0), "viscosity": viscosity}
-    energy = keys.number(named("activationenergy"), 0, NOT_NEGATIVE)
-    if n != 1 or energy:
-        material["creep"] = {"viscosity": material.pop("viscosity"), "exponent": n}
-    if energy:
-        degrees = keys.temperature_scale()
-        material["creep"] |= {
-            "activation_energy": energy / degrees,
-            "temperature_offset": FREEZING / degrees,
-        }
-    for ours, theirs in (("expansivity", "expansion"), ("initial_strain", "ini_strain")):
-        material |= {ours: value} if (value := keys.number(named(theirs), 0)) else {}
-    kind = keys.choice(named("plasticity_type"), _LATER if keys.is_later else _SLIDES, "No")
-    return material | ({"plasticity": _plasticity(keys, named, kind)} if kind else {})
+def _mechanical_properties(keys: DouarKeys, key_of: KeyOf) -> dict[str, Any]:
+    """Return the keys of one material that set its density and its rheology."""
+    for axis, bound in product("xyz", ("min", "max")):
+        transition_key = key_of(f"mattrans_{axis}{bound}")
+        if keys.quantity(transition_key, "length", -1) >= 0:
+            raise keys.error(transition_key, "gpugeo's materials do not turn into others. Set -1.")
 
-
-def _plasticity(keys: DouarKeys, named: Naming, kind: str) -> dict[str, Any]:
-    def parameter(number: int) -> str:
-        return named(f"plasticity_{number}{ {1: 'st', 2: 'nd', 3: 'rd'}.get(number, 'th') }_param")
-
-    def read(quantity: str, number: int) -> float:
-        if quantity == "friction":
-            return keys.number(parameter(number), check=_ANGLE)
-        return keys.measure(parameter(number), "stress", check=NOT_NEGATIVE)
-
-    law: dict[str, Any] = {"criterion": kind}
-    changes = {3: "friction", 6: "cohesion", 9: "friction", 12: "cohesion"}
-    if kind in ("von_mises", "tresca"):
-        law["cohesion"], changes = read("cohesion", 1), {6: "cohesion", 12: "cohesion"}
+    exponent = keys.number(key_of("expon"), 1.0, Check(lambda n: 1 <= n <= 100, "from 1 to 100"))
+    viscosity = keys.quantity(
+        key_of("viscosity"), "viscosity", check=POSITIVE, stress_exponent=exponent
+    )
+    viscosity *= keys.number(key_of("fviscosity"), 1.0, POSITIVE)
+    material = {"density": keys.quantity(key_of("density"), "density", 0.0)}
+    activation_energy = keys.number(key_of("activationenergy"), 0, NOT_NEGATIVE)
+    if exponent == 1 and not activation_energy:
+        material["viscosity"] = viscosity
     else:
-        law = law if kind == "mohr_coulomb" else {"cone": kind}
-        law |= {"friction": read("friction", 1), "cohesion": read("cohesion", 2)}
-    if kind in ("direct", "tangent"):
-        # Both are cohesion + slope pressure, which the shear cone gives at another angle.
-        slope = 3 * law["friction"] if kind == "direct" else math.tan(math.radians(law["friction"]))
-        if slope >= 1:
-            raise keys.error(parameter(1), "strength would rise faster than pressure. Lower it.")
-        law = {
-            "friction": math.degrees(math.asin(slope)),
-            "cohesion": law["cohesion"] / math.sqrt(1 - slope**2),
-        }
-    for first, quantity in changes.items() if kind != "direct" else ():
-        start, end = (keys.number(parameter(first + k), -1) for k in (0, 1))
-        if start < 0 or end <= 0:
-            continue
-        if kind == "tangent" or end <= start:
-            raise keys.error(
-                parameter(first), "softening needs a rising range, and not DPVI. Mend it."
-            )
-        measure = named(f"plasticity_ss_type_{'phi' if quantity == 'friction' else 'coh'}")
-        by = keys.choice(measure, {"tot_strain": "strain"}, "tot_strain")
-        part = {"strain": [start, end], "by": by, quantity: read(quantity, first + 2)}
-        law.setdefault("softening", []).append(part)
-    if (least := keys.measure("plastic_stress_min", "stress", -1)) > 0 and "friction" in law:
-        law["minimum_strength"] = least
-    return law
+        material["creep"] = {"viscosity": viscosity, "exponent": exponent}
+    if activation_energy:
+        # Q / (R T) in kelvins is (Q / scale) / (R (T' + offset)) in the dimensionless T'.
+        temperature_scale = keys.temperature_scale()
+        material["creep"]["activation_energy"] = activation_energy / temperature_scale
+        material["creep"]["temperature_offset"] = _ZERO_CELSIUS / temperature_scale
+
+    for name, douar_name in (("expansivity", "expansion"), ("initial_strain", "ini_strain")):
+        value = keys.number(key_of(douar_name), 0)
+        if value:
+            material[name] = value
+    plasticity = plasticity_section(keys, key_of)
+    if plasticity:
+        material["plasticity"] = plasticity
+    return material
 
 
-def _add_heat(keys: DouarKeys, tree: dict[str, Any], namings: dict[str, Naming]) -> None:
-    """dT/dt + u . grad T = div(diffusivity grad T) + heat, from a linear start."""
-    top = keys.measure("ztemp", "length", tree["mesh"]["size"][2], POSITIVE)
-    heat = tree["heat"] = {
-        "initial": f"max(1 - z / {top}, 0)",
+def _add_heat(keys: DouarKeys, tree: dict[str, Any], key_lookups: dict[str, KeyOf]) -> None:
+    """Add the `heat` section, for dT/dt + u . grad T = div(diffusivity grad T) + heat.
+
+    T is 1 at the bottom and 0 at the top. At the start it falls linearly, to 0 at the height ztemp.
+    """
+    domain_height = tree["mesh"]["size"][2]
+    cold_height = keys.quantity("ztemp", "length", domain_height, POSITIVE)
+    heat: dict[str, Any] = {
+        "initial": f"max(1 - z / {cold_height}, 0)",
         "walls": {"bottom": 1.0, "top": 0.0},
     }
-    tree["flow"]["gas_constant"] = GAS_CONSTANT
-    properties = {
-        name: (
-            keys.measure(named("diffusivity"), "diffusivity", 1.0, POSITIVE),
-            keys.number(named("heat"), 0.0),
+    tree["heat"] = heat
+    tree["flow"]["gas_constant"] = _GAS_CONSTANT
+    coefficients = {
+        name: _ThermalCoefficients(
+            diffusivity=keys.quantity(key_of("diffusivity"), "diffusivity", 1.0, POSITIVE),
+            heating=keys.number(key_of("heat"), 0.0),
         )
-        for name, named in namings.items()
+        for name, key_of in key_lookups.items()
     }
-    if len(set(properties.values())) == 1:
-        heat["diffusivity"], heat["heating"] = properties.popitem()[1]
+    if len(set(coefficients.values())) == 1:
+        _, common = coefficients.popitem()
+        heat["diffusivity"] = common.diffusivity
+        heat["heating"] = common.heating
         return
-    for name, (diffusivity, heating) in properties.items():
-        if (density := tree["materials"][name]["density"]) < 1e-100:
-            raise keys.error(namings[name]("density"), "must be above 0 to hold heat. Raise it.")
-        tree["materials"][name] |= {
-            "conductivity": diffusivity,
-            "heat_capacity": 1 / density,
-            "heat_production": heating,
-        }
+    for name, own in coefficients.items():
+        material = tree["materials"][name]
+        if material["density"] < _MIN_DENSITY:
+            density_key = key_lookups[name]("density")
+            raise keys.error(density_key, "must be above 0 to hold heat. Raise it.")
+        # With density * heat capacity = 1, the conductivity is the diffusivity.
+        material["conductivity"] = own.diffusivity
+        material["heat_capacity"] = 1 / material["density"]
+        material["heat_production"] = own.heating
