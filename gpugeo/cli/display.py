@@ -45,8 +45,8 @@ def _status_line(state: State) -> str:
     """Return the step, the time and the main diagnostics, as one line."""
     step = state.step
     values = {}
-    # Only the search for a steady state records a "change", and it has no physical time.
-    if "change" not in state.memory:
+    # The search for a steady state has no physical time.
+    if state.records.get(SteadySearch) is None:
         values["time"] = state.time
     for name in STATUS_DIAGNOSTICS:
         if name in state.diagnostics:
@@ -59,7 +59,7 @@ class LogLines(Observer):
     """An observer that prints a header, and then a line of progress every few seconds."""
 
     def started(self, problem: Problem, folder: RunFolder) -> None:
-        unknowns = problem.flow.operator.total_size
+        unknowns = problem.stokes.operator.total_size
         ranks = problem.mesh.comm.size
         on_ranks = f" on each of {ranks} ranks" if ranks > 1 else ""
         _print_line(

@@ -14,7 +14,7 @@ from gpugeo.fem.assembled import coarsen_matrices
 from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.operators import ElementMatrices, darcy_form
 from gpugeo.fem.space import Space
-from gpugeo.fem.transfer import Level, levels_below
+from gpugeo.fem.transfer import MultigridLevel, levels_below
 from gpugeo.solvers.coarsest import CoarsestSolver
 from gpugeo.solvers.multigrid import Multigrid, MultigridSettings
 
@@ -32,7 +32,11 @@ class _CoarseDarcySolver:
     weight = COARSE_WEIGHT
 
     def __init__(
-        self, space: Space, levels: list[Level], constraints: Constraints, precision: Precision
+        self,
+        space: Space,
+        levels: list[MultigridLevel],
+        constraints: Constraints,
+        precision: Precision,
     ) -> None:
         self._levels = levels
         for level in levels:

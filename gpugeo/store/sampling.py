@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpugeo.mesh.locating import CHUNK, locate_in_cells, quadratic_shapes
+from gpugeo.mesh.locating import CHUNK, Locations, locate_in_cells, quadratic_shapes
 from gpugeo.mesh.roots import lattice, strides
 
 OUTSIDE_TOLERANCE = 1e-3
@@ -77,7 +77,7 @@ class Sampler:
             located = locate_in_cells(coordinates[self._cell_nodes], points, nearest)
         else:
             cell_edges = [arrays[axis][::2] for axis in "xyz" if axis in arrays]
-            located = _locate_on_grid(cell_edges, points)
+            located = Locations(*_locate_on_grid(cell_edges, points))
         self.cells, self._reference_coordinates, self.distances = located
         self.is_outside = self.distances > OUTSIDE_TOLERANCE
 

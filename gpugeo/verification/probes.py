@@ -21,7 +21,8 @@ from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import PressureMass, StokesOperator
-from gpugeo.inputs.formulas import Formulas
+from gpugeo.inputs.formula_source import Scope
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.spherical import Sector
@@ -63,7 +64,10 @@ class ProbeProblem:
         self.viscosity = device.xp.exp(self.space.points[0] * self.space.points[-1] / 2)
         conditions = {"bottom": FlowWall(kind="no_slip")}
         boundary = VelocityBoundary(
-            self.space, boundary_faces(self.space), conditions, Formulas(device, {}, roots)
+            self.space,
+            boundary_faces(self.space),
+            conditions,
+            FieldSources(Scope(device, {}, roots)),
         )
         self.constraints = boundary.constraints
 
