@@ -2,9 +2,9 @@ import os
 import sys
 from pathlib import Path
 
-import emulator
 import pytest
 from hypothesis import settings
+from support import emulator
 
 from gpugeo.device import open_device
 from gpugeo.device.selection import working_gpu

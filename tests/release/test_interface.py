@@ -6,7 +6,7 @@ import runpy
 from pathlib import Path
 
 import pytest
-from helpers import run_case
+from support.runs import run_case
 
 import gpugeo
 

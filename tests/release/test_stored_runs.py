@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import files_of
+from support.folders import files_of
 
 import gpugeo
 from gpugeo.cli.main import main

@@ -1,0 +1,157 @@
+"""The Jacobian, convergence, and what happens when there is none."""
+
+import numpy as np
+import pytest
+from support.runs import run_case, run_model, summary_of
+from support.yield_criteria import CRITERIA, law_of
+
+import gpugeo
+from gpugeo.config.checks.model import checked
+from gpugeo.problem.problem import Problem
+
+ROCKS = {
+    **{name: {"viscosity": 50, "plasticity": law_of(name)} for name in CRITERIA},
+    "harmonic": {"viscosity": 2, "plasticity": {**law_of("mohr_coulomb"), "blend": "harmonic"}},
+    "regularised": {
+        "viscosity": 50,
+        "plasticity": {"cohesion": 1, "friction": 20, "regularisation": 0.1},
+    },
+    "lithostatic": {
+        "viscosity": 50,
+        "plasticity": {**law_of("mohr_coulomb"), "pressure": "lithostatic"},
+    },
+    "creep": {
+        "viscosity": 9,
+        "creep": [{"prefactor": 2, "exponent": 3.5, "activation_energy": 5}, {"viscosity": 3}],
+    },
+    "bingham": {"bingham_stress": 1, "maximum_viscosity": 1e3},
+    "elastic": {
+        "creep": {"prefactor": 1e-3, "exponent": 3},
+        "shear_modulus": 40,
+        "plasticity": law_of("tresca"),
+    },
+    "formula": {"viscosity": "1 + 1 / (1 + strain_rate)"},
+    "tosi": {"viscosity": {"law": "viscoplastic", "yield_stress": 1, "contrast_temperature": 10}},
+}
+
+
+@pytest.mark.parametrize("name", ROCKS)
+def test_the_jacobian_matches_finite_differences(cpu, name):
+    round_ = {"mesh": {"shape": "annulus", "radii": [1, 2], "cells": [8, 2]}}
+    for mesh, averaging in (({"mesh": {"cells": [2, 2, 2]}}, "geometric"), (round_, "harmonic")):
+        model = {
+            **mesh,
+            "flow": {"gravity": 1, "viscosity": {"minimum": 1e-4}},
+            "heat": {"initial": "1 + depth"},
+            "materials": {
+                "other": {"density": 5},
+                "rock": {"region": "x + z > 0.7", "density": 5, **ROCKS[name]},
+            },
+            "composition": {"averaging": averaging},
+            "time": {"mode": "transient", "step": 0.1, "end": 1},
+        }
+        problem, random = Problem(checked(model), cpu), np.random.default_rng(1)
+        flow, free = problem.flow, problem.flow.solver.constraints.allowed
+        matter = dict(flow.placement.matter)
+        if "stress" in matter:
+            matter["stress"] = random.normal(size=matter["stress"].shape)
+        loading = flow.loading(problem.initial_temperature(), 0.0, matter)
+        state, change = 0.3 * random.normal(size=(2, flow.operator.size))
+        flow.operator.pressure(state)[...] += loading.hydrostatic
+
+        def residual(vector, flow=flow, loading=loading):
+            levelled = vector.copy()
+            flow.solver.null_space.fix_pressure_level(flow.operator.pressure(levelled))
+            viscosity, image = flow.viscosity(loading, levelled), 0 * vector
+            flow.operator.viscous.set_coefficients([viscosity])
+            flow.operator.add(vector, image)
+            return image - flow.load(loading, viscosity)
+
+        flow.solver.null_space.fix_pressure_level(flow.operator.pressure(state))
+        at, image = flow.deformation(loading, state, tensor=True), 0 * state
+        flow.tangent.update(flow.law(loading), at, flow.viscosity(loading, state))
+        flow.tangent.add(change, image)
+        expected = (residual(state + 1e-7 * change) - residual(state - 1e-7 * change)) / 2e-7
+        error, size = (
+            np.abs(free(flow.operator.velocity(v))).max() for v in (image - expected, expected)
+        )
+        assert error < 1e-5 * size
+
+
+def test_newton_converges_quadratically_and_to_picards_answer():
+    newton, picard = (
+        run_case("spiegelman", "mesh.cells=[32,8]", f"solver.nonlinear={method}")
+        for method in ("auto", "picard")
+    )
+    residuals = newton.summary["nonlinear_residuals"]
+    assert residuals[-1] < 1e-8
+    assert len(residuals) <= 8 < len(picard.summary["nonlinear_residuals"])
+    assert newton.diagnostics["dissipation"] == pytest.approx(
+        picard.diagnostics["dissipation"], rel=1e-5
+    )
+
+
+def test_the_harder_pair_of_spiegelman():
+    result = run_case(
+        "spiegelman", "mesh.cells=[64,16]", "params.inflow=5 mm/yr", "params.viscosity=1e24"
+    )
+    assert result.summary["nonlinear_residuals"][-1] < 1e-8
+    assert len(result.summary["nonlinear_residuals"]) <= 40
+
+
+def test_an_unconverged_solve_fails_the_run():
+    with pytest.raises(
+        gpugeo.SolveError, match="Newton iteration of the Stokes solve did not converge"
+    ):
+        run_case(
+            "spiegelman", "mesh.cells=[16,4]", "solver.max_nonlinear_iterations=2", "output.dir=out"
+        )
+    assert summary_of("out")["status"] == "failed"
+
+
+def lithosphere(length, stress, time, degree, driven):
+    """In units of the scales given. Its lithostatic pressure is a thousand times its stresses."""
+    speed, viscosity, density = length / time, stress * time, stress * time**2 / length**2
+    thermal = {
+        "expansivity": 3e-7 * degree,
+        "conductivity": 3 * degree / (stress * length * speed),
+        "heat_capacity": 1e3 * degree / speed**2,
+    }
+    creep = {
+        "viscosity": 1e17 / viscosity,
+        "reference_rate": 1e-15 * time,
+        "exponent": 3,
+        "activation_energy": 1e5 / (8.314 * degree),
+    }
+    pulled = {"right": {"velocity": [1e-13 / speed, None]}, "top": "open"}
+    return run_model(
+        mesh={"size": [2e5 / length, 1e5 / length], "cells": [12, 8]},
+        flow={
+            "gravity": 10 * time / speed,
+            "gas_constant": 1,
+            "walls": pulled if driven else {},
+            "viscosity": {"maximum": 1e23 / viscosity},
+        },
+        heat={"initial": f"{600 / degree} + {1e-2 * length / degree} * depth", "walls": {}},
+        materials={
+            "mantle": {"density": 3300 / density, "creep": creep, **thermal},
+            "blob": {
+                "region": {"centre": [7e4 / length, 6e4 / length], "radius": 2.5e4 / length},
+                "density": 3310 / density,
+                "viscosity": 1e22 / viscosity,
+                "plasticity": {"cohesion": 1e5 / stress, "friction": 0.002, "blend": "harmonic"},
+                **thermal,
+            },
+        },
+        time={"mode": "transient", "max_steps": 3},
+    )
+
+
+@pytest.mark.parametrize("driven", [False, True])
+def test_si_and_dimensionless_agree_to_the_iteration(driven):
+    si, scaled = lithosphere(1, 1, 1, 1, driven), lithosphere(1e5, 3e6, 7e14, 1300, driven)
+    assert si.history["time"] / 7e14 == pytest.approx(scaled.history["time"], rel=1e-5)
+    assert si.history["vrms"] * 7e9 == pytest.approx(scaled.history["vrms"], rel=1e-5)
+    assert si.fields["pressure"].max() > 1000 * si.diagnostics["stress_mean"]
+    for count in ("stokes_solves", "stokes_iterations"):
+        assert si.summary["solver"][count] == scaled.summary["solver"][count]

@@ -1,0 +1,23 @@
+"""Each kind of measure."""
+
+import pytest
+from support.runs import run_model
+
+
+def test_measures():
+    bar = "abs(z - 0.5 - 0.5 * (x - 0.5)) < 0.02"
+    result = run_model(
+        mesh={"cells": [20, 20]},
+        materials={"rest": {}, "waist": {"region": "abs(x - 0.5) < 0.1 + (z - 0.4)^2"}},
+        measures={
+            "average": "x * z",
+            "largest": {"kind": "max", "of": "waist"},
+            "probe": {"kind": "point", "of": "x^2 + z", "at": [0.31, 0.2]},
+            "width": {"kind": "narrowest", "of": "waist", "lower": [0, 0], "upper": [1, 1]},
+            "slope": {"kind": "dip", "of": bar},
+        },
+    )
+    expected = {"average": 0.25, "largest": 1, "probe": 0.2961, "width": 0.2, "slope": 26.565}
+    assert {name: result.diagnostics[name] for name in expected} == pytest.approx(
+        expected, rel=5e-3
+    )

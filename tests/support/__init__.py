@@ -1,0 +1,1 @@
+"""All the code that tests share. No test module imports another."""
