@@ -1,6 +1,5 @@
 import os
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -20,14 +19,6 @@ def pytest_configure():
     cores = sorted(os.sched_getaffinity(0))
     if worker and int(count) == len(cores):
         os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    lines = Path(__file__).with_name("thorough.txt").read_text().splitlines()
-    for item in items:
-        if any(line in item.nodeid for line in lines if not line.startswith("#")):
-            item.add_marker("thorough")
 
 
 @pytest.fixture(autouse=True)

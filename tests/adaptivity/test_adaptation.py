@@ -5,6 +5,7 @@ import pytest
 import pyvista
 import xarray
 from support.folders import results_of
+from support.marks import thorough, thorough_among
 from support.runs import run_case, run_model, solve_flow
 
 import gpugeo
@@ -96,7 +97,7 @@ def test_refinement_stops_at_the_budget_or_at_memory_with_a_warning(monkeypatch,
         assert 300 < adapted_to_blob(**asked, max_level=9).summary["cells"] < 1000
 
 
-@pytest.mark.parametrize("method", ["octree", "remesh"])
+@pytest.mark.parametrize("method", ["octree", thorough("remesh")])
 def test_the_mesh_follows_a_moving_blob_and_keeps_its_heat(method):
     adapt = {
         "method": method,
@@ -123,6 +124,7 @@ def test_the_mesh_follows_a_moving_blob_and_keeps_its_heat(method):
     assert np.sum(np.hypot(x - 0.6, z - 0.6) < 0.1) > 4 * np.sum(np.hypot(x - 0.3, z - 0.6) < 0.1)
 
 
+@pytest.mark.thorough
 def test_an_adaptive_run_follows_a_fine_uniform_one():
     settings = "params.rayleigh=1e5", "time.mode=transient", "time.end=0.01"
     uniform = run_case("blankenbach_1b", *settings, "mesh.cells=[32,32]")
@@ -180,7 +182,7 @@ STEPS = [
 ]
 
 
-@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("name", thorough_among(MOVING, "remeshed"))
 def test_a_moving_mesh_resumes_bit_for_bit_and_exports(name):
     words = ["run", *MOVING[name], *STEPS, "heat.heating=3e4 * (x > 0.7)"]
     assert main([*words, "time.max_steps=8", "output.dir=alone", "threads=1"]) == 0

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from support.commands import COMMAND, command
 from support.folders import files_of, rows_of
+from support.marks import thorough
 from support.runs import run_case
 
 from gpugeo.cli.job import _least_busy_gpu
@@ -26,7 +27,7 @@ def collected(capsys, *words):
     return list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
 
 
-@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+@pytest.mark.parametrize("launcher", ["basic", thorough("joblib"), thorough("submitit_local")])
 def test_each_launcher_gives_the_lone_runs_results(capsys, launcher):
     words = [
         "run",
@@ -49,6 +50,7 @@ def test_each_launcher_gives_the_lone_runs_results(capsys, launcher):
     assert Path("out/sweep.png").exists()
 
 
+@pytest.mark.thorough
 def test_a_bad_job_and_a_killed_one_leave_every_good_result_once(capsys):
     steps = [
         "time.mode=transient",
@@ -78,6 +80,7 @@ def test_a_bad_job_and_a_killed_one_leave_every_good_result_once(capsys):
     )
 
 
+@pytest.mark.thorough
 def test_other_settings_never_pass_for_finished_jobs_and_text_stays_text(capsys):
     words = ["run", "-m", "case=solcx", "output=minimal", "output.dir=out", "description='=1+1'"]
     assert command(*words[:-1], "description='=1+1',b", "mesh.cells=[2,2]").returncode == 0

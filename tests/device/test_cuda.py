@@ -6,6 +6,7 @@ import threading
 import numpy as np
 import pytest
 from scipy.interpolate import interp1d
+from support.marks import thorough, thorough_among
 from support.runs import assert_same_run, run_case, run_model, small_version, summary_of
 
 import gpugeo
@@ -24,7 +25,7 @@ def on_both(run):
     return on_gpu, on_cpu
 
 
-@pytest.mark.parametrize("case", choices("case"))
+@pytest.mark.parametrize("case", thorough_among(choices("case"), "geoflow", "slab_detachment"))
 def test_every_case_matches_the_cpu(any_gpu, case):
     on_gpu, on_cpu = on_both(
         lambda device: run_case(case, *small_version(case), f"device={device}")
@@ -96,7 +97,9 @@ def test_results_do_not_depend_on_the_order_of_threads_or_on_a_restart(emulated)
     assert_same_run(resumed, alone, 0)
 
 
-@pytest.mark.parametrize(("dim", "curved"), GEOMETRIES)
+@pytest.mark.parametrize(
+    ("dim", "curved"), [pair if pair == (2, False) else thorough(*pair) for pair in GEOMETRIES]
+)
 def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu, monkeypatch, dim, curved):
     monkeypatch.setattr("gpugeo.verification.self_check.GEOMETRIES", [(dim, curved)])
     emulated.reset(sanitise=True)

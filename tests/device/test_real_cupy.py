@@ -16,6 +16,7 @@ from support import emulator
 from support.emulator.launching import RawKernel
 from support.emulator.machine import Graph
 from support.emulator.surface import MemoryPool
+from support.marks import thorough
 from support.paths import ROOT
 from support.runs import small_version
 
@@ -141,7 +142,7 @@ def test_the_self_check_runs_every_kernel(exercised):
     assert exercised[1] == declared >= HOT
 
 
-@pytest.mark.parametrize("share", ["in turn", "all"])
+@pytest.mark.parametrize("share", ["in turn", thorough("all")])
 def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share):
     seen, turns = set(), cycle(ARCHITECTURES)
     for file, precision, constants in exercised[0].specialisations():
@@ -153,11 +154,13 @@ def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share
     assert seen == exercised[1]
 
 
+@pytest.mark.thorough
 def test_the_model_of_gpu_speed_names_kernels_that_compile():
     for cost in COSTS.values():
         assert cost.kernel in cubins.compile_for("sm_80", cost.file, cost.precision, cost.constants)
 
 
+@pytest.mark.thorough
 def test_hot_kernels_do_not_spill_in_an_ensemble(exercised):
     """Their arguments then take registers, and do not lie in constant memory."""
     seen, turns = set(), cycle(ARCHITECTURES)

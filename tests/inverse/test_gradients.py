@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from support.marks import thorough
 from support.paths import ROOT
 from support.runs import run_model
 
@@ -147,7 +148,7 @@ def test_bad_inputs_are_named():
             run(**inputs)
 
 
-@pytest.mark.parametrize("example", ["recover_viscosity", "recover_temperature"])
+@pytest.mark.parametrize("example", ["recover_viscosity", thorough("recover_temperature")])
 def test_the_examples_cut_their_misfit(example):
     assert runpy.run_path(str(ROOT / "examples" / f"{example}.py"))["reduction"] > 100
 

@@ -69,7 +69,8 @@ def obey(line):
 @pytest.mark.parametrize(
     "page",
     [
-        *(pytest.param(p, marks=needs_mpi) for p in ("README.md", "docs/tutorial.md")),
+        pytest.param("README.md", marks=needs_mpi),
+        pytest.param("docs/tutorial.md", marks=[needs_mpi, pytest.mark.thorough]),
         "docs/gradients.md",
     ],
 )

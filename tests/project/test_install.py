@@ -29,6 +29,7 @@ def test_the_wheel_runs_a_case_on_its_own(tmp_path):
     assert command(*TINY, env=environment).returncode == 0
 
 
+@pytest.mark.thorough
 def test_with_no_compiler_on_path_the_extra_serves():
     result = command(*TINY, "output.dir=zig", env=os.environ | {"PATH": "", "CXX": ""})
     assert result.returncode == 0, result.stderr
@@ -43,6 +44,7 @@ def test_with_no_compiler_at_all_the_error_names_the_extra(monkeypatch):
         find_compiler()
 
 
+@pytest.mark.thorough
 def test_the_cache_survives_races_and_damage(tmp_path):
     environment = os.environ | {"GPUGEO_CACHE": str(tmp_path / "cache")}
     racers = [subprocess.Popen([*COMMAND, *TINY], env=environment) for _ in range(2)]

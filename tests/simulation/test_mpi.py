@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from support.folders import rows_of
+from support.marks import thorough
 from support.models import EVERYTHING, WEATHERED, WITH_FIELDS, overturn
 from support.ranks import finish, launch, needs_mpi, result_in, run_on
 from support.runs import (
@@ -41,7 +42,7 @@ def assert_ranks_agree(ranks, runs):
         assert counts[0] == pytest.approx(counts[1], rel=0.1), words
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, thorough(3)])
 def test_every_shipped_case_agrees_with_one_rank(ranks):
     """Each on two ranks or on three. Neighbours in the list are much alike."""
     assert_ranks_agree(
@@ -49,6 +50,7 @@ def test_every_shipped_case_agrees_with_one_rank(ranks):
     )
 
 
+@pytest.mark.thorough
 def test_meshes_with_distributed_coarse_levels_agree():
     steps = "time.mode=transient", "time.max_steps=1"
     runs = [
@@ -67,14 +69,17 @@ def test_emulated_gpus_exchange_through_the_host():
     assert_same_run(shared, run_case(*words), 1e-6)
 
 
+@pytest.mark.thorough
 def test_a_rank_may_own_no_cell():
     assert_ranks_agree(
         3, [["tosi_1", *small_version("tosi_1"), f"mesh.cells=[{n},1]"] for n in (2, 3)]
     )
 
 
-@pytest.mark.parametrize("words", [STEPPING, ADAPTING], ids=["uniform", "adapting"])
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize(
+    "words", [pytest.param(STEPPING, id="uniform"), thorough(ADAPTING, id="adapting")]
+)
+@pytest.mark.parametrize("ranks", [1, thorough(3)])
 def test_a_run_saved_on_two_ranks_resumes_on_any_number(words, ranks):
     assert main(["run", *words, "time.max_steps=5", "output.dir=alone"]) == 0
     finish(launch(2, *COMMAND, "run", *words, "time.max_steps=3", "output.dir=moved"))
@@ -82,6 +87,7 @@ def test_a_run_saved_on_two_ranks_resumes_on_any_number(words, ranks):
     assert_same_run(result_in("moved"), result_in("alone"), 1e-5)
 
 
+@pytest.mark.thorough
 def test_killing_one_rank_ends_all_and_the_run_resumes():
     words = ["run", *STEPPING, "output.checkpoint_every=3", "time.max_steps=40"]
     process = launch(2, *COMMAND, *words, "output.dir=killed")
@@ -100,7 +106,7 @@ def test_killing_one_rank_ends_all_and_the_run_resumes():
 @pytest.mark.parametrize(
     ("override", "status", "text"),
     [
-        ("mesh.celsl=[4,4]", 2, "mesh.celsl"),
+        thorough("mesh.celsl=[4,4]", 2, "mesh.celsl"),
         ("solver.max_iterations=2", 1, "did not converge"),
         # Only the last rank has cells there.
         ("heat.initial=log(1.8 - x - z)", 2, "heat.initial"),
@@ -113,6 +119,7 @@ def test_a_failure_gives_one_message(override, status, text):
     assert "Traceback" not in errors
 
 
+@pytest.mark.thorough
 def test_no_particle_is_lost_at_a_border_or_a_restart():
     ring = {"mesh": {"shape": "annulus", "radii": [1, 2], "cells": [12, 3]}, "adapt": None}
     ring["materials"] = {"fluid": {}, "blob": {"region": "x + z > 1.5", "density": 1}}

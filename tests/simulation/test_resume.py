@@ -30,6 +30,7 @@ def start_until(words, folder, rows):
     return process
 
 
+@pytest.mark.thorough
 def test_killed_at_random_moments_it_ends_bit_for_bit_the_same():
     assert main(["run", *STEPPING, "time.max_steps=150", "output.dir=alone"]) == 0
     chance, words = random.Random(5), ["run", *STEPPING, "time.max_steps=150", "output.dir=killed"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.marks import thorough
 from support.norms import relative_error
 from support.runs import run_case, solve_flow
 
@@ -32,7 +33,7 @@ def test_a_jump_inside_cells_costs_about_twice_the_iterations():
 
 @pytest.mark.parametrize(
     ("n", "count", "contrast", "limit"),
-    [(16, 4, 1e4, 36), (32, 4, 1e4, 30), (16, 8, 1e6, 85), (32, 8, 1e6, 52)],
+    [(16, 4, 1e4, 36), (32, 4, 1e4, 30), (16, 8, 1e6, 85), thorough(32, 8, 1e6, 52)],
 )
 def test_sinkers(n, count, contrast, limit):
     settings = f"params.count={count}", f"params.contrast={contrast}"

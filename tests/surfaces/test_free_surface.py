@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import pyvista
+from support.marks import thorough
 from support.models import WEATHERED
 from support.runs import assert_same_surfaces, grid, run_case, run_model, summary_of
 
@@ -27,7 +28,7 @@ def stepped(end, count):
     return {"mode": "transient", "end": end, "step": end / count}
 
 
-@pytest.mark.parametrize(("dim", "cells"), [(2, 32), (3, 8)])
+@pytest.mark.parametrize(("dim", "cells"), [(2, 32), thorough(3, 8)])
 def test_slivers_cost_no_iterations_and_stir_nothing(dim, cells):
     stirred = {
         "gravity": 1,
@@ -210,6 +211,7 @@ def test_all_of_it_resumes_bit_for_bit_and_is_exported():
     assert topography["topography"].max() == result.diagnostics["topography_max"]
 
 
+@pytest.mark.thorough
 def test_all_of_it_runs_on_a_gpu(any_gpu):
     model = WEATHERED | {"time": WEATHERED["time"] | {"max_steps": 1}, "adapt": None}
     assert_same_surfaces(gpugeo.run(model | {"device": "cuda"}), gpugeo.run(model), 1e-6)

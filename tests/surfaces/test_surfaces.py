@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.marks import thorough_among
 from support.norms import flow_errors
 from support.runs import run_model
 
@@ -110,7 +111,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.parametrize("name", thorough_among(SHAPES, "noise"))
 def test_each_shape_has_its_volume(name):
     dim, surface, volume, tolerance = SHAPES[name]
     assert volume_of(dim, 8 if dim == 3 else 16, spacing=1 / 32, **surface) == pytest.approx(

@@ -10,6 +10,7 @@ def test_time_stepping_reaches_the_steady_solvers_answer():
     assert stepped.diagnostics == pytest.approx(steady, rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.thorough
 def test_an_oscillating_instability_is_reported():
     with pytest.warns(UserWarning, match="unstable"):
         result = run_case("tosi_5a", "time.mode=steady", "mesh.cells=[24,24]")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.marks import thorough
 from support.runs import run_case
 
 import gpugeo
@@ -27,7 +28,7 @@ def test_halving_the_step_cuts_the_error_fourfold(case, settings, step):
 
 @pytest.mark.parametrize(
     ("key", "values", "stepping"),
-    [("time.courant", (0.1, 0.05), "courant"), ("time.tolerance", (4e-3, 1e-3), "error")],
+    [thorough("time.courant", (0.1, 0.05), "courant"), ("time.tolerance", (4e-3, 1e-3), "error")],
 )
 def test_variable_steps_are_second_order(key, values, stepping):
     reference = final_temperature("blankenbach_1a", "time.end=0.04", "time.step=5e-5")

@@ -1,6 +1,7 @@
 """Published answers from the shipped cases."""
 
 import pytest
+from support.marks import thorough_among
 from support.runs import run_case
 
 import gpugeo
@@ -16,7 +17,19 @@ def test_every_case_has_reference_values():
     assert sorted(references()) == choices("case")
 
 
-@pytest.mark.parametrize("case", QUICK)
+@pytest.mark.parametrize(
+    "case",
+    thorough_among(
+        QUICK,
+        "blankenbach_1b",
+        "blankenbach_1c",
+        "blankenbach_remeshed",
+        "busse_1a",
+        "shell_a1",
+        "tosi_1",
+        "tosi_3",
+    ),
+)
 def test_published_values(case):
     result = run_case(case)
     assert [
