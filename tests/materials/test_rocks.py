@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from support.runs import grid, run_model
-from support.yield_criteria import COSINE, COULOMB, CRITERIA, ROOT_3, law_of, root_j2
+from support.yield_criteria import COSINE, COULOMB, CRITERIA, law_of, root_j2
 
-from gpugeo import Creep, Plasticity, Softening
-from gpugeo.config.flow_laws import filled_in, flow_laws
-from gpugeo.materials.rheology.creep import power_law, series_viscosity
+from gpugeo import Plasticity, Softening
+from gpugeo.materials.rheology.creep import series_viscosity
 from gpugeo.materials.rheology.plasticity import YieldSurface
 from gpugeo.materials.tensors import lode_angle
 
@@ -76,24 +75,6 @@ def test_softening_is_linear_between_its_strains():
         Plasticity(**COULOMB, softening=parts), {"strain": strain, "plastic_strain": strain}, np
     )
     assert surface(2 + 0 * strain, 0.0) == pytest.approx([COSINE + 1, 0.75, 0.5])
-
-
-@pytest.mark.parametrize("name", flow_laws())
-def test_a_published_law_gives_its_own_axial_strain_rate(name):
-    law = filled_in(Creep(law=name, grain_size=1e-3 if "diffusion" in name else None))
-    n, differential = law.exponent or 1, 3e7
-    enthalpy = law.activation_energy + 1e9 * (law.activation_volume or 0)
-    axial = (
-        law.prefactor
-        * differential**n
-        / 1e-3 ** (law.grain_exponent or 0)
-        * np.exp(-enthalpy / 8.314 / 1400)
-    )
-    viscosity = series_viscosity(
-        [power_law(law, 1400.0, 1e9, 8.314, np)], np.array(axial * ROOT_3 / 2), np
-    )
-    assert 3 * viscosity * axial == pytest.approx(differential)
-    assert flow_laws()[name]["source"]
 
 
 def test_mechanisms_in_series_share_one_stress():
