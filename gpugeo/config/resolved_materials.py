@@ -34,6 +34,10 @@ class ResolvedMaterial:
     max_cell_contrast: float | None
 
     @property
+    def limits_contrast(self) -> bool:
+        return bool(self.max_contrast or self.max_cell_contrast)
+
+    @property
     def yields(self) -> bool:
         """Whether it has a yield stress, by `plasticity` or by the viscoplastic law."""
         is_viscoplastic = self.viscosity is not None and self.viscosity.yield_stress is not None

@@ -120,7 +120,9 @@ class MaterialOutputs:
 
     def viscosity(self, deformation: Deformation) -> Array:
         """Return the rock's viscosity (cells, points), as the plug-ins would have it."""
-        viscosity = self.rheology.viscosity(deformation)
+        return self._apply_plugins(self.rheology.viscosity(deformation), deformation)
+
+    def _apply_plugins(self, viscosity: Array, deformation: Deformation) -> Array:
         sources = self.model.sources
         if not sources.hooks.defines("viscosity"):
             return viscosity
@@ -141,6 +143,21 @@ class MaterialOutputs:
     def cell_viscosity(self, deformation: Deformation) -> Array:
         """Return the viscosity (cells, points) of the equations, with cut cells made softer."""
         return self.rheology.spread_over_cut_cells(self.viscosity(deformation))
+
+    def cell_viscosity_near(self, base: Deformation) -> Callable[[Deformation], Array]:
+        """Return `cell_viscosity` as a function of one point, for Newton's method to differentiate.
+
+        The limits on the contrast are frozen as they are at `base`. They tie a point's viscosity to
+        that of others, which the Jacobian cannot represent; taken for the point's own dependence,
+        that makes the method diverge.
+        """
+        limits = self.rheology.contrast_limits(base)
+
+        def law(deformation: Deformation) -> Array:
+            in_rock = self._apply_plugins(self.rheology.viscosity(deformation, limits), deformation)
+            return self.rheology.spread_over_cut_cells(in_rock)
+
+        return law
 
     def _average(
         self,

@@ -54,7 +54,7 @@ class LinearisedFlow:
         self._jacobian = stokes.jacobian if stokes.nonlinear else None
         if self._jacobian:
             deformation = stokes.deformation(self._rhs, state.flow, with_tensor=True)
-            law = self._rhs.materials.cell_viscosity
+            law = self._rhs.materials.cell_viscosity_near(deformation)
             self._jacobian.update(law, deformation, self._viscosity, damping=self._rhs.damping)
 
     def __call__(self, disturbance: Array) -> FlowResponse:

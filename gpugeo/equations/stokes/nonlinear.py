@@ -196,7 +196,7 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
             direction = deformation.tensor / deformation.strain_rate * trust
         assert solver.preconditioner_state is not None
         jacobian.update(
-            rhs.materials.cell_viscosity,
+            rhs.materials.cell_viscosity_near(deformation),
             deformation,
             iteration.viscosity,
             (1 - blend) * direction,

@@ -10,8 +10,8 @@ from gpugeo.config.sections.particles import Composition
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.materials.law import STRAIN_RATE, combined_reads
-from gpugeo.materials.rheology.composite import CompositeRheology
-from gpugeo.materials.rheology.limits import limited_viscosity, require_usable
+from gpugeo.materials.rheology.composite import CompositeRheology, Viscosities
+from gpugeo.materials.rheology.limits import ContrastLimits, require_usable, require_usable_law
 from gpugeo.materials.state import ALL_CELLS, Cells, Deformation, MaterialInputs
 from gpugeo.materials.tensors import invariant
 
@@ -106,13 +106,31 @@ class MixedRheology:
     def _compliance_in(self, part: _Part) -> Array | None:
         return None if self.compliance is None else self.compliance[part.cells]
 
-    def viscosity(self, deformation: Deformation) -> Array:
+    def _viscosities(self, part: _Part, deformation: Deformation, yields: bool) -> Viscosities:
+        in_part = deformation.in_cells(part.cells)
+        return part.rheology(part.inputs, in_part, self._compliance_in(part), yields)
+
+    def contrast_limits(self, deformation: Deformation) -> list[ContrastLimits]:
+        """Return the bounds that each material's limits on the contrast set in this deformation."""
+        limits = []
+        for part in self._parts:
+            own = ContrastLimits()
+            if part.material.limits_contrast:
+                viscosity = self._viscosities(part, deformation, yields=True).effective
+                own = ContrastLimits.of(part.material, viscosity, self._space.device)
+            limits.append(own)
+        return limits
+
+    def viscosity(
+        self, deformation: Deformation, limits: Sequence[ContrastLimits] | None = None
+    ) -> Array:
         """Return the rock's viscosity (cells, points), which the caller must not write to.
 
-        A cell with no rock has the least viscosity of the others.
+        A cell with no rock has the least viscosity of the others. `limits` takes the place of the
+        `contrast_limits` of this deformation itself.
         """
         if not self._is_linear:
-            return self._averaged_viscosity(deformation, yields=True)
+            return self._averaged_viscosity(deformation, yields=True, limits=limits)
         if self._linear_viscosity is None:
             self._linear_viscosity = self._averaged_viscosity(deformation, yields=True)
         return self._linear_viscosity
@@ -121,17 +139,23 @@ class MixedRheology:
         """Return the viscosity (cells, points) that the rock would have if it did not yield."""
         return self._averaged_viscosity(deformation, yields=False)
 
-    def _averaged_viscosity(self, deformation: Deformation, yields: bool) -> Array:
+    def _averaged_viscosity(
+        self, deformation: Deformation, yields: bool, limits: Sequence[ContrastLimits] | None = None
+    ) -> Array:
         xp = self._xp
         transform, inverse = self._averaging_functions()
         terms = []
         last_checked = None
-        for part in self._parts:
-            in_part = deformation.in_cells(part.cells)
-            viscosities = part.rheology(part.inputs, in_part, self._compliance_in(part), yields)
-            limited = limited_viscosity(part.material, viscosities, part.inputs)
-            terms.append((part, transform(limited)))
-            last_checked = viscosities.of_law
+        for index, part in enumerate(self._parts):
+            viscosities = self._viscosities(part, deformation, yields)
+            if viscosities.of_law is not None:
+                require_usable_law(part.material, viscosities.of_law, part.inputs)
+                last_checked = viscosities.of_law
+            if limits is None:
+                own = ContrastLimits.of(part.material, viscosities.effective, self._space.device)
+            else:
+                own = limits[index]
+            terms.append((part, transform(own.apply(viscosities.effective, xp))))
         viscosity = inverse(self._volume_average(terms))
         rock_fraction = self._inputs.state.rock_fraction
         if rock_fraction is not None:
