@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
+from gpugeo.inputs.formulas import Formulas
 from hypothesis import given
 from hypothesis import strategies as st
 from support.meshes import box_mesh
@@ -11,7 +12,6 @@ from support.meshes import box_mesh
 import gpugeo
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.fem.space import Space
-from gpugeo.inputs.formulas import Formulas
 from gpugeo.mesh.lattice import Box
 
 X = np.array([0.25, 0.5, 2.0])

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gpugeo.timestepping.surface_motion import advected
 from support.marks import thorough_among
 from support.norms import flow_errors
 from support.runs import run_model
@@ -13,7 +14,6 @@ from gpugeo.surfaces.level_set import LevelSet
 from gpugeo.surfaces.marker_surface import unit
 from gpugeo.surfaces.remeshing import Resolution, remesh_surface
 from gpugeo.surfaces.shapes import initial_surface
-from gpugeo.timestepping.surface_motion import advected
 
 TWO = {"rest": {}, "body": {}}
 
