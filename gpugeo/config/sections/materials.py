@@ -69,6 +69,14 @@ class Creep:
     activation_volume: float | None = key(None, "V. P is lithostatic.", unit="m3/mol")
     temperature_offset: float = key(0.0, "T plus this is absolute.", unit="K")
     scale: float = key(1.0, "Multiplies the viscosity at a given strain rate.", check=POSITIVE)
+    peierls_stress: float | None = key(
+        None,
+        "Makes it Peierls creep: E + P V is multiplied by (1 - (stress / this)^p)^q.",
+        check=POSITIVE,
+        unit="Pa",
+    )
+    peierls_p: float = key(0.5, "p.", check=Check(lambda p: 0 < p <= 1, "above 0, and at most 1"))
+    peierls_q: float = key(1.0, "q.", check=Check(lambda q: 1 <= q <= 2, "from 1 to 2"))
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:

@@ -6,7 +6,8 @@ SI units a prefactor can be beyond the range of float64.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from gpugeo.config.flow_laws import filled_in
 from gpugeo.config.sections.materials import Creep
@@ -23,6 +24,8 @@ from gpugeo.materials.state import MaterialInputs
 SERIES_ITERATIONS = 7
 """Of Newton's method for mechanisms in series. It starts within a factor of their number of the
 rate, and converges quadratically, so that this many reach rounding."""
+BISECTIONS = 11
+"""These bring a law that is not convex within the reach of Newton's method."""
 LARGEST_LOG_STIFFENING = 200.0
 """Cold stiffens a rock by at most e to this power: at absolute zero it is rigid, but finitely."""
 LOWEST_TEMPERATURE = 1e-30
@@ -31,6 +34,9 @@ LOWEST_TEMPERATURE = 1e-30
 
 class CreepLaw(Law, ABC):
     """A mechanism of creep. One that does not read the strain rate is linear."""
+
+    is_convex = True
+    """Whether ln(rate) is convex in ln(stress), so that Newton's method alone converges"""
 
     @abstractmethod
     def log_rate(self, log_stress: Array, inputs: MaterialInputs) -> Array:
@@ -96,6 +102,60 @@ class PowerLawCreep(CreepLaw):
         return (log_rate - self._log_rate_at_unit_stress(inputs)) / self._exponent
 
 
+class PeierlsCreep(PowerLawCreep):
+    """rate = A stress^n exp(-(E + P V) / (R T) (1 - (stress / peierls_stress)^p)^q).
+
+    This is low-temperature plasticity, in which the stress lowers the barrier to dislocation glide.
+    Past the Peierls stress the barrier goes on falling, so that the rate stays smooth.
+    """
+
+    NEWTON_STEPS = 4
+    """After the bisections, these invert the law to rounding."""
+
+    def __init__(self, section: Creep, gas_constant: float) -> None:
+        super().__init__(section, gas_constant)
+        assert section.peierls_stress is not None
+        self.reads |= {STRAIN_RATE}
+        self.is_convex = section.peierls_q == 1
+        # A laboratory's differential stress is sqrt(3) times the invariant.
+        to_invariant = 1 / math.sqrt(3) if section.convention == "uniaxial" else 1.0
+        self._log_peierls_stress = math.log(section.peierls_stress * to_invariant * section.scale)
+
+    @once_per_inputs
+    def _barrier(self, inputs: MaterialInputs) -> Array:
+        """Return (E + P V) / (R T), which is the barrier under no stress."""
+        return inputs.xp.maximum(self._activation(inputs), 0.0)
+
+    def _relative_stress(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        """Return (stress / peierls_stress)^p."""
+        return inputs.xp.exp(self._section.peierls_p * (log_stress - self._log_peierls_stress))
+
+    def log_rate(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        remaining = 1 - self._relative_stress(log_stress, inputs)
+        remaining = remaining * inputs.xp.abs(remaining) ** (self._section.peierls_q - 1)
+        return self._log_prefactor + self._exponent * log_stress - self._barrier(inputs) * remaining
+
+    def stress_exponent(self, log_stress: Array, inputs: MaterialInputs) -> Array:
+        p = self._section.peierls_p
+        q = self._section.peierls_q
+        relative = self._relative_stress(log_stress, inputs)
+        lowering = p * q * relative * inputs.xp.abs(1 - relative) ** (q - 1)
+        return self._exponent + self._barrier(inputs) * lowering
+
+    def log_stress(self, log_rate: Array, inputs: MaterialInputs) -> Array:
+        xp = inputs.xp
+        # The barrier vanishes at the Peierls stress, so the answer lies between that stress and
+        # the one which the bare power law needs.
+        with_no_barrier = (log_rate - self._log_prefactor) / self._exponent
+        low = xp.minimum(with_no_barrier, self._log_peierls_stress)
+        high = xp.maximum(with_no_barrier, self._log_peierls_stress)
+        log_stress = _bisect(lambda trial: self.log_rate(trial, inputs) - log_rate, low, high, xp)
+        for _ in range(self.NEWTON_STEPS):
+            excess = self.log_rate(log_stress, inputs) - log_rate
+            log_stress = log_stress - excess / self.stress_exponent(log_stress, inputs)
+        return log_stress
+
+
 class LinearCreep(CreepLaw):
     """rate = fluidity stress / 2: all the linear elements of a rheology, as one mechanism."""
 
@@ -114,7 +174,8 @@ class LinearCreep(CreepLaw):
 
 def creep_law(section: Creep, gas_constant: float) -> CreepLaw:
     """Return the law that a `creep` section describes."""
-    return PowerLawCreep(filled_in(section), gas_constant)
+    kind = PeierlsCreep if section.peierls_stress else PowerLawCreep
+    return kind(filled_in(section), gas_constant)
 
 
 def _log_prefactor(section: Creep, n: float) -> float:
@@ -138,12 +199,37 @@ def series_viscosity(laws: Sequence[CreepLaw], strain_rate: Array, inputs: Mater
     for law in laws[1:]:
         log_stress = xp.minimum(log_stress, law.log_stress(log_rate, inputs))
     if len(laws) > 1:
-        for _ in range(SERIES_ITERATIONS):
-            shares = [xp.exp(law.log_rate(log_stress, inputs) - log_rate) for law in laws]
-            total = sum(shares)
-            slope = sum(
-                law.stress_exponent(log_stress, inputs) * share
-                for law, share in zip(laws, shares, strict=True)
-            )
-            log_stress = log_stress - xp.log(total) * total / slope
+        log_stress = _shared_log_stress(laws, log_rate, log_stress, inputs)
     return xp.exp(log_stress - log_rate) / 2
+
+
+def _shared_log_stress(
+    laws: Sequence[CreepLaw], log_rate: Array, of_weakest: Array, inputs: MaterialInputs
+) -> Array:
+    """Return ln(stress) of laws in series, given that of the weakest alone, which is larger."""
+    xp = inputs.xp
+
+    def shares_of_rate(log_stress: Array) -> list[Array]:
+        return [xp.exp(law.log_rate(log_stress, inputs) - log_rate) for law in laws]
+
+    log_stress = of_weakest
+    if not all(law.is_convex for law in laws):
+        low = of_weakest - math.log(len(laws))
+        log_stress = _bisect(lambda trial: sum(shares_of_rate(trial)) - 1, low, of_weakest, xp)
+    for _ in range(SERIES_ITERATIONS):
+        shares = shares_of_rate(log_stress)
+        total = sum(shares)
+        exponents = [law.stress_exponent(log_stress, inputs) for law in laws]
+        slope = sum(exponent * share for exponent, share in zip(exponents, shares, strict=True))
+        log_stress = log_stress - xp.log(total) * total / slope
+    return log_stress
+
+
+def _bisect(rising: Callable[[Array], Array], low: Array, high: Array, xp: Any) -> Array:
+    """Return roughly the root of a rising function between `low` and `high`, point by point."""
+    middle = (low + high) / 2
+    stride = (high - low) / 4
+    for _ in range(BISECTIONS):
+        middle = middle - xp.sign(rising(middle)) * stride
+        stride = stride / 2
+    return middle
