@@ -90,3 +90,28 @@ def test_a_result_and_a_stored_run_read_the_same():
     assert stored.summary == result.summary
     assert stored.history["vrms"].tolist() == result.history["vrms"].tolist()
     assert (stored.snapshot().arrays()["velocity_x"] == result.fields["velocity_x"]).all()
+
+
+@pytest.mark.parametrize(
+    "shape", [{"shape": "annulus", "cells": [24, 3]}, {"shape": "shell", "cells": [3, 2]}]
+)
+def test_the_radial_velocity_of_a_source(shape):
+    """A source at the centre gives u = 1 / r in an annulus, and 1 / r^2 in a shell."""
+    axes = "xz" if shape["shape"] == "annulus" else "xyz"
+    outflow = {"velocity": [f"{axis} / r^{len(axes)}" for axis in axes]}
+    result = run_model(
+        units="si",
+        mesh=shape | {"radii": [2, 3]},
+        flow={"walls": {"bottom": outflow, "top": "open"}},
+        measures={"flux": f"radial_velocity * r^{len(axes) - 1}"},
+    )
+    radius = sum(result.fields[axis] ** 2 for axis in axes) ** 0.5
+    assert result.fields["radial_velocity"] == pytest.approx(radius ** (1 - len(axes)), rel=0.01)
+    assert result.diagnostics["flux"] == pytest.approx(1, rel=2e-3)
+    assert result.units["radial_velocity"] == "m/s"
+
+
+def test_a_box_has_no_radial_velocity():
+    assert "radial_velocity" not in run_model(**SHEAR).fields
+    with pytest.raises(gpugeo.InputError, match="unknown name 'radial_velocity'"):
+        run_model(**SHEAR, measures={"up": "radial_velocity"})

@@ -31,6 +31,19 @@ NODE_FIELDS: tuple[Quantity[PrimaryFields], ...] = (
         lambda fields: dict(zip(axis_names(len(fields.velocity)), fields.velocity, strict=True)),
         variable="velocity_{axis}",
     ),
+    Quantity(
+        "radial_velocity",
+        "m/s",
+        Location.NODES,
+        "Under radial gravity, the outward component of the velocity.",
+        lambda fields: (
+            sum(u * x for u, x in zip(fields.velocity, fields.position, strict=True))
+            / fields.xp.sqrt(sum(x * x for x in fields.position) + 1e-300)
+        ),
+        applies=lambda model: model.mesh.radial,
+        variable="radial_velocity",
+        reserved=False,
+    ),
 )
 """These are computed at the nodes for snapshots, and at the quadrature points for formulas."""
 
