@@ -21,6 +21,16 @@ def pytest_configure():
         os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, so that no worker is left alone with one at the end."""
+
+    def minutes(item):
+        marks = item.iter_markers("thorough")
+        return max((mark.kwargs.get("minutes", 0) for mark in marks), default=0)
+
+    items.sort(key=minutes, reverse=True)
+
+
 @pytest.fixture(autouse=True)
 def few_pixels(monkeypatch):
     monkeypatch.setattr("gpugeo.viz.section.PIXELS", 8000)

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-import pyvista
 import xarray
 from support.folders import results_of
-from support.marks import thorough, thorough_among
+from support.marks import thorough
 from support.runs import run_case, run_model, solve_flow
 
 import gpugeo
@@ -133,6 +132,7 @@ def test_an_adaptive_run_follows_a_fine_uniform_one():
         assert adaptive.diagnostics[name] == pytest.approx(uniform.diagnostics[name], rel=1e-2)
 
 
+@pytest.mark.thorough
 def test_blankenbach_1b_within_a_hundredth_of_a_percent():
     result = run_case("blankenbach_adaptive", "params.rayleigh=1e5")
     assert result.summary["cells"] <= 4000
@@ -141,6 +141,7 @@ def test_blankenbach_1b_within_a_hundredth_of_a_percent():
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("case", "cells", "where"),
     [
@@ -182,8 +183,11 @@ STEPS = [
 ]
 
 
-@pytest.mark.parametrize("name", thorough_among(MOVING, "remeshed"))
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", MOVING)
 def test_a_moving_mesh_resumes_bit_for_bit_and_exports(name):
+    import pyvista
+
     words = ["run", *MOVING[name], *STEPS, "heat.heating=3e4 * (x > 0.7)"]
     assert main([*words, "time.max_steps=8", "output.dir=alone", "threads=1"]) == 0
     assert main([*words, "time.max_steps=4", "output.dir=parted"]) == 0

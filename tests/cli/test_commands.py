@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 from support.commands import COMMAND, command
+from support.marks import thorough
 from support.runs import run_case, summary_of
 
 from gpugeo.cli.main import main
@@ -37,7 +38,7 @@ def test_the_folder_holds_what_scripts_rely_on(capsys):
     assert main(["run", "runs/tosi_2/config.yaml", "params.rayleigh=5"]) == 2
 
 
-@pytest.mark.parametrize("case", ["solcx", "sinkers"])
+@pytest.mark.parametrize("case", ["solcx", thorough("sinkers")])
 def test_a_flow_alone_has_a_picture_and_no_heat(case):
     cells = "mesh.cells=[4,4]" if case == "solcx" else "mesh.cells=[4,1,4]"
     assert main(["run", f"case={case}", cells, r"name=$\bad{$ <b>", "output.dir=out"]) == 0

@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 from support.commands import COMMAND, command
 from support.folders import files_of, rows_of
-from support.marks import thorough
 from support.runs import run_case
 
 from gpugeo.cli.job import _least_busy_gpu
@@ -27,7 +26,8 @@ def collected(capsys, *words):
     return list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
 
 
-@pytest.mark.parametrize("launcher", ["basic", thorough("joblib"), thorough("submitit_local")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
 def test_each_launcher_gives_the_lone_runs_results(capsys, launcher):
     words = [
         "run",

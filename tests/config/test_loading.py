@@ -94,6 +94,7 @@ def test_any_value_gives_a_model_or_a_message(key, value, in_file):
         )
 
 
+@pytest.mark.thorough
 @settings(max_examples=120, derandomize=True, deadline=None)
 @given(
     st.one_of(

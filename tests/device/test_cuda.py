@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 from scipy.interpolate import interp1d
-from support.marks import thorough, thorough_among
+from support.marks import quick_among, thorough
 from support.runs import assert_same_run, run_case, run_model, small_version, summary_of
 
 import gpugeo
@@ -25,7 +25,7 @@ def on_both(run):
     return on_gpu, on_cpu
 
 
-@pytest.mark.parametrize("case", thorough_among(choices("case"), "geoflow", "slab_detachment"))
+@pytest.mark.parametrize("case", quick_among(choices("case"), "solkz", "tosi_2", "van_keken_rt"))
 def test_every_case_matches_the_cpu(any_gpu, case):
     on_gpu, on_cpu = on_both(
         lambda device: run_case(case, *small_version(case), f"device={device}")
@@ -35,6 +35,7 @@ def test_every_case_matches_the_cpu(any_gpu, case):
     assert counts[0] == pytest.approx(counts[1], rel=0.1)
 
 
+@pytest.mark.thorough
 def test_the_steady_search_and_its_stability_check(any_gpu):
     settings = "tosi_4", "mesh.cells=[5,5]", "params.rayleigh=10"
     on_gpu, on_cpu = on_both(lambda device: run_case(*settings, f"device={device}"))
@@ -51,8 +52,8 @@ WALLS = {
 }
 
 
-@pytest.mark.parametrize("method", ["multigrid", "direct"])
-@pytest.mark.parametrize("walls", WALLS)
+@pytest.mark.parametrize("method", ["multigrid", thorough("direct")])
+@pytest.mark.parametrize("walls", quick_among(WALLS, "parts"))
 def test_walls_laws_and_python_functions(any_gpu, walls, method):
     table = interp1d([-1, 2], [0, 3])
     model = {
@@ -80,6 +81,7 @@ def test_walls_laws_and_python_functions(any_gpu, walls, method):
     assert_same_run(*on_both(lambda device: run_model(**model, device=device)), 1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("first", "second"), [("cuda", "cpu"), ("cpu", "cuda")])
 def test_a_checkpoint_resumes_on_the_other_device(any_gpu, first, second):
     settings = "tosi_5a", *small_version("tosi_5a")
@@ -89,6 +91,7 @@ def test_a_checkpoint_resumes_on_the_other_device(any_gpu, first, second):
     assert_same_run(resumed, run_case(*settings, "time.max_steps=4"), 1e-6)
 
 
+@pytest.mark.thorough
 def test_results_do_not_depend_on_the_order_of_threads_or_on_a_restart(emulated):
     settings = "blankenbach_2a", *small_version("blankenbach_2a"), "device=cuda"
     alone = run_case(*settings)
@@ -97,15 +100,15 @@ def test_results_do_not_depend_on_the_order_of_threads_or_on_a_restart(emulated)
     assert_same_run(resumed, alone, 0)
 
 
-@pytest.mark.parametrize(
-    ("dim", "curved"), [pair if pair == (2, False) else thorough(*pair) for pair in GEOMETRIES]
-)
+@pytest.mark.thorough(minutes=1)
+@pytest.mark.parametrize(("dim", "curved"), GEOMETRIES)
 def test_no_kernel_races_or_leaves_its_arrays(emulated, cpu, monkeypatch, dim, curved):
     monkeypatch.setattr("gpugeo.verification.self_check.GEOMETRIES", [(dim, curved)])
     emulated.reset(sanitise=True)
     assert [v for v in self_check(open_device("cuda"), cpu) if not v.passed] == []
 
 
+@pytest.mark.thorough
 def test_doctor(any_gpu, capsys, monkeypatch):
     monkeypatch.setattr("gpugeo.verification.self_check.GEOMETRIES", [(2, False)])
     assert main(["doctor", "--cells", "2"]) == 0
@@ -114,7 +117,7 @@ def test_doctor(any_gpu, capsys, monkeypatch):
     assert report.count("million unknowns/s") == report.count("```") == 2
 
 
-@pytest.mark.parametrize("case", ["solkz", "sinkers"])
+@pytest.mark.parametrize("case", ["solkz", thorough("sinkers")])
 def test_a_krylov_iteration_is_one_graph_and_one_synchronisation(emulated, case):
     flow = Problem(gpugeo.load(case, [*small_version(case), "device=cuda"])).flow
     loading, costs = flow.loading(None, 0.0), []
@@ -129,7 +132,9 @@ def test_a_krylov_iteration_is_one_graph_and_one_synchronisation(emulated, case)
         assert dear[counted] - cheap[counted] == many - few, counted
 
 
-@pytest.mark.parametrize(("case", "cells"), [("tosi_5a", [12, 10]), ("busse_1a", [5, 4, 5])])
+@pytest.mark.parametrize(
+    ("case", "cells"), [("tosi_5a", [12, 10]), thorough("busse_1a", [5, 4, 5])]
+)
 def test_no_field_crosses_in_a_step_and_output_leaves_on_its_own_stream(emulated, case, cells):
     uploads = []
 

@@ -8,8 +8,6 @@ from functools import reduce
 from itertools import cycle
 from types import ModuleType
 
-import cubins
-import cupy
 import pytest
 from kernel_costs import COSTS
 from support import emulator
@@ -27,6 +25,7 @@ from gpugeo.device.source import signatures
 from gpugeo.simulation import ranks
 from gpugeo.verification.self_check import self_check
 
+pytestmark = pytest.mark.thorough
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
 HOT = {
     *("add_stokes", "add_action", "add_pressure_force", "add_product", "multiply_rows"),
@@ -38,6 +37,8 @@ HOT = {
 
 def parameters_of(function):
     """Compiled functions give their signature only in their docstring."""
+    import cupy
+
     if isinstance(function, cupy.ufunc):
         return ["out"]
     try:
@@ -49,6 +50,8 @@ def parameters_of(function):
 
 def offered():
     """Each thing that the emulator offers, beside the real one."""
+    import cupy
+
     pending = [
         (name, fake, importlib.import_module(name)) for name, fake in emulator.modules().items()
     ]
@@ -104,6 +107,8 @@ def uses_in_the_product():
 
 
 def test_every_name_and_keyword_in_the_source_is_cupys():
+    import cupy
+
     uses = list(uses_in_the_product())
     assert len(uses) > 100
     for file, name, keywords in uses:
@@ -117,11 +122,13 @@ def test_every_name_and_keyword_in_the_source_is_cupys():
 
 
 def test_the_options_are_those_that_cupy_adds():
+    import cubins
+
     text = inspect.getsource(importlib.import_module("cupy.cuda.compiler"))
     assert all(f"'{option}'" in text for option in cubins.ADDED_BY_CUPY)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def exercised(tmp_path_factory):
     """A device that has run the self-check and every case, so it knows every specialisation."""
     device = CpuDevice(threads=1)
@@ -142,8 +149,10 @@ def test_the_self_check_runs_every_kernel(exercised):
     assert exercised[1] == declared >= HOT
 
 
-@pytest.mark.parametrize("share", ["in turn", thorough("all")])
+@pytest.mark.parametrize("share", [thorough("in turn", minutes=1), thorough("all", minutes=3)])
 def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share):
+    import cubins
+
     seen, turns = set(), cycle(ARCHITECTURES)
     for file, precision, constants in exercised[0].specialisations():
         for architecture in ARCHITECTURES if share == "all" else [next(turns)]:
@@ -154,15 +163,18 @@ def test_every_specialisation_compiles_and_no_hot_kernel_spills(exercised, share
     assert seen == exercised[1]
 
 
-@pytest.mark.thorough
 def test_the_model_of_gpu_speed_names_kernels_that_compile():
+    import cubins
+
     for cost in COSTS.values():
         assert cost.kernel in cubins.compile_for("sm_80", cost.file, cost.precision, cost.constants)
 
 
-@pytest.mark.thorough
+@pytest.mark.thorough(minutes=1)
 def test_hot_kernels_do_not_spill_in_an_ensemble(exercised):
     """Their arguments then take registers, and do not lie in constant memory."""
+    import cubins
+
     seen, turns = set(), cycle(ARCHITECTURES)
     for file, precision, constants in exercised[0].specialisations():
         for name, usage in cubins.compile_for(

@@ -23,6 +23,7 @@ def test_only_ala_balances_work_and_dissipation():
     assert ala.diagnostics["nu_top"] == pytest.approx(ala.diagnostics["nu_bottom"], rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_table_gives_the_formulas_state():
     depth = np.linspace(0, 1, 400)
     table = np.column_stack([depth, 3300 * np.exp(depth / 2), 0.091 * np.exp(depth / 2)])
@@ -54,6 +55,7 @@ def test_a_vortex_spins_up_at_second_order():
     assert errors[0] / errors[1] == pytest.approx(4, abs=0.7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("inertia", [0, 0.1])
 def test_rotating_onset(inertia):
     """Chandrasekhar's Ra = ((k^2 + pi^2)^3 + pi^2 Ta) / k^2, for rolls along y."""
@@ -106,6 +108,7 @@ def test_decay():
     assert np.abs(history["t_mean"] - exact).max() < 5e-4 * exact[-1]
 
 
+@pytest.mark.thorough
 def test_a_core_cools_at_the_rate_of_its_slowest_mode():
     """T = sin(k (1 - z)) exp(-k^2 t), where capacity radius k tan(k) = 3."""
     k = brentq(lambda k: 1.5 * 0.8 * k * math.tan(k) - 3, 0.1, 1.5)
@@ -136,6 +139,7 @@ def test_a_heavy_heated_core_under_a_shell_follows_its_ode():
     assert result.diagnostics["t_core"] == pytest.approx(exact, rel=2e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", ["king_ala", "heated_cavity"])
 def test_it_resumes_bit_for_bit_on_a_moving_mesh(case):
     words = case, "mesh.cells=[6,6]", "time.mode=transient", "time.max_steps=5"

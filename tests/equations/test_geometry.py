@@ -3,6 +3,7 @@
 import assess
 import numpy as np
 import pytest
+from support.marks import thorough, thorough_among
 from support.norms import flow_errors
 from support.runs import run_case, run_model, solve_flow
 
@@ -17,7 +18,7 @@ def at_each(function, coordinates):
 
 @pytest.mark.parametrize(("wall", "name"), [("free_slip", "FreeSlip"), ("no_slip", "ZeroSlip")])
 @pytest.mark.parametrize(
-    ("shape", "meshes"), [("annulus", ([32, 4], [64, 8])), ("shell", ([3, 2], [6, 4]))]
+    ("shape", "meshes"), [("annulus", ([32, 4], [64, 8])), thorough("shell", ([3, 2], [6, 4]))]
 )
 def test_orders_against_exact_flows(shape, meshes, wall, name):
     if shape == "annulus":
@@ -66,7 +67,7 @@ ROUND = {
 }
 
 
-@pytest.mark.parametrize("name", ROUND)
+@pytest.mark.parametrize("name", thorough_among(ROUND, "shell", "chunk"))
 def test_multigrid_and_direct_agree_within_curved_walls(name):
     model = {
         "mesh": {**ROUND[name], "radii": RADII},
@@ -122,7 +123,7 @@ def test_a_turning_wall_drives_couette_flow():
     assert fields["velocity_z"] == pytest.approx(4 / 3 * (1 - r**-2) * fields["x"], abs=1e-4)
 
 
-@pytest.mark.parametrize(("cells", "periodic"), [([15, 8], ["x"]), ([6, 5, 4], ["x", "y"])])
+@pytest.mark.parametrize(("cells", "periodic"), [([15, 8], ["x"]), thorough([6, 5, 4], ["x", "y"])])
 def test_a_periodic_box_does_not_care_where_its_join_is(cells, periodic):
     def fields(shift):
         phase = f"pi * (x - {2 * shift / cells[0]})"

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.marks import thorough
 from support.runs import run_case, run_model, summary_of
 from support.yield_criteria import CRITERIA, law_of
 
@@ -91,6 +92,7 @@ def test_newton_converges_quadratically_and_to_picards_answer():
     )
 
 
+@pytest.mark.thorough
 def test_the_harder_pair_of_spiegelman():
     result = run_case(
         "spiegelman", "mesh.cells=[64,16]", "params.inflow=5 mm/yr", "params.viscosity=1e24"
@@ -147,7 +149,7 @@ def lithosphere(length, stress, time, degree, driven):
     )
 
 
-@pytest.mark.parametrize("driven", [False, True])
+@pytest.mark.parametrize("driven", [thorough(False), True])
 def test_si_and_dimensionless_agree_to_the_iteration(driven):
     si, scaled = lithosphere(1, 1, 1, 1, driven), lithosphere(1e5, 3e6, 7e14, 1300, driven)
     assert si.history["time"] / 7e14 == pytest.approx(scaled.history["time"], rel=1e-5)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from support import exact
-from support.marks import thorough
 from support.norms import flow_errors
 
 import gpugeo
@@ -22,7 +21,8 @@ def test_orders_in_two_dimensions(case):
     assert np.log2(coarse / fine) == pytest.approx([3, 2], abs=0.1)
 
 
-@pytest.mark.parametrize(("beta", "sizes"), [thorough(1, (4, 8)), (20, (8, 16))])
+@pytest.mark.thorough
+@pytest.mark.parametrize(("beta", "sizes"), [(1, (4, 8)), (20, (8, 16))])
 def test_orders_for_burstedde(beta, sizes):
     flow, solution = exact.burstedde(beta)
     coarse, fine = (

@@ -1,5 +1,7 @@
 """The kernels against an independent assembly."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from support.meshes import box_mesh
@@ -30,6 +32,12 @@ def mesh(cpu, request):
     return box_mesh(cpu, [np.cumsum(random.uniform(0.05, 0.3, n + 1)) for n in request.param])
 
 
+@cache
+def viscous_matrix(mesh, degree):
+    """Several tests share it, since the oracle takes seconds to assemble it in 3-D."""
+    return Oracle(Space(mesh, degree)).viscous(viscosity)
+
+
 def test_stokes_operator(mesh):
     space = Space(mesh)
     operator, matrix = StokesOperator(space), Oracle(space).stokes(viscosity)
@@ -52,7 +60,7 @@ def test_stokes_operator(mesh):
 @pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-12), (np.float32, 3e-6)])
 def test_viscous_action_and_diagonal(mesh, degree, precision, tolerance):
     space = Space(mesh, degree)
-    matrix = Oracle(space).viscous(viscosity)
+    matrix = viscous_matrix(mesh, degree)
     operator = FormOperator(space, viscous_form(mesh.dim), precision)
     operator.set_coefficients([viscosity(space.points)])
     vector = RANDOM.normal(size=operator.size).astype(precision)
@@ -64,7 +72,7 @@ def test_viscous_action_and_diagonal(mesh, degree, precision, tolerance):
 def test_element_matrices(mesh, degree):
     space = Space(mesh, degree)
     matrices = ElementMatrices(space, viscous_form(mesh.dim))([viscosity(space.points)])
-    assert relative_error(assemble(space, matrices), Oracle(space).viscous(viscosity)) < 1e-12
+    assert relative_error(assemble(space, matrices), viscous_matrix(mesh, degree)) < 1e-12
 
 
 def test_transport_operator_with_upwinding(mesh):
@@ -97,7 +105,7 @@ def test_transport_operator_and_diagonal_without_upwinding(mesh):
 
 def test_every_coarse_level_is_the_galerkin_product(mesh):
     form, fine = viscous_form(mesh.dim), Space(mesh)
-    matrix = Oracle(fine).viscous(viscosity)
+    matrix = viscous_matrix(mesh, 2)
     transfers = levels_below(fine, 0)
     spaces = [fine, *(level.space for level in transfers)]
 

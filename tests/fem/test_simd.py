@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.marks import thorough
 from support.meshes import box_mesh
 from support.norms import relative_error
 
@@ -22,9 +23,9 @@ class WithLanes(CpuDevice):
 @pytest.mark.parametrize(
     ("lanes", "cells", "degree", "form"),
     [
-        (2, (5, 2, 2), 2, viscous_form),
+        thorough(2, (5, 2, 2), 2, viscous_form),
         (8, (19, 2, 2), 1, viscous_form),
-        (16, (35, 2, 1), 2, viscous_form),
+        thorough(16, (35, 2, 1), 2, viscous_form),
         (4, (11, 3), 2, viscous_form),
         (8, (19, 3), 2, transport_form),
     ],

@@ -25,6 +25,7 @@ def test_units_are_scaled_away():
     assert not model.erosion and not model.adapt
 
 
+@pytest.mark.thorough
 def test_a_layered_box_is_stretched(capsys):
     assert main(["convert", written(LAYERS, name="input.txt")]) == 0
     Path("converted.yaml").write_text(capsys.readouterr().out)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.legacy_files import BLANKENBACH, CAVITY, KEKEN, from_ini, written
+from support.marks import thorough
 from support.runs import assert_same_run, run_case, summary_of
 
 import gpugeo
@@ -23,12 +24,14 @@ def test_blankenbach():
     assert result.diagnostics["vrms"] == pytest.approx(42.864947, rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_the_cavity():
     found = run_case(written(CAVITY)).diagnostics
     extremes = [found[name] for name in ("u_min", "w_max", "w_min")]
     assert extremes == pytest.approx([-0.21404, 0.17957, -0.25380], rel=5e-3)
 
 
+@pytest.mark.thorough
 def test_van_keken():
     history = run_case(written(KEKEN)).history
     time, height = first_peak(history["time"], history["vrms"])
@@ -175,9 +178,9 @@ GRIDS = {
     [
         ("box", "gaia"),
         ("box", "gaia-ascii"),
-        ("cube", "gaia"),
-        ("annulus", "gaia-ascii"),
-        ("shell", "gaia"),
+        thorough("cube", "gaia"),
+        thorough("annulus", "gaia-ascii"),
+        thorough("shell", "gaia"),
     ],
 )
 def test_an_export_gives_a_grid_and_starts_a_run(shape, form):

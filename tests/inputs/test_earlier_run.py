@@ -1,6 +1,7 @@
 """An earlier run as the first temperature."""
 
 import pytest
+from support.marks import thorough
 from support.runs import run_case
 
 import gpugeo
@@ -14,7 +15,7 @@ import gpugeo
             ["mesh.cells=[12,12]"],
             ["mesh.cells=[7,9]", "adapt={criteria:[jump],max_cells:300}"],
         ),
-        ("annulus", ["mesh.cells=[48,6]"], ["mesh.cells=[61,7]"]),
+        thorough("annulus", ["mesh.cells=[48,6]"], ["mesh.cells=[61,7]"]),
     ],
 )
 def test_a_run_starts_from_an_earlier_one_on_another_mesh(case, first, second):

@@ -53,11 +53,13 @@ def test_the_example_is_its_formula_and_resumes(installed):
     assert_same_run(gpugeo.resume(part.folder, ["time.max_steps=4"]), whole, 0)
 
 
+@pytest.mark.thorough
 def test_the_example_on_a_gpu(installed, any_gpu):
     words = *THINNING, "time.max_steps=2"
     assert_same_run(run_case(*words, "device=cuda"), run_case(*words), 1e-6)
 
 
+@pytest.mark.thorough
 @needs_mpi
 def test_the_example_on_two_ranks(installed):
     words = *THINNING, "time.max_steps=2", "output.dir=shared", "output=minimal", "device=cpu"

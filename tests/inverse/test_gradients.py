@@ -2,17 +2,14 @@
 
 import runpy
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
-from support.marks import thorough
 from support.paths import ROOT
 from support.runs import run_model
 
 import gpugeo
 
-jax.config.update("jax_enable_x64", True)
+pytestmark = pytest.mark.thorough
 TIGHT = {"solver": {"tolerance": 1e-11}, "device": "cpu", "threads": 1}
 HEAT = {"initial": "1 - z + 0.2 * cos(pi * x) * sin(pi * z)"}
 YIELDING = {
@@ -65,7 +62,17 @@ MODELS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def jax():
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    return jax
+
+
 def misfit_of(run):
+    import jax.numpy as jnp
+
     def misfit(inputs):
         outputs = run(**inputs)
         warmth = outputs.get("temperature", 0.0)
@@ -79,7 +86,7 @@ def misfit_of(run):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_taylor(name):
+def test_taylor(jax, name):
     model, keys = MODELS[name]
     run = gpugeo.Differentiable(model | TIGHT)
     x, z = run.points[..., 0], run.points[..., -1]
@@ -107,7 +114,7 @@ def test_taylor(name):
         assert np.log2(remainders[0] / remainders[1]) == pytest.approx(2, abs=0.05), kind
 
 
-def test_the_function_is_the_run_and_checkpoints_change_nothing():
+def test_the_function_is_the_run_and_checkpoints_change_nothing(jax):
     model = CONVECTING | {"flow": {"rayleigh": 600}, "time": STEPS | {"step": 0.002}} | TIGHT
     whole, sparing = (gpugeo.Differentiable(model, memory) for memory in (1e9, 0))
     expected = run_model(**model).fields["temperature"].ravel()
@@ -121,7 +128,9 @@ def test_the_function_is_the_run_and_checkpoints_change_nothing():
     assert sparing._scheme.kept < whole._scheme.kept / 2
 
 
-def test_vmap_on_any_device(any_gpu):
+def test_vmap_on_any_device(jax, any_gpu):
+    import jax.numpy as jnp
+
     run = gpugeo.Differentiable(
         {"mesh": {"cells": [3, 3]}, "flow": {"force": [0, "x"]}, "device": "cuda"}
     )
@@ -148,7 +157,7 @@ def test_bad_inputs_are_named():
             run(**inputs)
 
 
-@pytest.mark.parametrize("example", ["recover_viscosity", thorough("recover_temperature")])
+@pytest.mark.parametrize("example", ["recover_viscosity", "recover_temperature"])
 def test_the_examples_cut_their_misfit(example):
     assert runpy.run_path(str(ROOT / "examples" / f"{example}.py"))["reduction"] > 100
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from support.marks import thorough
 from support.runs import grid, run_model
 from support.yield_criteria import COSINE, COULOMB, CRITERIA, law_of, root_j2
 
@@ -131,7 +132,7 @@ def test_maxwell_stress_builds_up_in_pure_shear(strength):
     assert result.history["stress_mean"] == pytest.approx(exact, rel=5e-3)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, thorough(3)])
 def test_elastic_stress_turns_with_the_flow(dim):
     """Jaumann's rate in simple shear: the stresses are G sin t and G (1 - cos t)."""
     particles = sheared({"viscosity": 1e9, "shear_modulus": 1}, 1.0, 0.02, dim).particles

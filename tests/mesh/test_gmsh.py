@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.gmsh_files import write_box, write_ring
+from support.marks import thorough
 from support.runs import run_case, run_model
 
 import gpugeo
@@ -40,6 +41,7 @@ def test_every_format_holds_a_quadratic_flow_and_conduction(dim, form):
     assert result.diagnostics["nu_top"] == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_blankenbach_on_a_file_beside_its_model_that_resumes_without_it():
     Path("study").mkdir()
     write_box("study/box.msh", size=0.25, RecombineAll=1)
@@ -53,7 +55,7 @@ def test_blankenbach_on_a_file_beside_its_model_that_resumes_without_it():
     assert (diagnostics["nu_top"], diagnostics["vrms"]) == pytest.approx((4.8844, 42.865), rel=1e-3)
 
 
-@pytest.mark.parametrize(("order", "tolerance"), [(1, 2e-2), (2, 1e-3)])
+@pytest.mark.parametrize(("order", "tolerance"), [thorough(1, 2e-2), (2, 1e-3)])
 def test_a_ring_with_radial_gravity_slips_and_does_not_spin(order, tolerance):
     first = "time.mode=transient", "time.max_steps=0"
     mesh = {"file": write_ring("ring.msh", 0.25, order), "gravity": "radial"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import pyvista
+from support.marks import thorough
 from support.models import EVERYTHING, WITH_FIELDS, overturn
 from support.runs import assert_same_particles, run_model
 
@@ -32,7 +32,7 @@ def path_error(integrator, count):
     return np.hypot(x - np.cos(time), z - np.sin(time)).max()
 
 
-@pytest.mark.parametrize(("integrator", "order"), [("rk2", 2), ("rk4", 4)])
+@pytest.mark.parametrize(("integrator", "order"), [("rk2", 2), thorough("rk4", 4)])
 def test_the_order_of_a_path(integrator, order):
     assert np.log2(path_error(integrator, 6) / path_error(integrator, 12)) == pytest.approx(
         order, abs=0.1
@@ -85,7 +85,9 @@ def test_particles_cross_joins_and_hanging_faces_and_none_is_lost(name):
 
 
 @pytest.mark.parametrize(
-    "mesh", [RING, {"shape": "shell", "radii": [1, 2], "cells": [3, 2]}], ids=["annulus", "shell"]
+    "mesh",
+    [RING, thorough({"shape": "shell", "radii": [1, 2], "cells": [3, 2]})],
+    ids=["annulus", "shell"],
 )
 def test_particles_turn_with_a_round_domain(mesh):
     spin = ["-z", "x"] if mesh is RING else ["-z", 0, "x"]
@@ -125,17 +127,19 @@ class Census(Observer):
             "adapt": {"criteria": ["interface"], "max_level": 2, "every": 1},
             "particles": {"per_cell": 4, "least": 2, "most": 8},
         },
-        {
-            "adapt": {
-                "method": "remesh",
-                "criteria": [{"field": "composition"}],
-                "max_cells": 150,
-                "every": 4,
-                "cycles": 1,
-                "max_level": 1,
-            },
-            "particles": {"per_cell": 16, "least": 8, "most": 32},
-        },
+        thorough(
+            {
+                "adapt": {
+                    "method": "remesh",
+                    "criteria": [{"field": "composition"}],
+                    "max_cells": 150,
+                    "every": 4,
+                    "cycles": 1,
+                    "max_level": 1,
+                },
+                "particles": {"per_cell": 16, "least": 8, "most": 32},
+            }
+        ),
     ],
     ids=["tight", "sparse", "octree", "remesh"],
 )
@@ -183,6 +187,7 @@ def test_layers_at_rest_stay_at_rest():
     assert result.history["vrms"].max() < 1e-12
 
 
+@pytest.mark.thorough
 def test_a_seed_repeats_and_another_differs():
     first, again, other = (
         gpugeo.run(
@@ -194,19 +199,23 @@ def test_a_seed_repeats_and_another_differs():
     assert not np.isin(first, other).any()
 
 
-@pytest.mark.parametrize("model", [EVERYTHING, WITH_FIELDS], ids=["particles", "field"])
+@pytest.mark.parametrize("model", [EVERYTHING, thorough(WITH_FIELDS)], ids=["particles", "field"])
 def test_all_of_it_resumes_bit_for_bit(model):
     folder = gpugeo.run(model | {"time": model["time"] | {"max_steps": 2}}).folder
     assert_same_particles(gpugeo.resume(folder, ["time.max_steps=3"]), gpugeo.run(model), 0)
 
 
+@pytest.mark.thorough
 def test_all_of_it_runs_on_a_gpu(any_gpu):
     assert_same_particles(
         gpugeo.run(WITH_FIELDS | {"device": "cuda"}), gpugeo.run(WITH_FIELDS), 1e-6
     )
 
 
+@pytest.mark.thorough
 def test_particles_are_exported():
+    import pyvista
+
     result = gpugeo.run(overturn(time=steps(1, 1)))
     assert main(["export", str(result.folder)]) == 0
     cloud = pyvista.read(result.folder / "export" / "particles_00001.vtp")

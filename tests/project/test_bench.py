@@ -4,6 +4,7 @@ from pathlib import Path
 
 import campaign
 import figures
+import pytest
 import roofline
 
 from gpugeo.device import open_device
@@ -25,6 +26,7 @@ def test_the_campaign_names_absent_peers_and_replaces_only_its_rows(monkeypatch,
     assert Path("campaign.png").exists()
 
 
+@pytest.mark.thorough
 def test_the_roofline_benchmark_runs(any_gpu, capsys):
     roofline.report_roofline(open_device("cuda"), cells=5)
     assert capsys.readouterr().out.count("%") == 5

@@ -40,6 +40,7 @@ def test_the_schema_takes_every_model_and_no_misspelling():
         assert not validator.is_valid(parse_yaml(text))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("text", MODELS, ids=range(len(MODELS)))
 def test_models_in_the_manual_run(text):
     Path("model.yaml").write_text(text)
@@ -66,11 +67,12 @@ def obey(line):
             assert words == ["source", ".venv/bin/activate"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "page",
     [
         pytest.param("README.md", marks=needs_mpi),
-        pytest.param("docs/tutorial.md", marks=[needs_mpi, pytest.mark.thorough]),
+        pytest.param("docs/tutorial.md", marks=needs_mpi),
         "docs/gradients.md",
     ],
 )
@@ -86,6 +88,7 @@ def test_every_block_runs_in_turn(page):
             runpy.run_path(name) if kind == "python" else gpugeo.load(name)
 
 
+@pytest.mark.thorough
 def test_the_subduction_example_sinks():
     path = ROOT / "examples" / "subduction.yaml"
     assert len(path.read_text().splitlines()) < 40

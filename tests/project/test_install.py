@@ -18,6 +18,7 @@ from gpugeo.device.compiler import find_compiler
 TINY = ["run", "case=solcx", "mesh.cells=[16,16]", "output.picture=false"]
 
 
+@pytest.mark.thorough
 def test_the_wheel_runs_a_case_on_its_own(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

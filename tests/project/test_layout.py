@@ -6,6 +6,7 @@ import sys
 from support.paths import ROOT, TESTS
 
 OTHER_FOLDERS = {"project", "release", "support"}
+THOROUGH_ONLY = {"cubins", "cuda", "cupy", "jax", "mumps", "pyvista", "sympy"}
 # What the release left runs against that release's checkout, and never changes.
 FILES = [
     path
@@ -15,8 +16,8 @@ FILES = [
 FOLDERS = {path.relative_to(TESTS).parts[0] for path in FILES if path.parent != TESTS}
 
 
-def imported_names(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imported_names(nodes):
+    for node in nodes:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -46,7 +47,13 @@ def test_no_test_module_is_imported():
     scripts = {path.stem for path in ROOT.glob("bench/*.py")}
     forbidden = (FOLDERS - scripts - {"support"}) | {"", "tests", "conftest"}
     for path in FILES:
-        for name in imported_names(path):
+        for name in imported_names(ast.walk(ast.parse(path.read_text()))):
             parts = name.split(".")
             assert parts[0] not in forbidden, (path, name)
             assert not any(part.startswith("test_") for part in parts), (path, name)
+
+
+def test_collecting_needs_only_what_make_test_installs():
+    for path in FILES:
+        for name in imported_names(ast.parse(path.read_text()).body):
+            assert name.partition(".")[0] not in THOROUGH_ONLY, (path, name)

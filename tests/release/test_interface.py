@@ -6,6 +6,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from support.marks import quick_among
 from support.runs import run_case
 
 import gpugeo
@@ -35,7 +36,22 @@ def test_exported_names_take_the_released_arguments(label):
         assert all(name == value for name, value in bound.arguments.items())
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    quick_among(
+        CASES,
+        "annulus",
+        "blankenbach_adaptive",
+        "brick",
+        "busse_1a",
+        "drunken_sailor",
+        "heated_cavity",
+        "king_ala",
+        "solcx",
+        "tosi_5a",
+        "van_keken_rt",
+    ),
+)
 def test_a_released_case_file_gives_the_released_result(case):
     expected = CASES[case]["diagnostics"]
     found = run_case(DATA / "cases" / f"{case}.yaml", *CASES[case]["overrides"]).diagnostics
@@ -47,12 +63,14 @@ def test_a_released_case_file_gives_the_released_result(case):
             assert found[name] == pytest.approx(value, rel=1e-4, abs=rounding), name
 
 
+@pytest.mark.thorough
 def test_the_released_subduction_example_sinks():
     path = DATA / "examples" / "subduction.yaml"
     depth = run_case(path, "adapt.max_level=1", "time.end=1 Myr").history["tip_depth"]
     assert depth[-1] > depth[0] + 1e4
 
 
+@pytest.mark.thorough
 def test_the_released_plugin_example_runs(capsys):
     runpy.run_path(str(DATA / "examples" / "plugin.py"), run_name="__main__")
     assert "'thinned': 0." in capsys.readouterr().out

@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from support.marks import thorough
 from support.runs import assert_same_run, run_case, small_version, summary_of
 
 import gpugeo
@@ -23,9 +24,19 @@ def together(case, shared, own):
     ("case", "shared", "own"),
     [
         ("tosi_5a", LID, ["params.rayleigh=30", "params.yield_stress=1", "time.max_steps=2"]),
-        ("tosi_5a", LID, ["solver=direct", "params.contrast_temperature=1e8", "params.rayleigh=9"]),
-        ("blankenbach_1a", ["mesh.cells=[8,8]"], ["params.rayleigh=100", "params.rayleigh=3e4"]),
-        ("van_keken_rt", small_version("van_keken_rt"), ["particles.per_cell=9", "time.courant=2"]),
+        thorough(
+            "tosi_5a",
+            LID,
+            ["solver=direct", "params.contrast_temperature=1e8", "params.rayleigh=9"],
+        ),
+        thorough(
+            "blankenbach_1a", ["mesh.cells=[8,8]"], ["params.rayleigh=100", "params.rayleigh=3e4"]
+        ),
+        thorough(
+            "van_keken_rt",
+            small_version("van_keken_rt"),
+            ["particles.per_cell=9", "time.courant=2"],
+        ),
     ],
     ids=["stepped", "mixed solvers", "steady", "particles"],
 )
@@ -36,6 +47,7 @@ def test_members_match_their_lone_runs_bit_for_bit(case, shared, own):
         assert_same_run(member, run_case(case, *shared, word), 0)
 
 
+@pytest.mark.thorough
 def test_launches_on_a_gpu_do_not_grow_with_the_members(emulated):
     shared = [
         "mesh.cells=[6,5]",
@@ -63,6 +75,7 @@ def test_a_member_that_fails_leaves_the_others_alone():
     assert_same_run(sound, run_case("tosi_5a", *LID, own[2]), 0)
 
 
+@pytest.mark.thorough
 def test_a_signal_leaves_every_member_a_checkpoint(monkeypatch):
     def stepped(self, state, progress):
         if state.step == 2:
@@ -90,6 +103,7 @@ def test_only_models_on_one_fixed_mesh_share_a_batch():
 SWEEP = ["run", "-m", "case=tosi_5a", *LID, *QUIET, "hydra/launcher=ensemble", "output.dir=out"]
 
 
+@pytest.mark.thorough
 def test_a_sweep_as_an_ensemble_has_a_folder_and_a_log_a_job(capsys):
     assert main([*SWEEP, "params.rayleigh=40,80"]) == 0
     logs = sorted(Path("out").glob("*/log.txt"))

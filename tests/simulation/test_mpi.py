@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from support.folders import rows_of
-from support.marks import thorough
 from support.models import EVERYTHING, WEATHERED, WITH_FIELDS, overturn
 from support.ranks import finish, launch, needs_mpi, result_in, run_on
 from support.runs import (
@@ -42,7 +41,13 @@ def assert_ranks_agree(ranks, runs):
         assert counts[0] == pytest.approx(counts[1], rel=0.1), words
 
 
-@pytest.mark.parametrize("ranks", [2, thorough(3)])
+def test_adaptation_surfaces_and_particles_agree_on_two_ranks():
+    cases = "blankenbach_adaptive", "drunken_sailor", "van_keken_rt"
+    assert_ranks_agree(2, [[case, *small_version(case)] for case in cases])
+
+
+@pytest.mark.thorough(minutes=1)
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_every_shipped_case_agrees_with_one_rank(ranks):
     """Each on two ranks or on three. Neighbours in the list are much alike."""
     assert_ranks_agree(
@@ -62,6 +67,7 @@ def test_meshes_with_distributed_coarse_levels_agree():
     assert_ranks_agree(3, runs)
 
 
+@pytest.mark.thorough
 def test_emulated_gpus_exchange_through_the_host():
     words = ["blankenbach_adaptive", *small_version("blankenbach_adaptive")]
     (shared,) = run_on(2, [*words, "device=cuda"])
@@ -76,10 +82,9 @@ def test_a_rank_may_own_no_cell():
     )
 
 
-@pytest.mark.parametrize(
-    "words", [pytest.param(STEPPING, id="uniform"), thorough(ADAPTING, id="adapting")]
-)
-@pytest.mark.parametrize("ranks", [1, thorough(3)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("words", [STEPPING, ADAPTING], ids=["uniform", "adapting"])
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_a_run_saved_on_two_ranks_resumes_on_any_number(words, ranks):
     assert main(["run", *words, "time.max_steps=5", "output.dir=alone"]) == 0
     finish(launch(2, *COMMAND, "run", *words, "time.max_steps=3", "output.dir=moved"))
@@ -103,10 +108,11 @@ def test_killing_one_rank_ends_all_and_the_run_resumes():
     assert_same_run(result_in("killed"), result_in("alone"), 1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("override", "status", "text"),
     [
-        thorough("mesh.celsl=[4,4]", 2, "mesh.celsl"),
+        ("mesh.celsl=[4,4]", 2, "mesh.celsl"),
         ("solver.max_iterations=2", 1, "did not converge"),
         # Only the last rank has cells there.
         ("heat.initial=log(1.8 - x - z)", 2, "heat.initial"),
@@ -135,6 +141,7 @@ def test_no_particle_is_lost_at_a_border_or_a_restart():
     assert_same_particles(result_in(folder), result_in(shared[0].folder), 1e-6)
 
 
+@pytest.mark.thorough
 def test_surfaces_agree_across_ranks_and_restarts():
     Path("model.yaml").write_text(dump_yaml(WEATHERED))
     (shared,) = run_on(2, ["model.yaml", "time.max_steps=2"])

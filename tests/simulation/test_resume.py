@@ -1,7 +1,9 @@
 """Nothing lost: kills, signals, full disks and damaged files."""
 
+import contextlib
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 from support.commands import COMMAND, command
 from support.folders import files_of, results_of, rows_of
+from support.marks import thorough
 from support.runs import run_case, summary_of
 
 import gpugeo
@@ -48,7 +51,7 @@ def test_killed_at_random_moments_it_ends_bit_for_bit_the_same():
     assert results_of("killed") == results_of("alone")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, thorough(signal.SIGTERM)])
 def test_a_signal_saves_a_checkpoint_and_stops(number):
     words = ["run", *STEPPING, "output.checkpoint_every=0"]
     process = start_until([*words, "output.dir=stopped"], "stopped", 10)
@@ -65,7 +68,7 @@ def test_a_signal_saves_a_checkpoint_and_stops(number):
     assert results_of("stopped") == results_of("alone")
 
 
-@pytest.mark.parametrize("method", ["multigrid", "direct"])
+@pytest.mark.parametrize("method", ["multigrid", thorough("direct")])
 def test_a_steady_search_resumes_bit_for_bit(method):
     words = ["run", "case=tosi_4", *SMALL, f"solver={method}"]
     assert main([*words, "output.dir=alone"]) == 0
@@ -75,7 +78,7 @@ def test_a_steady_search_resumes_bit_for_bit(method):
 
 
 @pytest.mark.parametrize(
-    "settings", [("tosi_2", "mesh.cells=[70,45]"), ("busse_1a", "mesh.cells=[12,10,14]")]
+    "settings", [("tosi_2", "mesh.cells=[70,45]"), thorough(("busse_1a", "mesh.cells=[12,10,14]"))]
 )
 def test_one_thread_and_several_give_the_same_bits(settings):
     steps = "time.mode=transient", "time.max_steps=3"
@@ -83,6 +86,7 @@ def test_one_thread_and_several_give_the_same_bits(settings):
     assert results_of(one) == results_of(two) == results_of(five)
 
 
+@pytest.mark.thorough
 def test_a_write_that_fails_leaves_the_last_checkpoint():
     assert main(["run", *STEPPING, "time.max_steps=12", "output.dir=alone"]) == 0
     assert main(["run", *STEPPING, "time.max_steps=4", "output.dir=full"]) == 0
@@ -99,10 +103,17 @@ def test_a_write_that_fails_leaves_the_last_checkpoint():
     assert results_of("full") == results_of("alone")
 
 
+@pytest.fixture(scope="module")
+def finished_once(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("finished")):
+        assert main(["run", *STEPPING, "time.max_steps=5", "output.dir=run"]) == 0
+        return Path("run").resolve()
+
+
 @pytest.fixture
-def finished():
-    assert main(["run", *STEPPING, "time.max_steps=5", "output.dir=run"]) == 0
-    return Path("run")
+def finished(finished_once):
+    """A copy, for the test to damage."""
+    return shutil.copytree(finished_once, Path("run"))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 from support.norms import relative_error
 from support.runs import run_case, solve_flow
 
@@ -12,6 +13,7 @@ from gpugeo.solvers import krylov
 from gpugeo.solvers.transport import TransportSolver
 
 
+@pytest.mark.thorough
 def test_a_float32_basis_costs_no_iterations_and_no_accuracy(monkeypatch):
     model = gpugeo.load("sinkers", ["mesh.cells=[12,12,12]"])
     problem, narrow = solve_flow(model)
@@ -44,6 +46,7 @@ def test_a_step_of_a_yielding_lid_takes_about_one_solve_and_few_for_heat(monkeyp
     assert sum(outcome.iterations for outcome in outcomes) <= 2.5 * 60
 
 
+@pytest.mark.thorough
 def test_beside_its_krylov_vectors_a_solve_keeps_few_bytes_an_unknown():
     model = gpugeo.load("sinkers", ["mesh.cells=[20,20,20]", "solver.tolerance=0.5"])
     solve_flow(model)

@@ -3,20 +3,19 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from support.marks import thorough
-from support.ranks import needs_mpi, run_on
+from support.ranks import needs_mumps, run_on
 from support.runs import assert_same_run, run_case, small_version
 
 import gpugeo
 from gpugeo.device.communicator import ALONE
 from gpugeo.solvers import mumps
 
-pytestmark = needs_mpi
+pytestmark = [needs_mumps, pytest.mark.thorough]
 TIGHT = "solver.tolerance=1e-12"
 PENALTY = ("solver.element=q1p0", "mesh.grading=1", "time.check_stability=false")
 
 
-@pytest.mark.parametrize("method", ["mumps", thorough("direct")])
+@pytest.mark.parametrize("method", ["mumps", "direct"])
 def test_direct_solves_on_two_ranks_match_multigrid(method):
     runs = [
         [case, *small_version(case), TIGHT]

@@ -18,6 +18,7 @@ def iterations(case, *overrides, cells):
     return solve_flow(gpugeo.load(case, overrides))[0].flow.solver.totals.stokes_iterations
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", [("solcx",), ("solkz",), LID], ids=["solcx", "solkz", "lid"])
 def test_iterations_do_not_grow_with_the_mesh(case):
     counts = [iterations(*case, cells=(n, n)) for n in (32, 64, 128, 256)]
@@ -33,7 +34,12 @@ def test_a_jump_inside_cells_costs_about_twice_the_iterations():
 
 @pytest.mark.parametrize(
     ("n", "count", "contrast", "limit"),
-    [(16, 4, 1e4, 36), (32, 4, 1e4, 30), (16, 8, 1e6, 85), thorough(32, 8, 1e6, 52)],
+    [
+        (16, 4, 1e4, 36),
+        thorough(32, 4, 1e4, 30),
+        thorough(16, 8, 1e6, 85),
+        thorough(32, 8, 1e6, 52),
+    ],
 )
 def test_sinkers(n, count, contrast, limit):
     settings = f"params.count={count}", f"params.contrast={contrast}"

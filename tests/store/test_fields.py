@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-import pyvista
 import xarray
 from support.runs import run_case
 
@@ -34,8 +33,11 @@ def test_xarray_opens_the_fields(settings):
     assert np.array_equal(data.pressure[-1], result.fields["pressure"])
 
 
+@pytest.mark.thorough
 @MODELS
 def test_pyvista_opens_the_export_as_a_time_series(settings):
+    import pyvista
+
     result = run_case(*settings, *STEPS)
     assert main(["export", str(result.folder)]) == 0
     reader = pyvista.get_reader(result.folder / "export" / "fields.pvd")

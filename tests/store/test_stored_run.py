@@ -10,10 +10,12 @@ from gpugeo.cli.main import main
 from gpugeo.simulation.driver import Observer
 from gpugeo.viz.curves import profiles_figure
 
-
-@pytest.mark.parametrize(
+MESHES = pytest.mark.parametrize(
     "adapt", [None, {"criteria": [{"kind": "wall", "wall": "top"}], "max_level": 1}]
 )
+
+
+@MESHES
 def test_values_at_any_place_and_time(adapt):
     run = gpugeo.open(run_model(**SHEAR, adapt=adapt).folder)
     assert run.times / 3.15576e13 == pytest.approx([0, 1, 2])
@@ -26,9 +28,15 @@ def test_values_at_any_place_and_time(adapt):
     assert np.isnan(line["temperature"][5:]).all()
     grid = run.grid([3, 5], time=0)
     assert grid["temperature"].sel(z=7.5e4).values == pytest.approx([362.5] * 3)
-    assert run.mesh(0)["temperature"].max() == pytest.approx(1300)
     depth = profiles_figure(run, ["temperature"], 0).axes[0].lines[0].get_xydata()
     assert depth[:, 0] == pytest.approx(300 + depth[:, 1] ** 2 / 10)
+
+
+@pytest.mark.thorough
+@MESHES
+def test_a_snapshot_as_a_pyvista_mesh(adapt):
+    run = gpugeo.open(run_model(**SHEAR, adapt=adapt).folder)
+    assert run.mesh(0)["temperature"].max() == pytest.approx(1300)
 
 
 def test_a_run_can_be_read_as_it_goes():

@@ -1,7 +1,6 @@
 """Exact Stokes flows. Each returns velocity components and pressure at arrays of points."""
 
 import numpy as np
-import sympy
 from scipy.linalg import expm
 
 # One Fourier mode of wavenumber k obeys a 4 x 4 ODE across the layers, for the velocity across
@@ -47,6 +46,8 @@ def solkz(x, z):
 
 def burstedde(beta):
     """The flow section of Burstedde et al. (2013), and its solution."""
+    import sympy
+
     x, y, z = axes = sympy.symbols("x y z")
     u = [
         x + x**2 + x * y + x**3 * y,

@@ -3,9 +3,9 @@
 import pytest
 
 
-def thorough(*values, id=None):
-    """One set of parameters."""
-    return pytest.param(*values, marks=pytest.mark.thorough, id=id)
+def thorough(*values, minutes=0):
+    """One set of parameters. `minutes` of CPU time, if it takes any, move it up the queue."""
+    return pytest.param(*values, marks=pytest.mark.thorough(minutes=minutes))
 
 
 def thorough_among(values, *slow):

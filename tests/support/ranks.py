@@ -1,5 +1,6 @@
 """Launching ranks. As a script: runs each list of words as a case and its overrides."""
 
+import importlib.util
 import json
 import os
 import shutil
@@ -15,8 +16,10 @@ from support import emulator
 from support.paths import TESTS
 from support.runs import run_case, summary_of
 
-needs_mpi = pytest.mark.skipif(
-    not (shutil.which("mpirun") and has_mumps()), reason="needs MPI and MUMPS: see the README"
+HAS_MPI = bool(shutil.which("mpirun") and importlib.util.find_spec("mpi4py"))
+needs_mpi = pytest.mark.skipif(not HAS_MPI, reason="needs MPI: see the README")
+needs_mumps = pytest.mark.skipif(
+    not (HAS_MPI and has_mumps()), reason="needs MUMPS: see the README"
 )
 OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",

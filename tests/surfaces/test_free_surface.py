@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import pyvista
 from support.marks import thorough
 from support.models import WEATHERED
 from support.runs import assert_same_surfaces, grid, run_case, run_model, summary_of
@@ -28,7 +27,8 @@ def stepped(end, count):
     return {"mode": "transient", "end": end, "step": end / count}
 
 
-@pytest.mark.parametrize(("dim", "cells"), [(2, 32), thorough(3, 8)])
+@pytest.mark.thorough
+@pytest.mark.parametrize(("dim", "cells"), [(2, 32), (3, 8)])
 def test_slivers_cost_no_iterations_and_stir_nothing(dim, cells):
     stirred = {
         "gravity": 1,
@@ -70,7 +70,7 @@ def relaxation_rate(k, depth):
 
 
 @pytest.mark.parametrize(
-    ("level", "method"), [(1.0, "multigrid"), (1.01, "direct"), (1.04, "multigrid")]
+    ("level", "method"), [thorough(1.0, "multigrid"), thorough(1.01, "direct"), (1.04, "multigrid")]
 )
 def test_a_relief_far_smaller_than_a_cell_relaxes_at_the_right_rate(level, method):
     rate = relaxation_rate(np.pi, level)
@@ -81,6 +81,7 @@ def test_a_relief_far_smaller_than_a_cell_relaxes_at_the_right_rate(level, metho
     assert np.log(1e-5 / result.diagnostics["topography_max"]) == pytest.approx(1, rel=0.01)
 
 
+@pytest.mark.thorough
 def test_the_surface_is_second_order_in_time_and_stable_in_long_steps():
     model = pool(1.03, cells=8, shape="cosine", amplitude=0.01, wavelength=2)
     coarse, middle, fine = (
@@ -90,6 +91,7 @@ def test_the_surface_is_second_order_in_time_and_stable_in_long_steps():
     assert np.abs(run_model(**model, time=stepped(2000, 20)).diagnostics["topography_range"]) < 1e-4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("case", "words"),
     [
@@ -122,7 +124,7 @@ def test_a_surface_that_rises_out_of_the_box_fails_by_name():
     assert summary_of("out")["steps"] == 1
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, thorough(3)])
 def test_a_sine_shaped_hill_diffuses_and_its_rock_is_all_there(dim):
     relief = "0.05 * cos(2 * pi * x)" + " * cos(pi * y)" * (dim == 3)
     model = pool(1.0, dim, 4, gravity=0, relief=relief, spacing=1 / 24)
@@ -138,7 +140,7 @@ def test_a_sine_shaped_hill_diffuses_and_its_rock_is_all_there(dim):
     assert history["volume_rock"] == pytest.approx(1, rel=1e-4)
 
 
-@pytest.mark.parametrize(("dim", "n"), [(2, 1), (2, 2), (3, 1)])
+@pytest.mark.parametrize(("dim", "n"), [(2, 1), thorough(2, 2), thorough(3, 1)])
 def test_a_rivers_steady_slope(dim, n):
     """(uplift / (K area^m))^(1 / n)"""
     model = pool(
@@ -199,7 +201,10 @@ def test_a_users_process_and_when_particles_surfaced():
     assert result.history["height_max_horizon"] == pytest.approx([0, 0, 0.9, 0.85, 0.8])
 
 
+@pytest.mark.thorough
 def test_all_of_it_resumes_bit_for_bit_and_is_exported():
+    import pyvista
+
     folder = gpugeo.run(WEATHERED | {"time": WEATHERED["time"] | {"max_steps": 1}}).folder
     result = gpugeo.resume(folder, ["time.max_steps=3"])
     assert_same_surfaces(result, gpugeo.run(WEATHERED), 0)

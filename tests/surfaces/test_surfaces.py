@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gpugeo.timestepping.surface_motion import advected
-from support.marks import thorough_among
+from support.marks import thorough, thorough_among
 from support.norms import flow_errors
 from support.runs import run_model
 
@@ -31,7 +30,7 @@ def volume_of(dim, cells=16, **surface):
     return run_model(**model).diagnostics["volume_body"]
 
 
-@pytest.mark.parametrize("radius", [0.2, 0.37])
+@pytest.mark.parametrize("radius", [0.2, thorough(0.37)])
 def test_a_spheres_volume(radius):
     volume = volume_of(3, shape="ball", centre=[0.48, 0.5, 0.53], radius=radius)
     assert volume == pytest.approx(4 / 3 * np.pi * radius**3, rel=1e-3)
@@ -111,7 +110,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("name", thorough_among(SHAPES, "noise"))
+@pytest.mark.parametrize("name", thorough_among(SHAPES, "emboss", "dome", "noise", "slope", "box"))
 def test_each_shape_has_its_volume(name):
     dim, surface, volume, tolerance = SHAPES[name]
     assert volume_of(dim, 8 if dim == 3 else 16, spacing=1 / 32, **surface) == pytest.approx(
@@ -166,7 +165,7 @@ def assert_valid(sheet):
     assert np.quantile(sharpest, 0.05) > 12
 
 
-@pytest.mark.parametrize(("dim", "period", "spacing"), [(2, 8, 0.01), (3, 1.5, 0.025)])
+@pytest.mark.parametrize(("dim", "period", "spacing"), [(2, 8, 0.01), thorough(3, 1.5, 0.025)])
 def test_a_surface_wound_up_and_unwound(dim, period, spacing):
     centre = (0.5, 0.75) if dim == 2 else (0.35,) * 3
     resolution, steps = Resolution(spacing, 1.6, 15), 2 * round(12 * period)
@@ -223,7 +222,7 @@ def test_cut_cells_beat_cell_averages_on_an_inclusion(cells):
     assert cut < 0.8 * averaged
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, thorough(3)])
 def test_a_sheet_flows_in_and_out_and_a_body_leaves(dim):
     result = run_model(
         mesh={"cells": [6, *[2] * (dim - 2), 6]},

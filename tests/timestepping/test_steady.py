@@ -4,6 +4,7 @@ import pytest
 from support.runs import run_case
 
 
+@pytest.mark.thorough
 def test_time_stepping_reaches_the_steady_solvers_answer():
     steady = run_case("blankenbach_1a", "mesh.cells=[12,12]").diagnostics
     stepped = run_case("blankenbach_1a", "mesh.cells=[12,12]", "time.mode=transient", "time.end=1")
@@ -25,6 +26,7 @@ def test_unstable_conduction_is_left_and_stable_conduction_kept():
     assert below_onset.summary["stable"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", ["king_eba", "king_ala"])
 def test_stepping_reaches_the_steady_state(case):
     words = case, "mesh.cells=[8,8]"
@@ -35,6 +37,7 @@ def test_stepping_reaches_the_steady_state(case):
         assert stepped.diagnostics[name] == pytest.approx(steady[name], rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_steady_search_does_not_excite_gravity_waves():
     result = run_case("heated_cavity", "params.rayleigh=1e6", "mesh.cells=[16,16]")
     assert result.diagnostics["nu_left"] == pytest.approx(8.80, rel=0.01)

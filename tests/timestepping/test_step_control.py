@@ -1,6 +1,7 @@
 """The lengths of steps."""
 
 import pytest
+from support.marks import thorough
 from support.runs import run_case, run_model
 
 import gpugeo
@@ -25,7 +26,7 @@ def test_a_step_that_fails_is_retried_shorter(monkeypatch):
 SMALL = {"cells": [4, 10], "grading": 2}
 
 
-@pytest.mark.parametrize("initial", ["1 - z", "0"])
+@pytest.mark.parametrize("initial", ["1 - z", thorough("0")])
 def test_a_fluid_at_rest_takes_long_steps(initial):
     result = run_case(
         "blankenbach_1a",

@@ -14,6 +14,7 @@ def final_temperature(case, *overrides):
     return result.fields["temperature"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("case", "settings", "step"),
     [
@@ -26,9 +27,10 @@ def test_halving_the_step_cuts_the_error_fourfold(case, settings, step):
     assert np.abs(a - b).max() / np.abs(b - c).max() == pytest.approx(4, abs=0.5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("key", "values", "stepping"),
-    [thorough("time.courant", (0.1, 0.05), "courant"), ("time.tolerance", (4e-3, 1e-3), "error")],
+    [("time.courant", (0.1, 0.05), "courant"), ("time.tolerance", (4e-3, 1e-3), "error")],
 )
 def test_variable_steps_are_second_order(key, values, stepping):
     reference = final_temperature("blankenbach_1a", "time.end=0.04", "time.step=5e-5")
@@ -44,7 +46,12 @@ def test_variable_steps_are_second_order(key, values, stepping):
 
 @pytest.mark.parametrize(
     ("rayleigh", "width", "amplitude", "end"),
-    [(1e4, 1, 1e-6, 0.02), (1e3, 2**0.5, 1e-4, 0.2), (500, 1, 1e-3, 0.2), (1e5, 2, 1e-8, 0.003)],
+    [
+        thorough(1e4, 1, 1e-6, 0.02),
+        (1e3, 2**0.5, 1e-4, 0.2),
+        (500, 1, 1e-3, 0.2),
+        thorough(1e5, 2, 1e-8, 0.003),
+    ],
 )
 def test_onset_growth_rate_with_default_steps(rayleigh, width, amplitude, end):
     history = run_case(

@@ -5,6 +5,8 @@ from support.runs import run_case
 
 from gpugeo.verification.benchmarks import readings, references
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.parametrize("method", ["particles", "field"])
 def test_the_first_overturn_of_van_keken(method):

@@ -36,6 +36,7 @@ def test_axes_carry_units_and_viscosity_is_logarithmic():
     assert Image.open(run.folder / "plots" / "temperature.gif").n_frames == 3
 
 
+@pytest.mark.thorough
 def test_each_overlay_changes_a_slice(rift):
     pictures = set()
     for overlay in ("none", "mesh", "arrows", "surfaces", "particles"):
@@ -45,6 +46,7 @@ def test_each_overlay_changes_a_slice(rift):
     assert len(pictures) == 5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("words", "text"),
     [
@@ -61,6 +63,7 @@ def test_bad_options_are_named(rift, capsys, words, text):
     assert text in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not ctypes.util.find_library("OSMesa"), reason="needs libosmesa6")
 def test_a_view_in_3d(rift):
     assert main(["plot", str(rift), "--3d", "--field", "temperature", "-o", "view.png"]) == 0
@@ -68,6 +71,7 @@ def test_a_view_in_3d(rift):
     assert 0.1 < (pixels < 250).mean() < 0.9
 
 
+@pytest.mark.thorough
 def test_a_crash_of_opengl_says_what_to_install(rift, monkeypatch, capsys):
     monkeypatch.setattr(
         subprocess, "run", lambda words, **_: subprocess.CompletedProcess(words, -11, "", "")
@@ -81,6 +85,7 @@ def report_of(folder):
     return Path(folder, "report.html").read_text()
 
 
+@pytest.mark.thorough
 def test_a_report_has_every_part(rift):
     text = report_of(rift)
     for words in (
@@ -94,10 +99,12 @@ def test_a_report_has_every_part(rift):
     assert "published" not in text.partition("<pre>")[0]
 
 
+@pytest.mark.thorough
 def test_published_values_are_shown_for_the_case_alone():
     assert "4.884409" in report_of(run_case("blankenbach_1a", "mesh.cells=[8,8]").folder)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_a_failed_runs_report_loads_in_a_browser_and_text_stays_text():
     name = "<script>document.title='run'</script>"
