@@ -13,6 +13,7 @@ from gpugeo.cli.main import main
 from gpugeo.config.checks.model import checked
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.problem.problem import Problem
+from gpugeo.problem.state import Records
 
 FIRST_STATE = {"mode": "transient", "max_steps": 0}
 BLOB = "exp(-300 * ((x - 0.3)^2 + (z - 0.6)^2))"
@@ -65,7 +66,7 @@ def test_the_first_state_is_evaluated_afresh_on_the_refined_mesh():
 def test_the_curvature_indicator_is_equation_a3(cpu):
     heat = {"initial": "x^2", "walls": {"left": 0}}
     problem = Problem(checked({"mesh": {"cells": [5, 3]}, "heat": heat}), cpu)
-    criteria = Criteria(problem, problem.initial_temperature(), None, 0.0)
+    criteria = Criteria(problem, problem.initial_temperature(), None, 0.0, Records())
     assert criteria.error(gpugeo.Criterion(kind="curvature")) == pytest.approx(
         0.2**2 * 2 / np.sqrt(120)
     )
@@ -156,7 +157,7 @@ def test_five_levels_of_refinement_cost_few_more_iterations(case, cells, where):
         case, *settings, f"adapt={{max_level:5,criteria:[{{kind:formula,where:'{where}'}}]}}"
     )
     assert (refined.fields["level"].min(), refined.fields["level"].max()) == (0, 5)
-    uniform = solve_flow(gpugeo.load(case, settings))[0].flow.solver.totals
+    uniform = solve_flow(gpugeo.load(case, settings))[0].stokes.solver.totals
     assert refined.summary["solver"]["stokes_iterations"] <= 1.5 * uniform.stokes_iterations
 
 

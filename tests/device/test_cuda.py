@@ -119,13 +119,13 @@ def test_doctor(any_gpu, capsys, monkeypatch):
 
 @pytest.mark.parametrize("case", ["solkz", thorough("sinkers")])
 def test_a_krylov_iteration_is_one_graph_and_one_synchronisation(emulated, case):
-    flow = Problem(gpugeo.load(case, [*small_version(case), "device=cuda"])).flow
-    loading, costs = flow.loading(None, 0.0), []
+    problem = Problem(gpugeo.load(case, [*small_version(case), "device=cuda"]))
+    stokes, rhs, costs = problem.stokes, problem.right_hand_side(None, 0.0), []
     for reduction in (0.5, 0.5, 1e-3):
         emulated.counts.clear()
-        before = flow.solver.totals.stokes_iterations
-        flow.improve(loading, None, reduction)
-        costs.append((flow.solver.totals.stokes_iterations - before, emulated.counts.copy()))
+        before = stokes.solver.totals.stokes_iterations
+        stokes.linear_solve(rhs, None, reduction)
+        costs.append((stokes.solver.totals.stokes_iterations - before, emulated.counts.copy()))
     (few, cheap), (many, dear) = costs[1:]
     assert many > few
     for counted in ("launches", "graphs", "synchronisations"):

@@ -169,7 +169,6 @@ def test_bounds_on_contrast_and_strength():
         ),
         (["flow.approximation.density=1-2*depth"], "flow.approximation.density"),
         (["solver={element: q1p0, method: direct}"], "flow.approximation"),
-        (["materials={rock: {viscosity: 1}}"], "flow.approximation.kind"),
         (["heat.core.radius=1"], "heat.core"),
         (["heat.core.capacity=1", "time.mode=transient"], "heat.core.radius"),
         (["heat.decay=[{share: 1}]", "time.mode=transient"], "heat.decay.0"),

@@ -78,9 +78,9 @@ def test_multigrid_and_direct_agree_within_curved_walls(name):
         solve_flow(model | {"solver": {"method": method, "tolerance": 1e-10}})
         for method in ("direct", "multigrid")
     )
-    assert iterated.flow.solver.totals.stokes_iterations <= 50
+    assert iterated.stokes.solver.totals.stokes_iterations <= 50
     assert np.abs(direct - multigrid).max() < 1e-7 * np.abs(direct).max()
-    velocity, x = problem.flow.operator.velocity(multigrid), problem.space.coordinates()
+    velocity, x = problem.stokes.operator.velocity(multigrid), problem.space.coordinates()
     for wall in (problem.walls["top"], problem.walls["bottom"]):
         assert (
             np.abs((velocity[wall.nodes] * wall.node_normals).sum(axis=2)).max()

@@ -1,5 +1,7 @@
 """The Jacobian, convergence, and what happens when there is none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.marks import thorough
@@ -36,6 +38,15 @@ ROCKS = {
 }
 
 
+def residual(stokes, rhs, flow):
+    levelled = flow.copy()
+    stokes.solver.null_space.fix_pressure_level(stokes.operator.pressure(levelled))
+    viscosity, image = stokes.viscosity(rhs, levelled), 0 * flow
+    stokes.operator.viscous.set_coefficients([viscosity])
+    stokes.operator.add(flow, image)
+    return image - stokes.load(rhs, viscosity)
+
+
 @pytest.mark.parametrize("name", ROCKS)
 def test_the_jacobian_matches_finite_differences(cpu, name):
     round_ = {"mesh": {"shape": "annulus", "radii": [1, 2], "cells": [8, 2]}}
@@ -52,29 +63,26 @@ def test_the_jacobian_matches_finite_differences(cpu, name):
             "time": {"mode": "transient", "step": 0.1, "end": 1},
         }
         problem, random = Problem(checked(model), cpu), np.random.default_rng(1)
-        flow, free = problem.flow, problem.flow.solver.constraints.allowed
-        matter = dict(flow.placement.matter)
-        if "stress" in matter:
-            matter["stress"] = random.normal(size=matter["stress"].shape)
-        loading = flow.loading(problem.initial_temperature(), 0.0, matter)
-        state, change = 0.3 * random.normal(size=(2, flow.operator.size))
-        flow.operator.pressure(state)[...] += loading.hydrostatic
+        stokes, materials = problem.stokes, problem.initial_materials.state
+        operator, null_space = stokes.operator, stokes.solver.null_space
+        if stokes.elastic:
+            materials = replace(
+                materials, old_stress=random.normal(size=materials.old_stress.shape)
+            )
+        rhs = problem.right_hand_side(problem.initial_temperature(), 0.0, materials)
+        state, change = 0.3 * random.normal(size=(2, operator.size))
+        operator.pressure(state)[...] += rhs.hydrostatic_pressure
+        null_space.fix_pressure_level(operator.pressure(state))
 
-        def residual(vector, flow=flow, loading=loading):
-            levelled = vector.copy()
-            flow.solver.null_space.fix_pressure_level(flow.operator.pressure(levelled))
-            viscosity, image = flow.viscosity(loading, levelled), 0 * vector
-            flow.operator.viscous.set_coefficients([viscosity])
-            flow.operator.add(vector, image)
-            return image - flow.load(loading, viscosity)
-
-        flow.solver.null_space.fix_pressure_level(flow.operator.pressure(state))
-        at, image = flow.deformation(loading, state, tensor=True), 0 * state
-        flow.tangent.update(flow.law(loading), at, flow.viscosity(loading, state))
-        flow.tangent.add(change, image)
-        expected = (residual(state + 1e-7 * change) - residual(state - 1e-7 * change)) / 2e-7
+        deformation, image = stokes.deformation(rhs, state, with_tensor=True), 0 * state
+        law = rhs.materials.cell_viscosity_near(deformation)
+        stokes.jacobian.update(law, deformation, stokes.viscosity(rhs, state))
+        stokes.jacobian.add(change, image)
+        ahead, behind = (residual(stokes, rhs, state + step * change) for step in (1e-7, -1e-7))
+        expected = (ahead - behind) / 2e-7
         error, size = (
-            np.abs(free(flow.operator.velocity(v))).max() for v in (image - expected, expected)
+            np.abs(stokes.solver.constraints.allowed(operator.velocity(vector))).max()
+            for vector in (image - expected, expected)
         )
         assert error < 1e-5 * size
 

@@ -68,9 +68,9 @@ def test_a_quadratic_flow_is_solved_exactly(cpu, kind, seed, method):
     problem = Problem(
         checked({"mesh": {"cells": [1] * mesh.dim}, "flow": flow, "solver": solver}), cpu
     )
-    problem.use(mesh)
-    solution = problem.flow.solve(problem.flow.loading(None, 0.0), None)
-    space, operator = problem.space, problem.flow.operator
+    problem.set_mesh(mesh)
+    solution = problem.solve_flow(problem.right_hand_side(None, 0.0)).flow
+    space, operator = problem.space, problem.stokes.operator
     x, *_, z = space.coordinates().T
     assert np.abs(operator.velocity(solution)[:, 0] - x**2 - z**2).max() < 1e-9
     assert np.abs(operator.velocity(solution)[:, -1] - x**2 + 2 * x * z).max() < 1e-9

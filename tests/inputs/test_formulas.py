@@ -4,7 +4,6 @@ import contextlib
 
 import numpy as np
 import pytest
-from gpugeo.inputs.formulas import Formulas
 from hypothesis import given
 from hypothesis import strategies as st
 from support.meshes import box_mesh
@@ -12,9 +11,15 @@ from support.meshes import box_mesh
 import gpugeo
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.fem.space import Space
+from gpugeo.inputs.formula_source import Scope
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.lattice import Box
 
 X = np.array([0.25, 0.5, 2.0])
+
+
+def source(text, device, params=None, roots=None):
+    return FieldSources(Scope(device, params or {}, roots)).of(text, "key")
 
 
 @pytest.mark.parametrize(
@@ -32,9 +37,8 @@ X = np.array([0.25, 0.5, 2.0])
     ],
 )
 def test_formula_values(cpu, text, expected):
-    assert Formulas(cpu, {"knob": 7.0}, Box(cpu, [np.array([0, 10.0])] * 2))(
-        text, "key", [X, X]
-    ) == pytest.approx(expected)
+    box = Box(cpu, [np.array([0, 10.0])] * 2)
+    assert source(text, cpu, {"knob": 7.0}, box)([X, X]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +56,7 @@ def test_anything_else_is_refused(text):
 
 def test_huge_powers_overflow_and_do_not_hang(cpu):
     with pytest.raises(gpugeo.InputError, match="is inf at"):
-        Formulas(cpu, {})("9^9^9^9", "key", [X, X])
+        source("9^9^9^9", cpu)([X, X])
 
 
 @given(
@@ -62,19 +66,18 @@ def test_any_formula_gives_finite_values_or_a_message(cpu, pieces):
     text = "".join(pieces)
     with contextlib.suppress(gpugeo.InputError):
         if variables_of(text) <= {"x", "z"}:
-            assert np.isfinite(Formulas(cpu, {})(text, "key", [X, X])).all()
+            assert np.isfinite(source(text, cpu)([X, X])).all()
 
 
-def test_a_formula_gives_the_same_slab_by_slab(cpu, monkeypatch):
+def test_a_formula_gives_the_same_in_chunks(cpu, monkeypatch):
     space = Space(box_mesh(cpu, [np.linspace(0, 1, 91)] * 2))
-    formulas, text = Formulas(cpu, {"a": 2.0}, space.mesh.roots), "a^T * depth + noise(1) + t"
+    formula = source("a^T * depth + noise(1) + t", cpu, {"a": 2.0}, space.mesh.roots)
     fields = {"T": space.points[0] * space.points[1], "t": 0.5, "strain_rate": None}
-    assert formulas._slab_rows(text, space.points, fields)
-    by_slabs = formulas(text, "key", space.points, **fields)
-    assert (by_slabs == formulas.result(text, "key", space.points, **fields)).all()
+    assert formula._rows_in_a_chunk(space.points, fields)
+    assert (formula(space.points, **fields) == formula.result(space.points, **fields)).all()
 
 
 def test_a_term_that_is_switched_off_is_not_evaluated(cpu):
-    formulas, x = Formulas(cpu, {"count": 1.0}), np.linspace(1, 2, 5)
+    x = np.linspace(1, 2, 5)
     text = "(count > 0) * x + (count > 1) * log(-x) + (x > 1.6) * 10"
-    assert formulas(text, "key", [x, x]).tolist() == (x + 10 * (x > 1.6)).tolist()
+    assert source(text, cpu, {"count": 1.0})([x, x]).tolist() == (x + 10 * (x > 1.6)).tolist()

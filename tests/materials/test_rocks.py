@@ -7,9 +7,11 @@ from support.marks import thorough
 from support.runs import grid, run_model
 from support.yield_criteria import COSINE, COULOMB, CRITERIA, law_of, root_j2
 
-from gpugeo import Plasticity, Softening
-from gpugeo.materials.rheology.creep import series_viscosity
-from gpugeo.materials.rheology.plasticity import YieldSurface
+from gpugeo import Creep, Plasticity, Softening
+from gpugeo.device.cpu import CpuDevice
+from gpugeo.materials.rheology.creep import creep_law, series_viscosity
+from gpugeo.materials.rheology.plasticity import Plastic
+from gpugeo.materials.state import Deformation, MaterialInputs, MaterialState
 from gpugeo.materials.tensors import lode_angle
 
 # A confining pressure, and the direction in which the load grows.
@@ -22,6 +24,14 @@ STATES = {
     "triaxial extension": (3, [0, 0, -1]),
     "true triaxial": (3, [1, 0.2, -0.1]),
 }
+
+
+def inputs(**history):
+    return MaterialInputs(CpuDevice(threads=1), [], 0.0, None, MaterialState(history=history))
+
+
+def strength(plasticity, pressure, lode=None, **history):
+    return Plastic(plasticity).strength(inputs(**history), Deformation(None, pressure, lode))
 
 
 def at_failure(name, confining, direction):
@@ -37,16 +47,17 @@ def at_failure(name, confining, direction):
 
 @pytest.mark.parametrize("name", CRITERIA)
 def test_strength_in_uniaxial_shear_and_triaxial_states(name):
-    surface = YieldSurface(Plasticity(**law_of(name)), {}, np)
+    plasticity = Plasticity(**law_of(name))
     for state, (confining, direction) in STATES.items():
         s, (a, b, c) = at_failure(name, confining, direction), -np.array(direction, float)
         lode = lode_angle(np.array([[a], [0], [0], [b], [0], [c]]), np)
-        assert surface(np.array([s.mean()]), lode)[0] == pytest.approx(root_j2(s), rel=1e-7), state
+        found = strength(plasticity, np.array([s.mean()]), lode)[0]
+        assert found == pytest.approx(root_j2(s), rel=1e-7), state
 
 
 def test_the_outer_cone_at_a_pressure_of_ten():
-    surface = YieldSurface(Plasticity(**law_of("drucker_prager outer")), {}, np)
-    assert surface(np.array([10.0]), 0.0)[0] == pytest.approx(8.13, abs=0.005)
+    plasticity = Plasticity(**law_of("drucker_prager outer"))
+    assert strength(plasticity, np.array([10.0]))[0] == pytest.approx(8.13, abs=0.005)
 
 
 @pytest.mark.parametrize("name", ["mohr_coulomb", "hoek_brown", "lade_duncan"])
@@ -72,16 +83,16 @@ def test_softening_is_linear_between_its_strains():
         Softening(strain=(0, 2), friction=0.0, by="strain"),
     )
     strain = np.array([0.0, 2.0, 9.0])
-    surface = YieldSurface(
-        Plasticity(**COULOMB, softening=parts), {"strain": strain, "plastic_strain": strain}, np
-    )
-    assert surface(2 + 0 * strain, 0.0) == pytest.approx([COSINE + 1, 0.75, 0.5])
+    plasticity = Plasticity(**COULOMB, softening=parts)
+    found = strength(plasticity, 2 + 0 * strain, strain=strain, plastic_strain=strain)
+    assert found == pytest.approx([COSINE + 1, 0.75, 0.5])
 
 
 def test_mechanisms_in_series_share_one_stress():
     powers, stress = [(0.3, 1.0), (-2.0, 3.5), (-9.0, 12.0)], np.geomspace(1e-3, 1e3, 500)
     rate = sum(np.exp(log) * stress**n for log, n in powers)
-    assert 2 * series_viscosity(powers, rate, np) * rate == pytest.approx(stress, rel=1e-13)
+    laws = [creep_law(Creep(prefactor=np.exp(log), exponent=n), 1.0) for log, n in powers]
+    assert 2 * series_viscosity(laws, rate, inputs()) * rate == pytest.approx(stress, rel=1e-13)
 
 
 def channel(rock):

@@ -6,6 +6,7 @@ from support.runs import grid, run_model
 
 import gpugeo
 from gpugeo.config.checks.model import checked
+from gpugeo.materials.state import Deformation
 from gpugeo.problem.problem import Problem
 
 T, RATE = 0.3, 2.0
@@ -41,7 +42,8 @@ def test_laws(law, expected):
     mesh = {"cells": [2, 3], "size": [1, 2]}
     problem = Problem(checked({"mesh": mesh, "flow": {"viscosity": law}, "heat": {}}))
     z = problem.space.points[-1]
-    assert problem.flow.rheology(T + 0 * z, RATE + 0 * z, 0.0) == pytest.approx(expected(z))
+    materials = problem.right_hand_side(np.full(problem.space.nodes, T), 0.0).materials
+    assert materials.viscosity(Deformation(RATE + 0 * z)) == pytest.approx(expected(z))
 
 
 def power_law_channel(**solver):
@@ -54,12 +56,13 @@ def power_law_channel(**solver):
     return run_model(mesh={"cells": [8, 24]}, flow=flow, solver=solver)
 
 
-def test_picard_finds_power_law_channel_flow():
+@pytest.mark.parametrize("method", ["auto", "picard"])
+def test_power_law_channel_flow(method):
     """The stress is 1 - z = 2 r^(1/3), and du/dz = 2 r."""
-    fields = power_law_channel().fields
+    fields = power_law_channel(nonlinear=method).fields
     assert np.allclose(fields["velocity_x"], (1 - (1 - grid(fields)[1]) ** 4) / 16, atol=1e-5)
 
 
 def test_picard_says_when_it_fails():
     with pytest.raises(gpugeo.SolveError, match=r"Picard.*solver\.max_nonlinear_iterations"):
-        power_law_channel(max_nonlinear_iterations=2)
+        power_law_channel(nonlinear="picard", max_nonlinear_iterations=2)

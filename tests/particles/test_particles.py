@@ -8,6 +8,8 @@ from support.runs import assert_same_particles, run_model
 
 import gpugeo
 from gpugeo.cli.main import main
+from gpugeo.materials.state import MaterialState
+from gpugeo.particles.state import ParticleState
 from gpugeo.simulation.driver import Observer
 from gpugeo.store.fields import FieldReader
 
@@ -111,10 +113,11 @@ class Census(Observer):
         self.problem = problem
 
     def stepped(self, state, progress):
-        swarm, counts = state.carried["particles"], np.bincount
+        swarm, counts = state.records[ParticleState].swarm, np.bincount
         self.counts += [*counts(swarm["cell"], minlength=self.problem.mesh.cells)]
         self.volumes.append(counts(swarm["material"], swarm["volume"]))
-        self.fractions += [state.matter["fractions"].min(), state.matter["fractions"].max()]
+        fractions = state.records[MaterialState].fractions
+        self.fractions += [fractions.min(), fractions.max()]
         assert len(set(swarm["identity"])) == len(swarm["identity"])
 
 

@@ -24,7 +24,7 @@ MODELS = re.findall(
 )
 
 
-@pytest.mark.parametrize("name", ["reference.md", "schema.json"])
+@pytest.mark.parametrize("name", ["reference.md", "outputs.md", "schema.json"])
 def test_generated_files_are_current(name):
     stem = name.partition(".")[0]
     generate = runpy.run_path(str(ROOT / "docs" / f"make_{stem}.py"))[stem]

@@ -110,7 +110,7 @@ COMMAND = [sys.executable, "-m", "gpugeo"]
 
 
 def archive(folder, data):
-    with zipfile.ZipFile(data / "runs" / f"{folder}.zip", "w", zipfile.ZIP_DEFLATED) as file:
+    with zipfile.ZipFile(data / "stored_runs" / f"{folder}.zip", "w", zipfile.ZIP_DEFLATED) as file:
         for path in sorted(Path(folder).rglob("*")):
             if path.is_file():
                 file.write(path)
@@ -150,11 +150,11 @@ def record_runs(data):
     Path("swept.yaml").write_text(yaml.safe_dump(MODELS["adapted"] | QUIET | {"adapt": None}))
     words = ["run", "-m", "swept.yaml", "flow.rayleigh=1e4,2e4", "output.dir=sweep"]
     subprocess.run([*COMMAND, *words], check=True)
-    shutil.copy("swept.yaml", data / "runs")
-    # The logs and Hydra's scratch files name a folder that means nothing on another machine.
+    shutil.copy("swept.yaml", data / "stored_runs")
+    # These files, and Hydra's scratch files, name a folder that means nothing on another machine.
     shutil.rmtree("sweep/.launcher")
-    for log in Path("sweep").glob("*/log.txt"):
-        log.write_text(log.read_text().replace(f"{Path.cwd()}/", ""))
+    for path in (Path("sweep/sweep.json"), *Path("sweep").glob("*/log.txt")):
+        path.write_text(path.read_text().replace(f"{Path.cwd()}/", ""))
     archive("sweep", data)
     expected["sweep"] = subprocess.check_output([*COMMAND, "collect", "sweep"], text=True)
     return expected
@@ -198,7 +198,7 @@ def record_cases(checkout, data):
 
 
 def main(checkout, data):
-    (data / "runs").mkdir(parents=True, exist_ok=True)
+    (data / "stored_runs").mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         records = {

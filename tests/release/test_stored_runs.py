@@ -22,7 +22,7 @@ RESUMED_STEPS = 5
 
 
 def unpack(name):
-    with zipfile.ZipFile(DATA / "runs" / f"{name}.zip") as archive:
+    with zipfile.ZipFile(DATA / "stored_runs" / f"{name}.zip") as archive:
         archive.extractall()
     return name
 
@@ -65,7 +65,7 @@ def test_a_stored_sweep_is_collected_and_widened(capsys):
     assert capsys.readouterr().out.splitlines() == EXPECTED["sweep"].splitlines()
 
     finished = files_of("sweep/flow.rayleigh=10000.0")
-    shutil.copy(DATA / "runs" / "swept.yaml", ".")
+    shutil.copy(DATA / "stored_runs" / "swept.yaml", ".")
     assert main(["run", "-m", "swept.yaml", "flow.rayleigh=1e4,3e4", "output.dir=sweep"]) == 0
     assert files_of("sweep/flow.rayleigh=10000.0") == finished
     capsys.readouterr()

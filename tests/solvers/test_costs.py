@@ -19,13 +19,13 @@ def test_a_float32_basis_costs_no_iterations_and_no_accuracy(monkeypatch):
     problem, narrow = solve_flow(model)
     monkeypatch.setattr(krylov, "NARROW_GAIN", 1.0)
     plain_problem, wide = solve_flow(model)
-    ours, plain = (p.flow.solver.totals.stokes_iterations for p in (problem, plain_problem))
+    ours, plain = (p.stokes.solver.totals.stokes_iterations for p in (problem, plain_problem))
     assert ours <= plain + 1
     assert 0 < relative_error(narrow, wide) < 1e-4
 
 
 def test_an_iteration_smooths_four_times_on_the_finest_level(monkeypatch):
-    solver = solve_flow(gpugeo.load("sinkers", ["mesh.cells=[8,8,8]"]))[0].flow.solver
+    solver = solve_flow(gpugeo.load("sinkers", ["mesh.cells=[8,8,8]"]))[0].stokes.solver
     applied = []
     monkeypatch.setattr(FormOperator, "add", lambda self, *_: applied.append(self.space.degree))
     solver.preconditioner.apply(np.ones(solver.operator.size))
@@ -53,7 +53,7 @@ def test_beside_its_krylov_vectors_a_solve_keeps_few_bytes_an_unknown():
     tracemalloc.start()
     try:
         problem, solution = solve_flow(model)
-        problem.flow.solver.release()
+        problem.stokes.solver.release()
         kept = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()

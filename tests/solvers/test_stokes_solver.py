@@ -15,7 +15,7 @@ LID = ("blankenbach_1a", "params.contrast_temperature=1e10", "params.rayleigh=1"
 def iterations(case, *overrides, cells):
     width = [f"params.width={cells[0] // cells[1]}"] if cells[0] == 4 * cells[1] else []
     overrides = [*overrides, *width, f"mesh.cells={list(cells)}", "solver.method=multigrid"]
-    return solve_flow(gpugeo.load(case, overrides))[0].flow.solver.totals.stokes_iterations
+    return solve_flow(gpugeo.load(case, overrides))[0].stokes.solver.totals.stokes_iterations
 
 
 @pytest.mark.thorough
@@ -67,8 +67,8 @@ def test_direct_agrees_with_multigrid(case, overrides):
         solve_flow(gpugeo.load(case, [*overrides, f"solver={method}", "solver.tolerance=1e-11"]))
         for method in ("direct", "multigrid")
     )
-    operator = problem.flow.operator
-    assert problem.flow.solver.totals.stokes_iterations <= 6
+    operator = problem.stokes.operator
+    assert problem.stokes.solver.totals.stokes_iterations <= 6
     assert relative_error(operator.velocity(multigrid), operator.velocity(direct)) < 1e-7
     assert relative_error(operator.pressure(multigrid), operator.pressure(direct)) < 1e-6
 
@@ -84,7 +84,7 @@ def test_si_units_change_neither_answer_nor_iterations():
             {"mesh": {"cells": [8] * 3, "size": [length] * 3}, "flow": flow}
         )
         speed = weight * length**2 / viscosity
-        return problem.flow.operator.velocity(solution) / speed, problem.flow.solver.totals
+        return problem.stokes.operator.velocity(solution) / speed, problem.stokes.solver.totals
 
     (plain, plain_totals), (earth, earth_totals) = solve(1.0, 1.0, 1.0), solve(2e6, 1e22, 330.0)
     assert relative_error(earth, plain) < 1e-6
@@ -104,14 +104,14 @@ def test_steps_start_warm_and_keep_the_set_up(monkeypatch):
 
 def test_auto_takes_the_direct_path_on_very_flat_cells():
     problem, _ = solve_flow(gpugeo.load("solkz", ["mesh.cells=[4,200]"]))
-    assert problem.flow.solver.method == "direct"
+    assert problem.stokes.solver.method == "direct"
 
 
 def test_auto_falls_back_when_multigrid_stalls(monkeypatch):
     expected = solve_flow(gpugeo.load("solcx", ["mesh.cells=[8,8]"]))[1]
     monkeypatch.setattr(StokesMultigrid, "apply", lambda self, residual: None)
     problem, solution = solve_flow(gpugeo.load("solcx", ["mesh.cells=[8,8]"]))
-    assert problem.flow.solver.method == "direct"
+    assert problem.stokes.solver.method == "direct"
     assert np.allclose(solution, expected, atol=1e-6)
     with pytest.raises(gpugeo.SolveError, match=r"Stokes solve \(multigrid\) did not converge"):
         solve_flow(gpugeo.load("solcx", ["mesh.cells=[8,8]", "solver=multigrid"]))

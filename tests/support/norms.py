@@ -16,7 +16,7 @@ def flow_errors(model, solution):
     Velocity is taken at 4 Gauss points an axis, since the solver's own 3 flatter it.
     """
     problem, flow = solve_flow(model)
-    mesh, space, operator = problem.mesh, problem.space, problem.flow.operator
+    mesh, space, operator = problem.mesh, problem.space, problem.stokes.operator
     line, line_weights = np.polynomial.legendre.leggauss(4)
     digits = lattice([4] * mesh.dim)
     cells = np.repeat(np.arange(mesh.cells, dtype=np.int32), len(digits))

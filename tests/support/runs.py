@@ -26,7 +26,7 @@ def solve_flow(model):
     """The problem and its first flow, with no folder."""
     problem = Problem(checked(model), CpuDevice(threads=1))
     temperature = problem.initial_temperature()
-    return problem, problem.flow.solve(problem.flow.loading(temperature, 0.0), None)
+    return problem, problem.solve_flow(problem.right_hand_side(temperature, 0.0)).flow
 
 
 def grid(fields):

@@ -9,6 +9,7 @@ from support.norms import flow_errors
 from support.runs import run_model
 
 from gpugeo import InputError, Surface
+from gpugeo.surfaces.advection import advect_markers
 from gpugeo.surfaces.level_set import LevelSet
 from gpugeo.surfaces.marker_surface import unit
 from gpugeo.surfaces.remeshing import Resolution, remesh_surface
@@ -175,7 +176,7 @@ def test_a_surface_wound_up_and_unwound(dim, period, spacing):
     volume, counts = sheet.volume(), []
     assert volume == pytest.approx([np.pi * 0.15**2, np.pi * 0.0045][dim - 2], rel=1e-4)
     for k in range(steps):
-        points = advected(
+        points = advect_markers(
             sheet.points,
             lambda x, s, k=k: vortex(x) * np.cos(np.pi * (k + s) / steps),
             period / steps,

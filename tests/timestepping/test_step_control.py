@@ -5,19 +5,19 @@ from support.marks import thorough
 from support.runs import run_case, run_model
 
 import gpugeo
-from gpugeo.equations.stokes.equation import StokesEquation
+from gpugeo.problem.problem import Problem
 
 
 def test_a_step_that_fails_is_retried_shorter(monkeypatch):
-    solve, times = StokesEquation.solve, []
+    solve, times = Problem.solve_flow, []
 
-    def fussy(self, loading, guess):
-        times.append(loading.time)
+    def fussy(self, rhs, guess):
+        times.append(rhs.time)
         if len(times) == 3:
             raise gpugeo.SolveError("not this time")
-        return solve(self, loading, guess)
+        return solve(self, rhs, guess)
 
-    monkeypatch.setattr(StokesEquation, "solve", fussy)
+    monkeypatch.setattr(Problem, "solve_flow", fussy)
     with pytest.warns(UserWarning, match="retried shorter"):
         result = run_model(mesh={"cells": [2, 2]}, time={"mode": "transient", "step": 1, "end": 3})
     assert result.history["time"].tolist() == [0, 1, 1.25, 2.25, 3]

@@ -36,6 +36,13 @@ def test_axes_carry_units_and_viscosity_is_logarithmic():
     assert Image.open(run.folder / "plots" / "temperature.gif").n_frames == 3
 
 
+def test_convection_that_yields_is_drawn_by_its_temperature():
+    result = run_case("tosi_2", *small_version("tosi_2"))
+    assert result.fields["yielding"].max() > 0
+    _, bar = section_figure(gpugeo.open(result.folder), View()).axes
+    assert bar.get_ylabel() == "temperature"
+
+
 @pytest.mark.thorough
 def test_each_overlay_changes_a_slice(rift):
     pictures = set()
