@@ -1,4 +1,4 @@
-"""Declaring a key: its default, check, unit and help in one place."""
+"""The declaration of a key, which holds its default, check, unit and help in one place."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,10 +8,11 @@ from typing import Any, Literal, TypeAlias
 
 @dataclass(frozen=True)
 class Check:
-    """What each number under a key must be."""
+    """A condition that each number under a key must satisfy."""
 
     holds: Callable[[float], bool]
     wanted: str
+    """The condition in words, for error messages and the reference"""
 
 
 POSITIVE = Check(lambda value: value > 0, "greater than 0")
@@ -37,7 +38,7 @@ class Declaration:
     variables: tuple[str, ...]
     """The names that a formula under this key may use"""
     is_path: bool
-    """Whether the key names a file or folder, which counts from the model's own file"""
+    """Whether the key names a file or folder, relative to the model's own file"""
 
 
 def key(
@@ -58,7 +59,7 @@ def key(
 
 @dataclass(frozen=True, kw_only=True)
 class FieldFile:
-    """A field from a file, which goes wherever a formula of position does."""
+    """A field that is read from a file. It can stand wherever a formula of position can."""
 
     profile: str | None = key(None, "A table with columns of depth and value.", path=True)
     grid: str | None = key(
@@ -66,10 +67,10 @@ class FieldFile:
     )
     run: str | None = key(None, "An earlier run's folder, or a GAIA output file.", path=True)
     by: Literal["depth", "height"] = key(
-        "depth", "Profile: whether its first column is depth, or the height above the bottom."
+        "depth", "For `profile`: whether its first column is depth, or the height above the bottom."
     )
-    field: str = key("temperature", "Run: which of its last fields to take.")
-    scale: float = key(1.0, "Multiplies the file's values.")
+    field: str = key("temperature", "For `run`: which field of its last snapshot to take.")
+    scale: float = key(1.0, "A factor that multiplies the file's values.")
 
 
 FILE_KINDS = ("profile", "grid", "run")

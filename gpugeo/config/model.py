@@ -1,4 +1,8 @@
-"""A whole model."""
+"""The top level of a model file.
+
+A *checked* model is one that `checks.model.checked` has returned. Its short forms are written out,
+so a key whose type is "a section or a bare value" always holds the section.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from gpugeo.config.sections.flow import Flow
 from gpugeo.config.sections.heat import Heat
 from gpugeo.config.sections.materials import Material
 from gpugeo.config.sections.mesh import Mesh
-from gpugeo.config.sections.particles import Composition, Measure, Particles
+from gpugeo.config.sections.particles import MAX_PARTICLES_PER_CELL, Composition, Measure, Particles
 from gpugeo.config.sections.surfaces import Process, Surface
 
 PHYSICAL_SECTIONS = (
@@ -27,79 +31,97 @@ PHYSICAL_SECTIONS = (
     "erosion",
     "plugins",
 )
-"""What a checkpoint is bound to."""
+"""The sections that define the physical problem, to which a checkpoint is bound."""
+
+_DEFAULT_PARTICLES_PER_CELL = {2: 25, 3: 36}
+"""The default of `particles.per_cell`, by the number of dimensions."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """All that a run depends on."""
+    """A whole model: all that a run depends on."""
 
-    name: str = key("model", "Names the run's folder and its picture.")
-    description: str = key("", "A line for people.")
+    name: str = key("model", "The name of the run's folder and the title of its picture.")
+    description: str = key("", "A line of free text that describes the model.")
     units: Literal["auto", "si", "dimensionless"] = key(
-        "auto", "`auto` is `si` once any value has a unit. Output in SI is labelled."
+        "auto",
+        "The system of units. `auto` is `si` once any value has a unit. Output in SI is labelled "
+        "with its units.",
     )
     params: Mapping[str, Any] = key(
-        dict, "Your own knobs: `${params.name}` anywhere, or the bare name in a formula."
+        dict,
+        "Your own parameters. Refer to one as `${params.name}` anywhere, or by its bare name in a "
+        "formula.",
     )
     mesh: Mesh = key(Mesh, "The domain and its cells.")
-    flow: Flow = key(Flow, "Forces, viscosity and walls.")
-    heat: Heat | None = key(None, "Leave out to solve for the flow alone.")
-    materials: Mapping[str, Material] = key(dict, "By name. Where regions overlap, the later wins.")
-    composition: Composition = key(Composition, "How materials move and mix.")
-    particles: Particles | None = key(
-        None, "If left out, there are some where materials need them."
+    flow: Flow = key(Flow, "The Stokes equations: forces, viscosity and boundary conditions.")
+    heat: Heat | None = key(None, "The energy equation. Leave it out to solve for the flow alone.")
+    materials: Mapping[str, Material] = key(
+        dict, "The materials, by name. Where their regions overlap, the later one wins."
     )
-    surfaces: Mapping[str, Surface | float] = key(dict, "By name. The later lies over the earlier.")
-    erosion: Sequence[Process | Formula] = key((), "Processes on the free surface, in turn.")
+    composition: Composition = key(Composition, "How the materials are advected and averaged.")
+    particles: Particles | None = key(
+        None,
+        "The tracer particles. If this is left out, they are still used where the materials need "
+        "them.",
+    )
+    surfaces: Mapping[str, Surface | float] = key(
+        dict, "Surfaces that markers track, by name. Where they overlap, the later one wins."
+    )
+    erosion: Sequence[Process | Formula] = key(
+        (), "The surface processes, which act on the free surface in this order."
+    )
     measures: Mapping[str, Measure | Formula] = key(dict, "Diagnostics of your own, by name.")
     plugins: Sequence[Any] = key(
-        (), "Each an installed plug-in's name, or {name: NAME, option: value}."
+        (), "The plug-ins. Each is an installed plug-in's name, or {name: NAME, option: value}."
     )
-    adapt: Adapt | None = key(None, "Leave out for a mesh that stays as it is.")
-    time: Time = key(Time, "Steady or transient.")
+    adapt: Adapt | None = key(None, "Adaptive mesh refinement. Leave it out for a fixed mesh.")
+    time: Time = key(Time, "Time stepping, or the search for a steady state.")
     solver: Solver = key(Solver, "The Stokes solver.")
-    output: Output = key(Output, "The run's folder.")
-    device: Literal["auto", "cpu", "cuda"] = key("auto", "Where the work is done.")
+    output: Output = key(Output, "What is written, and where.")
+    device: Literal["auto", "cpu", "cuda"] = key(
+        "auto", "Whether the model runs on the CPU or on a GPU."
+    )
     threads: int | None = key(
         None,
-        "CPU threads; all usable cores if left out.",
+        "The number of CPU threads; all usable cores if left out.",
         check=Check(lambda count: 1 <= count <= 256, "from 1 to 256"),
     )
 
     @property
     def elastic(self) -> bool:
+        """Whether any material is viscoelastic."""
         return any(material.shear_modulus for material in self.materials.values())
 
     @property
     def conductive(self) -> bool:
-        """Whether the materials have the thermal properties."""
+        """Whether the materials have their own conductivity and heat capacity."""
         return any(material.conductivity is not None for material in self.materials.values())
 
     @property
     def free_surface(self) -> str | None:
-        """Its name, in a checked model."""
+        """The name of the free surface of a checked model, or None if it has none."""
         surfaces: Any = self.surfaces
         return next((name for name, surface in surfaces.items() if surface.free), None)
 
     @property
     def sediment(self) -> str | None:
-        """The material that is laid down, in a checked model."""
+        """The name of the material that sedimentation deposits in a checked model, or None."""
         processes: Any = self.erosion
         return next((process.material for process in processes if process.material), None)
 
     @property
     def finest_level(self) -> int:
-        return (
-            0
-            if not self.adapt
-            else self.adapt.max_level
-            if self.adapt.criteria
-            else self.adapt.min_level
-        )
+        """The highest refinement level that a cell can reach."""
+        if not self.adapt:
+            return 0
+        return self.adapt.max_level if self.adapt.criteria else self.adapt.min_level
 
     def viscosity_bounds(self, material: Material) -> tuple[float | None, float | None]:
-        """Of a checked model."""
+        """Return the (minimum, maximum) viscosity of a material of a checked model.
+
+        Each is the material's own, or else that of `flow.viscosity`, or else None.
+        """
         shared: Any = self.flow.viscosity
         return (
             material.minimum_viscosity or shared.minimum,
@@ -107,10 +129,11 @@ class Model:
         )
 
     def particle_counts(self, dim: int) -> tuple[int, int, int]:
-        """In a cell: the least, at the start, and the most."""
+        """Return the (minimum, initial, maximum) number of particles in a cell."""
         options = self.particles or Particles()
-        start = options.per_cell or min(
-            max({2: 25, 3: 36}[dim], options.least or 0), options.most or 10_000
-        )
-        most = options.most or max(2 * start, len(self.materials))
-        return options.least or (start + 1) // 2, start, most
+        default = max(_DEFAULT_PARTICLES_PER_CELL[dim], options.least or 0)
+        default = min(default, options.most or MAX_PARTICLES_PER_CELL)
+        initial = options.per_cell or default
+        minimum = options.least or (initial + 1) // 2
+        maximum = options.most or max(2 * initial, len(self.materials))
+        return minimum, initial, maximum

@@ -1,4 +1,4 @@
-"""The section of a model that says where its mesh is fine."""
+"""The `adapt` section of a model: adaptive mesh refinement and its criteria."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ ERROR_KINDS = ("curvature", "jump")
 
 @dataclass(frozen=True, kw_only=True)
 class Criterion:
-    """A reason to refine. A bare word stands for `kind`."""
+    """A refinement criterion. A bare word stands for `kind`."""
 
     kind: Literal[
         "curvature",
@@ -33,83 +33,118 @@ class Criterion:
         "box",
         "wall",
     ] = key(
-        "curvature", "`curvature` and `jump` estimate a field's error; the others ask for `level`."
+        "curvature",
+        "What to refine on. `curvature` and `jump` estimate a field's error; the others refine to "
+        "`level` where they apply.",
     )
     field: Literal[
         "temperature", "velocity", "pressure", "viscosity", "strain_rate", "composition"
-    ] = key("temperature", "Curvature, jump: of what. Viscosity is taken by its logarithm.")
-    weight: float = key(1.0, "Curvature, jump: multiplies the error.", check=POSITIVE)
-    measure: Literal["invariant", "deviatoric", "stretching", "stretching_by_size"] = key(
-        "deviatoric", "Strain rate: DOUAR's criteria 1 to 4."
+    ] = key(
+        "temperature",
+        "For `curvature` and `jump`: the field whose error is estimated. For viscosity, its "
+        "logarithm is used.",
     )
-    ratio: float = key(0.1, "Strain rate: refine above this share of the largest.", check=FRACTION)
+    weight: float = key(
+        1.0,
+        "For `curvature` and `jump`: a factor that multiplies the estimated error.",
+        check=POSITIVE,
+    )
+    measure: Literal["invariant", "deviatoric", "stretching", "stretching_by_size"] = key(
+        "deviatoric",
+        "For `strain_rate`: the measure of the strain rate. These are DOUAR's criteria 1 to 4.",
+    )
+    ratio: float = key(
+        0.1,
+        "For `strain_rate`: refine where the measure is above this fraction of its maximum.",
+        check=FRACTION,
+    )
     contrast: float = key(
         10.0,
-        "Viscosity: refine a cell in which it varies by more.",
+        "For `viscosity`: refine a cell in which the viscosity varies by more than this factor.",
         check=Check(lambda c: c > 1, "above 1"),
     )
-    material: str | None = key(None, "Interface: only this material's; else where any two meet.")
-    surface: str | None = key(None, "Surface: only this one.")
+    material: str | None = key(
+        None,
+        "For `interface`: refine only this material's interfaces; if left out, wherever any two "
+        "materials meet.",
+    )
+    surface: str | None = key(None, "For `surface`: refine only around the surface of this name.")
     rule: Literal["cut", "curvature", "markers"] = key(
         "cut",
-        "Surface: DOUAR's criteria 1 to 3. The cells it cuts, by its bend, or those with a marker.",
+        "For `surface`: refine the cells that it cuts, refine according to its curvature, or "
+        "refine the cells that hold a marker. These are DOUAR's criteria 1 to 3.",
     )
     angle: float = key(
         10.0,
-        "Surface, by curvature: the bend of an edge that asks for all of `level`.",
+        "For the rule `curvature`: the angle between the normals at the ends of an edge at which "
+        "the refinement reaches `level`.",
         check=POSITIVE,
         unit="degrees",
     )
     where: Formula | None = key(
         None,
-        "Formula, wall: refine a cell or face in which this holds anywhere.",
+        "For `formula` and `wall`: refine a cell or face in which this condition holds anywhere.",
         variables=(*POSITION_AND_TIME, "T", "strain_rate"),
     )
-    lower: Sequence[float] | None = key(None, "Box: its lowest corner.", unit="m")
-    upper: Sequence[float] | None = key(None, "Box: its highest corner.", unit="m")
-    wall: str | None = key(None, "Wall: its name.")
+    lower: Sequence[float] | None = key(None, "For `box`: its lowest corner.", unit="m")
+    upper: Sequence[float] | None = key(None, "For `box`: its highest corner.", unit="m")
+    wall: str | None = key(None, "For `wall`: the name of the wall.")
     level: int | None = key(
-        None, "The level asked for; `max_level` if left out.", check=NOT_NEGATIVE
+        None, "The level to refine to; `max_level` if left out.", check=NOT_NEGATIVE
     )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
         return {"kind": short}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Adapt:
-    """An adaptive mesh. `mesh.cells` is level 0, and each level halves the cells' sides."""
+    """Adaptive mesh refinement. `mesh.cells` is level 0, and each level halves the cells' sides."""
 
     method: Literal["octree", "remesh"] = key(
-        "octree", "Split and merge cells, or in a 2-D box make a new mesh with Gmsh."
+        "octree",
+        "`octree` splits and merges cells. `remesh` makes a new mesh of a 2-D box with Gmsh.",
     )
     criteria: Sequence[Criterion | str] = key(
-        (), "A cell is as fine as the most demanding one wants."
+        (), "The refinement criteria. Each cell is as fine as the most demanding one asks."
     )
     tolerance: float | None = key(
         None, "The error allowed in a cell, relative to the field's range.", check=FRACTION
     )
     max_cells: int | None = key(
-        None, "The budget. With no tolerance, it is spent on the largest errors.", check=POSITIVE
+        None,
+        "The largest number of cells. With no tolerance, that many are used, where the errors are "
+        "largest.",
+        check=POSITIVE,
     )
-    min_level: int = key(0, "The whole mesh is at least this fine.", check=NOT_NEGATIVE)
-    max_level: int = key(4, "No cell is finer.", check=NOT_NEGATIVE)
+    min_level: int = key(0, "The lowest refinement level of any cell.", check=NOT_NEGATIVE)
+    max_level: int = key(4, "The highest refinement level of any cell.", check=NOT_NEGATIVE)
     every: int = key(
-        10, "Time steps between adaptations; 0 adapts only at the start.", check=NOT_NEGATIVE
+        10,
+        "The number of time steps between adaptations; 0 adapts only at the start.",
+        check=NOT_NEGATIVE,
     )
     cycles: int = key(
-        12, "The most adaptations of a steady state, or of the first.", check=POSITIVE
+        12,
+        "The largest number of adaptations to a steady state, or to the initial state.",
+        check=POSITIVE,
     )
     min_size: float | None = key(
         None,
-        "Remesh: the shortest side; that of `max_level` if left out.",
+        "For `remesh`: the shortest side of a cell; that of `max_level` if left out.",
         check=POSITIVE,
         unit="m",
     )
     max_size: float | None = key(
-        None, "Remesh: the longest side; that of `min_level` if left out.", check=POSITIVE, unit="m"
+        None,
+        "For `remesh`: the longest side of a cell; that of `min_level` if left out.",
+        check=POSITIVE,
+        unit="m",
     )
     max_stretch: float = key(
-        5.0, "Remesh: a cell's length over its width.", check=Check(lambda s: s >= 1, "1 or more")
+        5.0,
+        "For `remesh`: the largest aspect ratio of a cell, its length over its width.",
+        check=Check(lambda s: s >= 1, "1 or more"),
     )

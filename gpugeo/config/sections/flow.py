@@ -22,7 +22,9 @@ class Viscosity:
     """A viscosity law. A bare number or formula stands for `value`."""
 
     law: Literal["constant", "formula", "frank_kamenetskii", "arrhenius", "viscoplastic"] = key(
-        "formula", "`constant` and `formula` take `value` as it is; the others multiply it."
+        "formula",
+        "The law. `constant` and `formula` take `value` as it is; the others multiply it by a "
+        "factor.",
     )
     value: Formula = key(
         1.0,
@@ -32,65 +34,102 @@ class Viscosity:
         variables=(*POSITION_AND_TIME, "T", "strain_rate", CARRIED),
     )
     contrast_temperature: float = key(
-        1.0, "Frank-Kamenetskii: how many times softer at T = 1 than at T = 0.", check=POSITIVE
+        1.0, "Frank-Kamenetskii: the viscosity at T = 0 over that at T = 1.", check=POSITIVE
     )
     contrast_depth: float = key(
-        1.0, "Frank-Kamenetskii: how many times stiffer at the bottom than on top.", check=POSITIVE
+        1.0,
+        "Frank-Kamenetskii: the factor by which depth raises the viscosity, from the top to the "
+        "bottom.",
+        check=POSITIVE,
     )
     activation_energy: float = key(
-        0.0, "Arrhenius: E over the gas constant.", check=NOT_NEGATIVE, unit="K"
+        0.0,
+        "Arrhenius: the activation energy over the gas constant, which is E in exp((E + V depth) "
+        "/ (T + T0)).",
+        check=NOT_NEGATIVE,
+        unit="K",
     )
-    activation_volume: float = key(0.0, "Arrhenius: what E gains with depth.", unit="K/m")
-    temperature_offset: float = key(0.0, "Arrhenius: T plus this is absolute.", unit="K")
-    reference_temperature: float = key(1.0, "Arrhenius: where `value` holds.", unit="K")
-    reference_depth: float = key(0.0, "Arrhenius: where `value` holds.", unit="m")
+    activation_volume: float = key(0.0, "Arrhenius: V, the increase of E with depth.", unit="K/m")
+    temperature_offset: float = key(
+        0.0, "Arrhenius: T0, which is added to T to give the absolute temperature.", unit="K"
+    )
+    reference_temperature: float = key(
+        1.0, "Arrhenius: the temperature at which the viscosity is `value`.", unit="K"
+    )
+    reference_depth: float = key(
+        0.0, "Arrhenius: the depth at which the viscosity is `value`.", unit="m"
+    )
     yield_stress: float | None = key(
-        None, "Viscoplastic: without one the law is Frank-Kamenetskii.", check=POSITIVE, unit="Pa"
+        None,
+        "Viscoplastic: the yield stress. Without one the law is Frank-Kamenetskii.",
+        check=POSITIVE,
+        unit="Pa",
     )
     plastic_viscosity: float = key(
-        0.0, "Viscoplastic: what remains at high stress.", check=NOT_NEGATIVE, unit="Pa s"
+        0.0,
+        "Viscoplastic: the constant part of the plastic viscosity, which remains at high strain "
+        "rate.",
+        check=NOT_NEGATIVE,
+        unit="Pa s",
     )
-    minimum: float | None = key(None, "A lower bound.", check=POSITIVE, unit="Pa s")
-    maximum: float | None = key(None, "An upper bound.", check=POSITIVE, unit="Pa s")
+    minimum: float | None = key(
+        None, "A lower bound on the viscosity.", check=POSITIVE, unit="Pa s"
+    )
+    maximum: float | None = key(
+        None, "An upper bound on the viscosity.", check=POSITIVE, unit="Pa s"
+    )
     max_contrast: float | None = key(
         None,
-        "An upper bound, over the material's least viscosity.",
+        "An upper bound on the viscosity, as a multiple of the material's lowest viscosity.",
         check=Check(lambda c: c >= 1, "1 or more"),
     )
     max_cell_contrast: float | None = key(
         None,
-        "The most that a material's viscosity varies within a cell, about its geometric mean.",
+        "The largest factor by which a material's viscosity may vary within a cell, about its "
+        "geometric mean.",
         check=Check(lambda c: c >= 1, "1 or more"),
     )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
         return {"value": short}
 
 
 @dataclass(frozen=True, kw_only=True)
 class FlowWall:
-    """The flow at a wall, or part of one. A bare word stands for `kind`."""
+    """The velocity boundary condition on a wall, or part of one. A bare word stands for `kind`."""
 
     kind: Literal["free_slip", "no_slip", "open"] | None = key(
-        None, "`open` bears the hydrostatic pressure and no shear. Or give velocity and traction."
+        None,
+        "A standard condition. `open` applies the hydrostatic pressure and no shear stress. Or "
+        "give `velocity` and `traction` instead.",
     )
     velocity: Sequence[Formula | None] | None = key(
-        None, "By component; null leaves one free.", unit="m/s", variables=POSITION_AND_TIME
+        None,
+        "The prescribed velocity (a Dirichlet condition), by component; null leaves a component "
+        "free.",
+        unit="m/s",
+        variables=POSITION_AND_TIME,
     )
     traction: Sequence[Formula | None] | None = key(
         None,
-        "Force per area on the free components; 0 if left out.",
+        "The force per area (a Neumann condition) on the free components; 0 if left out.",
         unit="Pa",
         variables=POSITION_AND_TIME,
     )
     where: Formula | None = key(
-        None, "A condition on the centres of the wall's faces.", variables=POSITION
+        None,
+        "A condition on the centres of the wall's faces, which selects those of this part.",
+        variables=POSITION,
     )
-    material: str | None = key(None, "What flows in here; by the materials' regions if left out.")
+    material: str | None = key(
+        None, "The material that flows in here; if left out, the materials' regions decide."
+    )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
         return {"kind": short}
 
 
@@ -98,44 +137,63 @@ class FlowWall:
 class Flow:
     """Stokes flow: -grad p + div(2 eta e) + (Ra T - density g) up + force = 0 and div u = 0."""
 
-    rayleigh: float = key(0.0, "Ra, the upward force per volume and degree.", unit="N/m3/K")
-    gravity: float | None = key(
-        None, "g, which acts on the materials' density.", check=NOT_NEGATIVE, unit="m/s2"
+    rayleigh: float = key(
+        0.0,
+        "The Rayleigh number Ra: the upward buoyancy force per volume and degree.",
+        unit="N/m3/K",
     )
-    gravity_power: float = key(0.0, "Both go as the radius to this power: -5 for GeoFlow.")
-    axial_rayleigh: float = key(0.0, "A further buoyancy, along z.", unit="N/m3/K")
-    approximation: Approximation | str = key(Approximation, "How compression is treated.")
+    gravity: float | None = key(
+        None,
+        "The acceleration of gravity g, which acts on the materials' density.",
+        check=NOT_NEGATIVE,
+        unit="m/s2",
+    )
+    gravity_power: float = key(
+        0.0, "Ra and g are both multiplied by the radius to this power: -5 for GeoFlow."
+    )
+    axial_rayleigh: float = key(
+        0.0, "The Rayleigh number of a further thermal buoyancy, which acts along z.", unit="N/m3/K"
+    )
+    approximation: Approximation | str = key(
+        Approximation,
+        "The approximation of compressibility: Boussinesq, extended Boussinesq or anelastic.",
+    )
     inertia: float = key(
         0.0,
-        "Multiplies Du/Dt: the density, 1 / Prandtl, or the Reynolds number.",
+        "The coefficient of Du/Dt: the density, 1 / Prandtl, or the Reynolds number.",
         check=NOT_NEGATIVE,
         unit="kg/m3",
     )
     rotation: Sequence[float] | float = key(
         0.0,
-        "The Coriolis force is u x this: 2 density Omega, or sqrt(Taylor). One number is along z.",
+        "The Coriolis force is u x this vector, which is 2 density Omega, or sqrt(Taylor). A "
+        "single number is its z component.",
         unit="kg/m3/s",
     )
     gas_constant: float = key(
-        8.314462618, "R, for creep. A dimensionless model sets 1.", check=POSITIVE, unit="J/mol/K"
+        8.314462618,
+        "The gas constant R of the creep laws. A dimensionless model sets 1.",
+        check=POSITIVE,
+        unit="J/mol/K",
     )
     force: Sequence[Formula] | None = key(
         None, "A body force, by component.", unit="N/m3", variables=(*POSITION_AND_TIME, "T")
     )
-    viscosity: Viscosity | Formula = key(Viscosity, "A number, a formula or a law.")
+    viscosity: Viscosity | Formula = key(Viscosity, "The viscosity: a number, a formula or a law.")
     walls: Mapping[str, Sequence[FlowWall | str] | FlowWall | str] = key(
         dict,
-        "By wall: left, right, front, back, bottom, top, a mesh file's own names, or all. In a "
-        "list of parts the later "
-        "ones win. The rest is free slip.",
+        "The boundary conditions, by wall: left, right, front, back, bottom, top, a mesh file's "
+        "own names, or all. In a list of parts the later ones win. The rest of the boundary is "
+        "free slip.",
     )
 
     @property
     def approximated(self) -> Approximation:
-        """Of a checked model."""
+        """`approximation` as a section, which it always is in a checked model."""
         assert isinstance(self.approximation, Approximation)
         return self.approximation
 
     @property
     def spin(self) -> Sequence[float]:
+        """`rotation` as a vector (x, y, z)."""
         return self.rotation if isinstance(self.rotation, Sequence) else (0.0, 0.0, self.rotation)

@@ -13,57 +13,65 @@ from gpugeo.config.declare import (
 
 @dataclass(frozen=True, kw_only=True)
 class Mesh:
-    """The domain. Lists have one entry an axis: x, z in 2-D and x, y, z in 3-D, with z up."""
+    """The domain. Lists have one entry per axis: x, z in 2-D and x, y, z in 3-D, with z up."""
 
-    shape: Literal["box", "annulus", "shell"] = key("box", "An annulus is 2-D, and a shell 3-D.")
+    shape: Literal["box", "annulus", "shell"] = key(
+        "box", "The shape of the domain. An annulus is 2-D, and a spherical shell 3-D."
+    )
     cells: Sequence[int] = key(
         (32, 32),
-        "Along each axis. Annulus: around, radial. Shell: along a cube's edge, radial. Sector of a "
-        "shell: longitude, latitude, radial.",
+        "The number of cells along each axis. Annulus: around, radial. Shell: along an edge of "
+        "the cubed sphere, radial. Sector of a shell: longitude, latitude, radial.",
         check=POSITIVE,
     )
     size: Sequence[float] | None = key(
-        None, "The box's sides; 1 each if left out.", check=POSITIVE, unit="m"
+        None, "The lengths of the box's sides; 1 each if left out.", check=POSITIVE, unit="m"
     )
-    origin: Sequence[float] | None = key(None, "Its lowest corner; 0 if left out.", unit="m")
+    origin: Sequence[float] | None = key(None, "The box's lowest corner; 0 if left out.", unit="m")
     grading: Sequence[Formula] | Formula = key(
         1.0,
-        "For all axes or for each: how many times wider cells are in the middle than at the "
-        "walls, or a rising formula of s, from 0 to 1, that places the grid lines. Annulus and "
-        "shell: one, for the radius.",
+        "For all axes or for each: how many times wider the cells are in the middle than at the "
+        "walls, or an increasing formula of s, from 0 to 1, that places the grid lines. An "
+        "annulus or shell takes one value, for the radius.",
         check=POSITIVE,
         variables=("s",),
     )
-    periodic: Sequence[Literal["x", "y"]] = key((), "The axes along which a box repeats.")
+    periodic: Sequence[Literal["x", "y"]] = key((), "The axes along which a box is periodic.")
     radii: Sequence[float] | None = key(
-        None, "Annulus and shell: inner, outer.", check=POSITIVE, unit="m"
+        None, "Annulus and shell: the inner and the outer radius.", check=POSITIVE, unit="m"
     )
     sector: Sequence[float] | None = key(
         None,
-        "Take only this angle of an annulus, or longitude and latitude of a shell.",
+        "Take only a sector: this angle of an annulus, or these spans of longitude and latitude "
+        "of a shell.",
         check=POSITIVE,
         unit="degrees",
     )
     file: str | None = key(
-        None, "A Gmsh mesh, in place of all the above; relative to the model's file.", path=True
+        None,
+        "A Gmsh mesh file, in place of all the keys above. Its path is relative to the model's "
+        "file.",
+        path=True,
     )
     gravity: Literal["vertical", "radial"] = key(
-        "vertical", "For a mesh file: down z, or towards the origin."
+        "vertical",
+        "For a mesh file: whether gravity points down the z axis, or towards the origin.",
     )
 
     @property
     def lattice(self) -> tuple[int, ...]:
-        """Cells along each axis of a block."""
-        return (
-            (self.cells[0], *self.cells)
-            if self.shape == "shell" and len(self.cells) == 2
-            else (*self.cells,)
-        )
+        """The number of cells along each axis of one structured block."""
+        if self.shape == "shell" and len(self.cells) == 2:
+            along_edge, radial = self.cells
+            return (along_edge, along_edge, radial)
+        return tuple(self.cells)
 
     @property
     def blocks(self) -> int:
+        """The number of structured blocks: six for a whole shell (a cubed sphere), else one."""
         return 6 if self.shape == "shell" and not self.sector else 1
 
     @property
     def radial(self) -> bool:
+        """Whether gravity points towards the origin."""
         return self.shape != "box" or self.gravity == "radial"

@@ -1,4 +1,4 @@
-"""The sections of a model that say how materials are followed, and what is measured."""
+"""The `composition`, `particles` and `measures` sections of a model."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,24 +17,33 @@ from gpugeo.config.declare import (
     key,
 )
 
-_COUNT = Check(lambda count: 1 <= count <= 10_000, "from 1 to 10,000")
+MAX_PARTICLES_PER_CELL = 10_000
+"""The largest value that `per_cell`, `least` and `most` may be given."""
+_COUNT = Check(
+    lambda count: 1 <= count <= MAX_PARTICLES_PER_CELL, f"from 1 to {MAX_PARTICLES_PER_CELL:,}"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Composition:
-    """How materials move and mix. A bare word stands for `method`."""
+    """How the materials are advected and averaged. A bare word stands for `method`."""
 
     method: Literal["particles", "field", "fixed"] = key(
-        "particles", "In a steady run they always stay where they are placed."
+        "particles",
+        "Whether the materials are advected on tracer particles, advected as compositional "
+        "fields, or fixed. In a steady run they always stay where they are placed.",
     )
     lewis: float | None = key(
-        None, "Field: thermal over chemical diffusivity; no diffusion if left out.", check=POSITIVE
+        None,
+        "For `field`: the Lewis number, thermal over chemical diffusivity; no diffusion if left "
+        "out.",
+        check=POSITIVE,
     )
     averaging: Literal["geometric", "harmonic", "arithmetic"] = key(
-        "geometric", "Of the viscosities of materials that meet."
+        "geometric", "How the viscosities of materials are averaged where they meet."
     )
     average_over: Literal["points", "cells"] = key(
-        "points", "Whether they meet at each quadrature point, or throughout a cell."
+        "points", "Whether materials are averaged at each quadrature point, or throughout a cell."
     )
     cut_depth: int = key(
         3,
@@ -44,45 +53,75 @@ class Composition:
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
         return {"method": short}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ParticleField:
-    """A value on each particle. A bare formula stands for `initial`."""
+    """A property that each particle carries. A bare formula stands for `initial`."""
 
-    initial: Formula = key(0.0, "At the start, and at an inflow.", variables=POSITION)
+    initial: Formula = key(
+        0.0, "Its value at the start, and on particles that flow in.", variables=POSITION
+    )
     rate: Formula = key(
-        0.0, "Its change in unit time.", variables=(*POSITION_AND_TIME, SOLUTION, CARRIED)
+        0.0,
+        "Its rate of change with time, along a particle's path.",
+        variables=(*POSITION_AND_TIME, SOLUTION, CARRIED),
     )
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
         return {"initial": short}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Particles:
-    """Points that move with the flow."""
+    """Tracer particles, which move with the flow."""
 
     per_cell: int | None = key(
-        None, "At the start: 25 in 2-D and 36 in 3-D if left out.", check=_COUNT
+        None,
+        "The number of particles in a cell at the start: 25 in 2-D and 36 in 3-D if left out.",
+        check=_COUNT,
     )
-    least: int | None = key(None, "In a cell; half of `per_cell` if left out.", check=_COUNT)
-    most: int | None = key(None, "In a cell; twice `per_cell` if left out.", check=_COUNT)
+    least: int | None = key(
+        None,
+        "The fewest particles that a cell may hold; half of `per_cell` if left out.",
+        check=_COUNT,
+    )
+    most: int | None = key(
+        None, "The most particles that a cell may hold; twice `per_cell` if left out.", check=_COUNT
+    )
     placement: Literal["regular", "random"] = key(
-        "regular", "`regular` is the grid that comes nearest to `per_cell`."
+        "regular",
+        "How particles are placed in a cell. `regular` is the grid whose count comes nearest to "
+        "`per_cell`.",
     )
-    seed: int = key(0, "For random placement, and for inflow.", check=NOT_NEGATIVE)
-    integrator: Literal["rk2", "rk4"] = key("rk2", "Runge-Kutta of order 2 or 4.")
+    seed: int = key(
+        0,
+        "The seed of the random numbers for random placement, and for inflow.",
+        check=NOT_NEGATIVE,
+    )
+    integrator: Literal["rk2", "rk4"] = key(
+        "rk2", "The Runge-Kutta method that advects the particles, of order 2 or 4."
+    )
     fields: Mapping[str, ParticleField | Formula] = key(
-        dict, "Your own, by name. Materials' formulas can read them."
+        dict, "Particle properties of your own, by name. The materials' formulas can read them."
     )
-    temperature: bool = key(False, "Carry temperature, and leave only its diffusion to the mesh.")
+    temperature: bool = key(
+        False,
+        "Whether the particles advect the temperature, so that only its diffusion is solved on "
+        "the mesh.",
+    )
     paths: Mapping[str, Sequence[float]] = key(
-        dict, "Starting points, by name, whose position, pressure and T are recorded.", unit="m"
+        dict,
+        "The starting points, by name, of tracers whose position, pressure and T are recorded.",
+        unit="m",
     )
-    save: bool = key(True, "Write them to particles.zarr along with the fields.")
+    save: bool = key(
+        True, "Whether to write the particles to particles.zarr along with the fields."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,21 +132,27 @@ class Measure:
         "mean", "integral", "max", "min", "point", "line_max", "line_min", "narrowest", "dip"
     ] = key(
         "mean",
-        "`narrowest` is the least integral along x. `dip` is in degrees: that of the long axis, in "
-        "x and z, of the cloud that `of` weighs.",
+        "How `of` is reduced to one number. `narrowest` is the smallest integral along x, such as "
+        "the width of a neck. `dip` is the dip in degrees, in the x-z plane, of the long axis of "
+        "the distribution that has `of` as its weight.",
     )
     of: Formula = key(
         1.0,
-        "A material's name stands for its share of the volume.",
+        "The quantity to measure. A material's name stands for its volume fraction.",
         variables=(*POSITION_AND_TIME, SOLUTION, CARRIED, FRACTIONS),
     )
-    at: Sequence[float] | None = key(None, "Point: where.", unit="m")
+    at: Sequence[float] | None = key(None, "For `point`: its coordinates.", unit="m")
     lower: Sequence[float] | None = key(
-        None, "Narrowest: the lowest corner searched. A line's start.", unit="m"
+        None,
+        "For `narrowest`: the lowest corner of the box that is searched. For a line: its start.",
+        unit="m",
     )
-    upper: Sequence[float] | None = key(None, "Narrowest: the highest. A line's end.", unit="m")
-    unit: str = key("", "A label for the output.")
+    upper: Sequence[float] | None = key(
+        None, "For `narrowest`: the highest corner of that box. For a line: its end.", unit="m"
+    )
+    unit: str = key("", "The unit with which the output is labelled.")
 
     @staticmethod
     def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
         return {"of": short}
