@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gpugeo.inverse.bridge import Differentiable
     from gpugeo.store.result import Result
     from gpugeo.store.stored_run import StoredRun
-    from gpugeo.store.stored_run import open as open  # not in __all__, lest * hide the built-in
+    from gpugeo.store.stored_run import open as open  # in __all__, it would hide the built-in
 
 __all__ = [
     "Adapt",
@@ -66,8 +66,9 @@ __all__ = [
     "run_ensemble",
 ]  # fmt: skip
 
-# These bring in NumPy, which `gpugeo --help` should not wait for.
-_LAZY = {
+# The module of each name that is imported on first use. These modules import NumPy, which
+# `gpugeo --help` should not wait for.
+_LAZY_EXPORTS = {
     "run": "api",
     "run_ensemble": "api",
     "open": "store.stored_run",
@@ -80,9 +81,11 @@ _LAZY = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    """Import and return one of `_LAZY_EXPORTS`."""
+    if name not in _LAZY_EXPORTS:
         raise AttributeError(f"module 'gpugeo' has no attribute '{name}'")
-    return getattr(import_module(f"gpugeo.{_LAZY[name]}"), name)
+    module = import_module(f"gpugeo.{_LAZY_EXPORTS[name]}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""What a checked model needs carried along with its flow."""
+"""What a checked model advects: its materials and their history, on particles or as fields."""
 
 from typing import Any
 
@@ -9,50 +9,64 @@ from gpugeo.config.sections.materials import listed
 
 
 def carried_names(model: Model) -> list[str]:
-    """What particles carry that formulas can read."""
-    own = model.particles.fields if model.particles else ()
-    return ["strain", "plastic_strain", *own] if model.materials or model.particles else []
+    """Return the names of the particle properties that formulas can read."""
+    if not (model.materials or model.particles):
+        return []
+    user_fields = model.particles.fields if model.particles else ()
+    return ["strain", "plastic_strain", *user_fields]
 
 
 def read_names(model: Model) -> list[str]:
-    """Those that the equations or the measures do read."""
-    read: set[str] = set()
+    """Return the particle properties that the materials, the flow or the measures do read.
+
+    A param of the same name hides a property.
+    """
+    used: set[str] = set()
     for _, value, declaration in leaves((model.materials, model.flow, model.measures)):
-        read |= variables_of(value) if declaration.variables else set()
+        if declaration.variables:
+            used |= variables_of(value)
     for material in model.materials.values():
-        read |= {part.by for law in listed(material.plasticity) for part in listed(law.softening)}
-    return [name for name in carried_names(model) if name in read and name not in model.params]
+        for plasticity in listed(material.plasticity):
+            used |= {softening.by for softening in listed(plasticity.softening)}
+    return [name for name in carried_names(model) if name in used and name not in model.params]
 
 
 def filling_materials(model: Model) -> list[str]:
-    """Those that lie everywhere: with no region, and not placed by a surface or as sediment."""
+    """Return the names of the background materials, which start out filling the whole domain.
+
+    These have no region, and are not placed by a surface or as sediment. The material under the
+    free surface, or else the first one, needs only to have no region.
+    """
     surfaces: Any = model.surfaces
     placed = {surface.material for surface in surfaces.values()} | {model.sediment}
-    first = (model.free_surface and surfaces[model.free_surface].material) or next(
-        iter(model.materials), None
-    )
+    under_free_surface = surfaces[model.free_surface].material if model.free_surface else None
+    base_material = under_free_surface or next(iter(model.materials), None)
     return [
-        n
-        for n, m in model.materials.items()
-        if m.region is None and (n not in placed or n == first)
+        name
+        for name, material in model.materials.items()
+        if material.region is None and (name not in placed or name == base_material)
     ]
 
 
 def unsurfaced_materials(model: Model) -> set[str]:
-    """Those that can lie where no surface's material does."""
+    """Return the names of the materials that can lie somewhere without a surface to place them.
+
+    These have a region, flow in through a wall, are background materials, or are sediment.
+    """
     names = {name for name, material in model.materials.items() if material.region is not None}
     names |= {value for path, value, _ in leaves(model.flow.walls) if path.endswith(".material")}
     return {name for name in (*names, *filling_materials(model), model.sediment) if name}
 
 
 def moving_method(model: Model) -> str:
-    """How the materials' fractions change: `particles`, `field` or `fixed`."""
-    moves = len(unsurfaced_materials(model)) > 1 and model.time.mode == "transient"
-    return model.composition.method if moves else "fixed"
+    """Return how the materials' volume fractions are advected: `particles`, `field` or `fixed`."""
+    needs_advection = len(unsurfaced_materials(model)) > 1 and model.time.mode == "transient"
+    return model.composition.method if needs_advection else "fixed"
 
 
 def has_particles(model: Model) -> bool:
-    remembers = model.particles or model.elastic or read_names(model)
-    return moving_method(model) == "particles" or (
-        model.time.mode == "transient" and bool(remembers)
-    )
+    """Return whether the run has particles, to advect either the materials or a history."""
+    if moving_method(model) == "particles":
+        return True
+    has_history = bool(model.particles or model.elastic or read_names(model))
+    return model.time.mode == "transient" and has_history

@@ -11,13 +11,15 @@ from gpugeo.resources import resource_folder
 
 @cache
 def flow_laws() -> dict[str, dict[str, str]]:
+    """Return the published laws by name. Each has keys of a `creep` section, and its `source`."""
     return dict(parse_yaml(read_text(resource_folder("configs") / "flow_laws.yaml")))
 
 
 def filled_in(creep: Creep) -> Creep:
-    """With the values of its published law, if it names one, wherever it gives none."""
+    """Return `creep` with the keys that it leaves out taken from the published law it names."""
     if creep.law is None:
         return creep
-    published = {name: v for name, v in flow_laws()[creep.law].items() if name != "source"}
+    entry = flow_laws()[creep.law]
+    published = {name: value for name, value in entry.items() if name != "source"}
     given = {name: value for name, value in vars(creep).items() if value is not None}
     return replace(build(Creep, published), **given)

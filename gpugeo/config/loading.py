@@ -1,4 +1,7 @@
-"""From a shipped case or a file, and overrides, to a checked model. Hydra does the composing."""
+"""The loading of a checked model from a shipped case or a file, with overrides.
+
+Hydra composes the presets, such as `solver=direct`, and OmegaConf resolves `${params.NAME}`.
+"""
 
 import os
 import re
@@ -17,22 +20,29 @@ from gpugeo.errors import InputError, suggestion
 from gpugeo.resources import resource_folder
 
 GROUPS = ("solver", "device", "output")
-_REFERENCE = re.compile(r"\$\{\s*params\.(\w+)\s*\}")
-_LONGEST_VALUE = 100_000
+"""Hydra's config groups: the folders of `configs/` from which an override can choose a preset."""
+_PARAM_REFERENCE = re.compile(r"\$\{\s*params\.(\w+)\s*\}")
+_MAX_INTERPOLATED_LENGTH = 100_000
+"""The most characters that params may insert into one value, which bounds the memory it takes."""
 
 
 def choices(group: str) -> list[str]:
+    """Return the names of the YAML files in `configs/<group>`: its presets, or the cases."""
     return sorted(path.stem for path in (resource_folder("configs") / group).glob("*.yaml"))
 
 
 def case_file(name: str) -> Path:
+    """Return the path of the shipped case of this name."""
     if name not in choices("case"):
         raise InputError(f"there is no case '{name}'. {suggestion(name, choices('case'))}", "case")
     return resource_folder("configs") / "case" / f"{name}.yaml"
 
 
 def model_file(source: str | Path) -> Path:
-    """A word with no dot or slash, and no file of that name, means a shipped case."""
+    """Return the path of the model that `source` names.
+
+    A word with no dot or slash means a shipped case, unless there is a file of that name.
+    """
     is_word = isinstance(source, str) and re.fullmatch(r"[\w-]+", source)
     return case_file(str(source)) if is_word and not Path(source).is_file() else Path(source)
 
@@ -41,7 +51,7 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
     """Read a shipped case by name, or a YAML file, and apply overrides such as `time.end=0.1`."""
     path = model_file(source)
 
-    def beside_the_model(name: str) -> str:
+    def relative_to_model(name: str) -> str:
         is_interpolated = name.startswith("$")
         return name if is_interpolated else str(path.parent / Path(name).expanduser())
 
@@ -50,7 +60,8 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
         if not isinstance(tree, Mapping):
             raise InputError("holds no keys. Start from a shipped case: gpugeo init NAME.")
         draft = build(Model, {"name": path.stem.replace("$", ""), **tree}, draft=True)
-        return with_whole_paths(compose(to_tree(map_paths(draft, beside_the_model)), overrides))
+        draft = map_paths(draft, relative_to_model)
+        return with_whole_paths(compose(to_tree(draft), overrides))
     except InputError as error:
         error.source = error.source or describe_source(path)
         raise
@@ -62,23 +73,34 @@ def with_whole_paths(model: Model) -> Model:
 
 
 def describe_source(path: Path) -> str:
-    return f"case {path.stem}" if path.parent == resource_folder("configs") / "case" else str(path)
+    """Return how an error message names a model file: as "case NAME", or by its path."""
+    is_shipped = path.parent == resource_folder("configs") / "case"
+    return f"case {path.stem}" if is_shipped else str(path)
 
 
 def compose(tree: Mapping[str, Any], overrides: Sequence[str]) -> Model:
-    """Defaults, then `tree`, then groups such as `solver=direct`, then single keys."""
-    parsed = [parse_override(text) for text in overrides]
-    groups = {key: value for key, value in parsed if key in GROUPS and isinstance(value, str)}
-    tree = _composed(_written_out(tree), groups)
-    for key, value in parsed:
-        if not (key in GROUPS and isinstance(value, str)):
-            apply_override(tree, key, value)
-            tree = _written_out(tree)
+    """Return the checked model that `tree` and `overrides` describe.
+
+    Each of these overrides the one before: the defaults, `tree`, presets such as `solver=direct`,
+    and single keys such as `time.end=0.1`.
+    """
+    presets = {}
+    single_keys = []
+    for key, value in map(parse_override, overrides):
+        if key in GROUPS and isinstance(value, str):
+            presets[key] = value
+        else:
+            single_keys.append((key, value))
+    tree = _apply_presets(_expand_defaults(tree), presets)
+    for key, value in single_keys:
+        apply_override(tree, key, value)
+        tree = _expand_defaults(tree)
     referenced = _check_references(tree)
-    model = _checked_naming_params(tree)
+    model = _resolve_and_check(tree)
     for _, value, declaration in leaves(model):
-        referenced |= variables_of(value) if declaration.variables else set()
-    for key, _ in parsed:
+        if declaration.variables:
+            referenced |= variables_of(value)
+    for key, _ in single_keys:
         if key.startswith("params.") and key.split(".")[1] not in referenced:
             raise InputError(
                 "nothing in this model reads it, so changing it would do nothing. Override the "
@@ -88,76 +110,92 @@ def compose(tree: Mapping[str, Any], overrides: Sequence[str]) -> Model:
     return model
 
 
-def _written_out(tree: Mapping[str, Any]) -> dict[str, Any]:
-    """With defaults and short forms in full, so that an override changes one key and no more."""
+def _expand_defaults(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `tree` with its defaults and short forms written out.
+
+    An override then changes one key, and leaves the rest of its section as it was.
+    """
     return dict(to_tree(build(Model, tree, draft=True)))
 
 
-def _composed(tree: dict[str, Any], groups: Mapping[str, str]) -> dict[str, Any]:
-    """The model, under the chosen file of each group."""
+def _apply_presets(tree: dict[str, Any], groups: Mapping[str, str]) -> dict[str, Any]:
+    """Lay over `tree` the preset that `groups` names for each group, and return it."""
     for group, name in groups.items():
         if name not in choices(group):
             raise InputError(f"'{name}' is not a choice. {suggestion(name, choices(group))}", group)
     _check_references(tree)
     # A device's file sets only the key of its name, which is not worth loading Hydra for.
-    chosen = tuple(f"{group}={name}" for group, name in groups.items() if group != "device")
+    selections = tuple(f"{group}={name}" for group, name in groups.items() if group != "device")
     if "device" in groups:
         tree["device"] = groups["device"]
-    for key, value in _presets(chosen).items() if chosen else ():
-        apply_override(tree, key, value)
+    if selections:
+        for key, value in _presets(selections).items():
+            apply_override(tree, key, value)
     return tree
 
 
 @cache
-def _presets(chosen: tuple[str, ...]) -> Any:
-    """`configs/config.yaml` with these groups. Composing takes longer than a small run."""
+def _presets(selections: tuple[str, ...]) -> Any:
+    """Return the keys that presets such as `solver=direct` set, as Hydra composes them.
+
+    The result is cached, because composing takes longer than a small run.
+    """
     from hydra import compose as compose_config
     from hydra import initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
     from omegaconf import OmegaConf
 
-    # The caller may be a Hydra application itself.
-    outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
+    # The caller may be a Hydra application itself, so its global state is set aside meanwhile.
+    callers_hydra = GlobalHydra.instance().hydra
+    GlobalHydra.instance().hydra = None
     try:
         with initialize_config_dir(str(resource_folder("configs")), version_base="1.3"):
-            return OmegaConf.to_container(compose_config("config", list(chosen)))
+            return OmegaConf.to_container(compose_config("config", list(selections)))
     finally:
-        GlobalHydra.instance().hydra = outer
+        GlobalHydra.instance().hydra = callers_hydra
 
 
 def _check_references(tree: Mapping[str, Any]) -> set[str]:
-    """The params that `${...}` names. Resolvers could read the environment, so none is allowed."""
+    """Refuse any `${...}` but a reference to a param, and return the params that are named.
+
+    OmegaConf's resolvers could read the environment, so none is allowed.
+    """
     params = tree["params"] if isinstance(tree["params"], Mapping) else {}
     referenced: set[str] = set()
     for path, value, _ in leaves(tree):
         if not isinstance(value, str) or "${" not in value:
             continue
-        if "${" in _REFERENCE.sub("", value) or path.startswith("params"):
+        if "${" in _PARAM_REFERENCE.sub("", value) or path.startswith("params"):
             raise InputError(
                 "only ${params.NAME} can be interpolated, and not within params.", path
             )
-        names = _REFERENCE.findall(value)
+        names = _PARAM_REFERENCE.findall(value)
         for name in names:
             if name not in params:
                 raise InputError(f"params has no '{name}'. {suggestion(name, params)}", path)
-        if sum(len(str(params[name])) for name in names) > _LONGEST_VALUE:
-            raise InputError(f"grows past {_LONGEST_VALUE} characters. Shorten it.", path)
+        if sum(len(str(params[name])) for name in names) > _MAX_INTERPOLATED_LENGTH:
+            raise InputError(f"grows past {_MAX_INTERPOLATED_LENGTH} characters. Shorten it.", path)
         referenced.update(names)
     return referenced
 
 
-def _checked_naming_params(tree: dict[str, Any]) -> Model:
-    """A bad value that came from a param is reported under the param, which the user set."""
+def _resolve_and_check(tree: dict[str, Any]) -> Model:
+    """Return the checked model, with its references to params resolved.
+
+    A bad value that came from a param is reported under the param, which is what the user set.
+    """
     try:
-        return checked(_resolved(tree))
+        return checked(_resolve_references(tree))
     except InputError as error:
         written = next((value for path, value, _ in leaves(tree) if path == error.key), None)
-        if match := isinstance(written, str) and _REFERENCE.fullmatch(written):
+        match = _PARAM_REFERENCE.fullmatch(written) if isinstance(written, str) else None
+        if match:
             error.key = f"params.{match[1]} (as {error.key})"
         raise
 
 
-def _resolved(tree: dict[str, Any]) -> Any:
+def _resolve_references(tree: dict[str, Any]) -> Any:
+    """Return `tree` with each `${params.NAME}` replaced by its value."""
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
@@ -165,6 +203,5 @@ def _resolved(tree: dict[str, Any]) -> Any:
         config = OmegaConf.create(tree, flags={"allow_objects": True})
         return OmegaConf.to_container(config, resolve=True)
     except OmegaConfBaseException as error:
-        raise InputError(
-            f"{str(error).splitlines()[0]}. Correct it.", error.full_key or ""
-        ) from None
+        first_line = str(error).splitlines()[0]
+        raise InputError(f"{first_line}. Correct it.", error.full_key or "") from None

@@ -5,6 +5,12 @@ from gpugeo.config.parsing.units import as_quantity
 
 
 def numeric_params(model: Model) -> dict[str, float]:
-    """Those that formulas can read; any with a unit in SI."""
-    numbers = {name: float(v) for name, v in model.params.items() if isinstance(v, int | float)}
-    return numbers | {name: q.value for name, v in model.params.items() if (q := as_quantity(v))}
+    """Return the params that formulas can read: plain numbers, and quantities in SI."""
+    numbers = {}
+    quantities = {}
+    for name, value in model.params.items():
+        if isinstance(value, int | float):
+            numbers[name] = float(value)
+        elif quantity := as_quantity(value):
+            quantities[name] = quantity.value
+    return numbers | quantities

@@ -5,12 +5,14 @@ from typing import Any
 
 
 def parts_of(walls: Mapping[str, Any], name: str) -> Sequence[Any]:
-    """The parts listed under one name of a checked model's walls."""
+    """Return the conditions under one name in `walls`, each for a part of that wall."""
     entry = walls.get(name, ())
     return entry if isinstance(entry, tuple) else (entry,)
 
 
 def keyed_parts(walls: Mapping[str, Any], name: str, path: str) -> Iterator[tuple[str, Any]]:
-    listed = isinstance(walls.get(name), tuple)
-    for k, part in enumerate(parts_of(walls, name)):
-        yield f"{path}.{name}.{k}" if listed else f"{path}.{name}", part
+    """Yield (key, condition) for each of `parts_of(walls, name)`. `path` is the key of `walls`."""
+    is_list = isinstance(walls.get(name), tuple)
+    for index, part in enumerate(parts_of(walls, name)):
+        key = f"{path}.{name}.{index}" if is_list else f"{path}.{name}"
+        yield key, part
