@@ -1,1 +1,4 @@
-"""Checks of a model that involve more than one key."""
+"""Checks of a model that involve more than one key. `model.checked` runs them.
+
+Each check raises an `InputError` that names the key at fault and says what to change.
+"""

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
+from gpugeo.config.checks.common import (
+    is_set,
+)
 from gpugeo.config.declare import FILE_KINDS, Declaration, FieldFile
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.tree import walk
 from gpugeo.errors import InputError
 
 _NEEDED_COORDINATES = {"profile": {"z"}, "grid": {"x"}, "run": {"x", "z"}}
-_OWN_KEYS = {"by": "profile", "field": "run"}
+"""The variables that a key must allow in its formulas, to take each kind of file."""
+_KIND_OF_KEY = {"by": "profile", "field": "run"}
+"""The keys that only one kind of file reads, and that kind."""
 
 
 def field_files(model: Model) -> Iterator[tuple[str, FieldFile, Declaration]]:
@@ -17,7 +22,7 @@ def field_files(model: Model) -> Iterator[tuple[str, FieldFile, Declaration]]:
 
 
 def check_field_files(model: Model) -> None:
-    """Refuse an entry that names no file or several, or that its key cannot be a function of."""
+    """Refuse an entry that names no file or several, or a kind of file that its key cannot take."""
     for path, entry, declaration in field_files(model):
         kinds = [kind for kind in FILE_KINDS if getattr(entry, kind)]
         if len(kinds) != 1:
@@ -26,6 +31,6 @@ def check_field_files(model: Model) -> None:
             variables = ", ".join(declaration.variables)
             problem = f"depends only on {variables}, so cannot be a {kinds[0]}. Give a formula."
             raise InputError(problem, path)
-        for name, kind in _OWN_KEYS.items():
-            if kind != kinds[0] and getattr(entry, name) != getattr(FieldFile, name):
+        for name, kind in _KIND_OF_KEY.items():
+            if kind != kinds[0] and is_set(entry, name):
                 raise InputError(f"goes with `{kind}`. Remove it.", f"{path}.{name}")

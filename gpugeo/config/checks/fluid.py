@@ -1,41 +1,46 @@
-"""Checks of compression, inertia, rotation, decay and the core."""
+"""Checks of compressibility, inertia, rotation, radioactive decay and the core."""
 
 from typing import Any
 
-from gpugeo.config.checks.mesh import refuse_unused
+from gpugeo.config.checks.common import (
+    refuse_unused_keys,
+)
 from gpugeo.config.model import Model
 from gpugeo.config.resolved_materials import reference_dissipation
 from gpugeo.config.sections.materials import listed
 from gpugeo.errors import InputError
 
-_HEATING = ("dissipation", "temperature_offset")
-_KIND_KEYS = {
-    "extended": _HEATING,
-    **dict.fromkeys(("tala", "ala"), (*_HEATING, "density", "temperature", "table")),
-}
+_HEATING_KEYS = ("dissipation", "temperature_offset")
+_ANELASTIC_KEYS = (*_HEATING_KEYS, "density", "temperature", "table")
+_APPROXIMATION_KEYS = {"extended": _HEATING_KEYS, "tala": _ANELASTIC_KEYS, "ala": _ANELASTIC_KEYS}
+"""The keys that each kind of `flow.approximation` reads."""
 
 
 def check_fluid(model: Model, dim: int) -> None:
-    _approximation(model)
-    _momentum(model, dim)
+    """Refuse terms of the momentum and energy equations that the model cannot support."""
+    _check_approximation(model)
+    _check_momentum(model, dim)
     if model.heat:
-        _sources(model)
+        _check_thermal_evolution(model)
 
 
-def _approximation(model: Model) -> None:
-    chosen, path = model.flow.approximated, "flow.approximation"
-    refuse_unused(chosen, path, "kind", _KIND_KEYS)
-    if chosen.kind != "boussinesq" and not model.heat:
+def _check_approximation(model: Model) -> None:
+    approximation = model.flow.approximated
+    path = "flow.approximation"
+    refuse_unused_keys(approximation, path, "kind", _APPROXIMATION_KEYS)
+    if approximation.kind != "boussinesq" and not model.heat:
         raise InputError("needs a temperature. Add a heat section.", path)
-    if chosen.dissipation and not (model.flow.rayleigh or model.conductive):
+    if approximation.dissipation and not (model.flow.rayleigh or model.conductive):
         raise InputError(
             "viscous heating goes as Di / Ra. Give this, or materials with thermal properties.",
             "flow.rayleigh",
         )
-    if chosen.table and (chosen.density is not None or chosen.temperature is not None):
+    if approximation.table and (
+        approximation.density is not None or approximation.temperature is not None
+    ):
         raise InputError("sets density and temperature. Remove it, or those.", f"{path}.table")
-    has_profile = chosen.table or chosen.density is not None
-    if chosen.compressible and not has_profile and reference_dissipation(model) is None:
+    has_profile = approximation.table or approximation.density is not None
+    if approximation.compressible and not has_profile and reference_dissipation(model) is None:
         raise InputError(
             "the materials have no one value of expansivity g / heat_capacity to set the reference "
             "density. Give this, or a density or table.",
@@ -43,10 +48,17 @@ def _approximation(model: Model) -> None:
         )
 
 
-def _momentum(model: Model, dim: int) -> None:
+def _check_momentum(model: Model, dim: int) -> None:
+    """Check the terms that go beyond incompressible Stokes flow under uniform gravity."""
     flow = model.flow
-    used = {"approximation": flow.approximated.compressible, "inertia": flow.inertia}
-    for name in (name for name, value in (used | {"rotation": any(flow.spin)}).items() if value):
+    extra_terms = {
+        "approximation": flow.approximated.compressible,
+        "inertia": bool(flow.inertia),
+        "rotation": any(flow.spin),
+    }
+    for name, is_used in extra_terms.items():
+        if not is_used:
+            continue
         if model.solver.element != "q2p1":
             raise InputError("needs solver.element=q2p1. Set that.", f"flow.{name}")
         if model.free_surface or model.elastic:
@@ -65,15 +77,16 @@ def _momentum(model: Model, dim: int) -> None:
         raise InputError("needs a temperature. Add a heat section.", "flow.axial_rayleigh")
 
 
-def _sources(model: Model) -> None:
+def _check_thermal_evolution(model: Model) -> None:
+    """Check the source of the initial temperature, radioactive decay and the cooling core."""
     heat: Any = model.heat
     if heat.from_run and heat.from_profile:
         raise InputError("heat.from_run is given too. Remove one.", "heat.from_profile")
     for number, isotope in enumerate(heat.decay):
         if (isotope.rate is None) == (isotope.half_life is None):
             raise InputError("give either a rate or a half_life.", f"heat.decay.{number}")
-    for name in ("decay", "core") if model.time.mode == "steady" else ():
-        if getattr(heat, name):
+    for name in ("decay", "core"):
+        if model.time.mode == "steady" and getattr(heat, name):
             raise InputError("changes with time. Set time.mode=transient.", f"heat.{name}")
     if not heat.core:
         return

@@ -23,7 +23,9 @@ class _Variables:
 
     def __init__(self, model: Model, dim: int) -> None:
         solution = solution_variables(model, dim)
-        self.units = {name: v.quantity.unit_in(model, dim) for name, v in solution.items()}
+        self.units = {
+            name: variable.quantity.unit_in(model, dim) for name, variable in solution.items()
+        }
         self._groups = {
             CARRIED: carried_names(model),
             FRACTIONS: list(model.materials),

@@ -5,7 +5,12 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from gpugeo.config.checks.mesh import one_an_axis, refuse_unused
+from gpugeo.config.checks.common import (
+    check_box_corners,
+    check_one_per_axis,
+    is_set,
+    refuse_unused_keys,
+)
 from gpugeo.config.declare import POSITION_AND_TIME
 from gpugeo.config.flow_laws import filled_in, flow_laws
 from gpugeo.config.model import Model
@@ -15,34 +20,32 @@ from gpugeo.config.sections.materials import Creep, Material, Plasticity, Region
 from gpugeo.config.sections.particles import Composition
 from gpugeo.errors import InputError, suggestion
 
-_FRICTIONAL = ("drucker_prager", "mohr_coulomb", "matsuoka_nakai", "lade_duncan")
 _CRITERION_KEYS = {
-    **dict.fromkeys(_FRICTIONAL, ("cohesion", "friction")),
     "drucker_prager": ("cohesion", "friction", "cone"),
-    **dict.fromkeys(("von_mises", "tresca"), ("cohesion",)),
+    "mohr_coulomb": ("cohesion", "friction"),
+    "matsuoka_nakai": ("cohesion", "friction"),
+    "lade_duncan": ("cohesion", "friction"),
+    "von_mises": ("cohesion",),
+    "tresca": ("cohesion",),
     "griffith_murrell": ("tensile_strength",),
     "hoek_brown": ("compressive_strength", "slope", "intactness"),
     "cam_clay": ("slope", "consolidation_pressure"),
 }
+"""The keys that each yield criterion reads. It requires those that have no default."""
 _MEASURE_KEYS = {
     "point": ("at",),
-    **dict.fromkeys(("narrowest", "line_max", "line_min"), ("lower", "upper")),
+    "narrowest": ("lower", "upper"),
+    "line_max": ("lower", "upper"),
+    "line_min": ("lower", "upper"),
 }
-
+"""The keys that each kind of measure requires."""
 
 _FORMULA_NAMES = {*POSITION_AND_TIME, *CONSTANTS, *FUNCTIONS}
 _STORAGE_NAMES = {
     *("position", "origin", "cell", "place", "particle", "step", "time"),
     *("fractions", "weights", "skin", "anchor", "lead"),
 }
-"""What a swarm, a store or a checkpoint keeps beside the particle fields, and never writes out"""
-
-
-def known_material(name: str | None, model: Model, path: str) -> None:
-    if name is not None and name not in model.materials:
-        raise InputError(
-            f"there is no material '{name}'. {suggestion(name, model.materials)}", path
-        )
+"""The names of internal arrays that are stored beside the particle fields, and so are reserved."""
 
 
 def check_own_names(names: Iterable[str], path: str) -> None:
@@ -64,32 +67,36 @@ def _check_variable_names(names: Collection[str], path: str, taken: Collection[s
 
 
 def check_materials(model: Model, dim: int) -> None:
+    """Refuse materials, particles or measures that are incomplete or contradict the model."""
     _check_variable_names(model.materials, "materials", model.params)
     for name, material in model.materials.items():
-        _material(model, material, f"materials.{name}", dim)
-        _thermal(model, material, f"materials.{name}")
+        _check_material(model, material, f"materials.{name}", dim)
+        _check_thermal_properties(model, material, f"materials.{name}")
     if model.flow.gravity and not model.materials:
         raise InputError("acts on the density of materials. Add some.", "flow.gravity")
     if not model.materials and model.composition != Composition():
         raise InputError("there are no materials. Add some, or remove this.", "composition")
-    refuse_unused(model.composition, "composition", "method", {"field": ("lewis",)})
-    _particles(model, dim)
-    _measures(model, dim)
+    refuse_unused_keys(model.composition, "composition", "method", {"field": ("lewis",)})
+    _check_particles(model, dim)
+    _check_measures(model, dim)
 
 
-def _material(model: Model, material: Material, path: str, dim: int) -> None:
+def _check_material(model: Model, material: Material, path: str, dim: int) -> None:
+    """Check the region, density and rheology of one material."""
     for key, region in keyed(material.region, f"{path}.region"):
-        _region(region, key, dim)
+        _check_region(region, key, dim)
     if material.density and model.flow.gravity is None:
         raise InputError(f"{path} has a density. Give this; 0 is allowed.", "flow.gravity")
     for key, creep in keyed(material.creep, f"{path}.creep"):
-        _creep(model, creep, key)
-    least, most = model.viscosity_bounds(material)
-    if (least or 0) > (most or math.inf):
+        _check_creep(model, creep, key)
+    minimum, maximum = model.viscosity_bounds(material)
+    if (minimum or 0) > (maximum or math.inf):
         raise InputError("is above the maximum. Lower it.", f"{path}.minimum_viscosity")
     if isinstance(material.plasticity, Plasticity):
-        _plasticity(material.plasticity, f"{path}.plasticity", floored=bool(least))
-    if material.bingham_stress and (not most or model.elastic):
+        _check_plasticity(
+            material.plasticity, f"{path}.plasticity", has_minimum_viscosity=bool(minimum)
+        )
+    if material.bingham_stress and (not maximum or model.elastic):
         raise InputError(
             "needs a maximum_viscosity, and a model with no elasticity. Give the one, or remove "
             "the other.",
@@ -104,7 +111,8 @@ def _material(model: Model, material: Material, path: str, dim: int) -> None:
         )
 
 
-def _thermal(model: Model, material: Material, path: str) -> None:
+def _check_thermal_properties(model: Model, material: Material, path: str) -> None:
+    """Require a conductivity and a heat capacity of all materials, or of none."""
     for name in ("expansivity", "conductivity", "heat_capacity", "heat_production"):
         if getattr(material, name) and not model.heat:
             raise InputError("needs a temperature. Add a heat section.", f"{path}.{name}")
@@ -123,33 +131,29 @@ def _thermal(model: Model, material: Material, path: str) -> None:
             raise InputError("heat capacity is by mass. Give a density.", f"{path}.density")
 
 
-def _region(region: Region, path: str, dim: int) -> None:
+def _check_region(region: Region, path: str, dim: int) -> None:
     if region == Region():
         raise InputError("is empty. Give where, depth, a box, a centre or a polygon.", path)
-    for pair in (("lower", "upper"), ("centre", "radius")):
-        for name, other in (pair, pair[::-1]):
-            one_an_axis(dim, getattr(region, name), f"{path}.{name}")
-            if getattr(region, name) is None and getattr(region, other) is not None:
-                raise InputError(f"goes with `{other}`. Give it.", f"{path}.{name}")
-    _corners(region, path)
+    partners = {"lower": "upper", "upper": "lower", "centre": "radius", "radius": "centre"}
+    for name, partner in partners.items():
+        check_one_per_axis(dim, getattr(region, name), f"{path}.{name}")
+        if getattr(region, name) is None and getattr(region, partner) is not None:
+            raise InputError(f"goes with `{partner}`. Give it.", f"{path}.{name}")
+    check_box_corners(region, path)
     if region.depth is not None:
-        _rising_pair(region.depth, f"{path}.depth")
+        _check_increasing_pair(region.depth, f"{path}.depth")
     corners = region.polygon
-    if corners is not None and (len(corners) < 3 or any(len(c) != 2 for c in corners)):
+    if corners is not None and (len(corners) < 3 or any(len(corner) != 2 for corner in corners)):
         raise InputError("give three or more corners, each as [x, z].", f"{path}.polygon")
 
 
-def _corners(box: Any, path: str) -> None:
-    if any(a > b for a, b in zip(box.lower or (), box.upper or (), strict=True)):
-        raise InputError("lies above `upper` on some axis. Swap them.", f"{path}.lower")
-
-
-def _rising_pair(values: Any, path: str) -> None:
+def _check_increasing_pair(values: Any, path: str) -> None:
     if len(values) != 2 or values[0] >= values[1]:
         raise InputError("give two numbers, the smaller first.", path)
 
 
-def _creep(model: Model, creep: Creep, path: str) -> None:
+def _check_creep(model: Model, creep: Creep, path: str) -> None:
+    """Require one form of a creep law: a published law, a prefactor or a reference viscosity."""
     if creep.law is not None:
         if creep.law not in flow_laws():
             advice = suggestion(creep.law, flow_laws())
@@ -161,40 +165,51 @@ def _creep(model: Model, creep: Creep, path: str) -> None:
     if (creep.prefactor is None) == (creep.viscosity is None):
         raise InputError("give one of law, prefactor and viscosity.", path)
     unused = ("convention", "grain_exponent") if creep.viscosity else ("reference_rate",)
-    for name in (name for name in unused if getattr(creep, name) != getattr(Creep, name)):
-        raise InputError("this form of the law does not use it. Remove it.", f"{path}.{name}")
+    for name in unused:
+        if is_set(creep, name):
+            raise InputError("this form of the law does not use it. Remove it.", f"{path}.{name}")
     if bool(creep.grain_exponent) != bool(creep.grain_size):
         raise InputError("goes with a grain_exponent. Give both, or neither.", f"{path}.grain_size")
     if (creep.activation_energy or creep.activation_volume) and not model.heat:
         raise InputError("this law needs a temperature. Add a heat section.", path)
 
 
-def _plasticity(plasticity: Plasticity, path: str, floored: bool) -> None:
-    refuse_unused(plasticity, path, "criterion", _CRITERION_KEYS)
+def _check_plasticity(plasticity: Plasticity, path: str, has_minimum_viscosity: bool) -> None:
+    """Check the keys of the yield criterion, and that the plastic viscosity cannot reach zero."""
+    refuse_unused_keys(plasticity, path, "criterion", _CRITERION_KEYS)
     used = _CRITERION_KEYS[plasticity.criterion]
-    for name in (name for name in used if getattr(plasticity, name) is None):
-        raise InputError(f"'{plasticity.criterion}' needs this. Give it.", f"{path}.{name}")
+    for name in used:
+        if getattr(plasticity, name) is None:
+            raise InputError(f"'{plasticity.criterion}' needs this. Give it.", f"{path}.{name}")
     for key, softening in keyed(plasticity.softening, f"{path}.softening"):
-        _rising_pair(softening.strain, f"{key}.strain")
-        given = [n for n in ("cohesion", "friction", "factor") if getattr(softening, n) is not None]
+        _check_increasing_pair(softening.strain, f"{key}.strain")
+        given = [
+            name
+            for name in ("cohesion", "friction", "factor")
+            if getattr(softening, name) is not None
+        ]
         if not given or not set(given) <= {*used, "factor"}:
             choices = [name for name in ("cohesion", "friction") if name in used]
             raise InputError(f"give {' or '.join([*choices, 'factor'])}, and no other.", key)
     cohesions = [part.cohesion for part in (plasticity, *listed(plasticity.softening))]
     can_vanish = 0 in cohesions or plasticity.criterion == "cam_clay"
-    if can_vanish and not (floored or plasticity.regularisation or plasticity.minimum_strength):
+    has_lower_bound = (
+        has_minimum_viscosity or plasticity.regularisation or plasticity.minimum_strength
+    )
+    if can_vanish and not has_lower_bound:
         raise InputError(
             "its strength can be zero. Give a minimum_viscosity or a regularisation.", path
         )
 
 
-def _particles(model: Model, dim: int) -> None:
-    if not (particles := model.particles):
+def _check_particles(model: Model, dim: int) -> None:
+    particles = model.particles
+    if not particles:
         return
     _check_variable_names(particles.fields, "particles.fields", {*model.params, *model.materials})
     check_own_names(particles.paths, "particles.paths")
     for name, point in particles.paths.items():
-        one_an_axis(dim, point, f"particles.paths.{name}")
+        check_one_per_axis(dim, point, f"particles.paths.{name}")
     if particles.temperature and not model.heat:
         raise InputError("needs a temperature. Add a heat section.", "particles.temperature")
     least, start, most = model.particle_counts(dim)
@@ -206,17 +221,17 @@ def _particles(model: Model, dim: int) -> None:
         )
 
 
-def _measures(model: Model, dim: int) -> None:
+def _check_measures(model: Model, dim: int) -> None:
     check_own_names(model.measures, "measures")
     measure: Any
     for name, measure in model.measures.items():
         path = f"measures.{name}"
         if is_reserved_column(name):
             raise InputError("the diagnostics already use such names. Choose another.", path)
-        refuse_unused(measure, path, "kind", _MEASURE_KEYS)
+        refuse_unused_keys(measure, path, "kind", _MEASURE_KEYS)
         for needed in _MEASURE_KEYS.get(measure.kind, ()):
             if getattr(measure, needed) is None:
                 raise InputError(f"'{measure.kind}' needs this. Give it.", f"{path}.{needed}")
-            one_an_axis(dim, getattr(measure, needed), f"{path}.{needed}")
+            check_one_per_axis(dim, getattr(measure, needed), f"{path}.{needed}")
         if measure.kind == "narrowest":
-            _corners(measure, path)
+            check_box_corners(measure, path)

@@ -1,28 +1,30 @@
-"""Checks that involve more than one key."""
+"""The check of a whole model, and the checks of its units, params, viscosity, walls and time."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from gpugeo.config.checks.common import (
+    check_material_exists,
+    check_one_per_axis,
+    check_wall_exists,
+    is_set,
+    refuse_unused_keys,
+)
 from gpugeo.config.checks.field_files import check_field_files
 from gpugeo.config.checks.fluid import check_fluid
 from gpugeo.config.checks.formulas import check_formulas
-from gpugeo.config.checks.materials import check_materials, known_material
-from gpugeo.config.checks.mesh import (
-    check_adapt,
-    check_mesh,
-    known_wall,
-    lattice_walls,
-    one_an_axis,
-    refuse_unused,
-)
+from gpugeo.config.checks.materials import check_materials
+from gpugeo.config.checks.mesh import check_adapt, check_mesh, structured_mesh_walls
 from gpugeo.config.checks.surfaces import check_surfaces
+from gpugeo.config.declare import Declaration
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.formula import CONSTANTS, variables_of
 from gpugeo.config.parsing.tree import build, leaves, to_tree
 from gpugeo.config.parsing.units import as_quantity, quantities_in
-from gpugeo.config.sections.flow import FlowWall, Viscosity
+from gpugeo.config.sections.controls import Solver
+from gpugeo.config.sections.flow import FlowWall
 from gpugeo.config.sections.heat import HeatWall
 from gpugeo.config.walls import keyed_parts
 from gpugeo.errors import InputError
@@ -32,64 +34,66 @@ _LAW_KEYS = {
     "frank_kamenetskii": _CONTRASTS,
     "viscoplastic": (*_CONTRASTS, "yield_stress", "plastic_viscosity"),
     "arrhenius": (
-        *("activation_energy", "activation_volume", "temperature_offset"),
-        *("reference_temperature", "reference_depth"),
+        "activation_energy",
+        "activation_volume",
+        "temperature_offset",
+        "reference_temperature",
+        "reference_depth",
     ),
 }
-_VARIABLES = ("x", "y", "z", "depth", "t", "T", "strain_rate", "s")
+"""The keys that only some viscosity laws read."""
+_RESERVED_PARAM_NAMES = ("x", "y", "z", "depth", "t", "T", "strain_rate", "s")
+"""The variables of formulas that no param may hide."""
+_MAX_PARAM = 1e308
+"""A param of this magnitude or more counts as infinite: float64 ends at 1.8e308."""
+_MAX_SCANNED_LENGTH = 10_000
+"""Only this many characters of a formula are searched for units, which bounds the time taken."""
 
 
 def checked(model: Model | Mapping[str, Any]) -> Model:
-    """The model with short forms written out, or an InputError that names the key at fault.
+    """Return the model with its short forms written out and its quantities in SI.
 
-    What depends on a mesh file is left to `check_on_domain`, once that is read.
+    Raise an InputError that names the key at fault if the model is not valid. With a mesh file,
+    the caller must also call `check_on_domain` once that file is read.
     """
     tree = to_tree(model)
-    model = _with_units(build(Model, tree), build(Model, tree, draft=True))
-    _params(model)
+    model = _resolve_units(build(Model, tree), build(Model, tree, draft=True))
+    _check_params(model)
     check_field_files(model)
-    _viscosity(model, model.flow.viscosity, "flow.viscosity")
+    _check_viscosity(model, model.flow.viscosity, "flow.viscosity")
     for name, material in model.materials.items():
         if material.viscosity is not None:
-            _viscosity(model, material.viscosity, f"materials.{name}.viscosity")
-    _time(model)
+            _check_viscosity(model, material.viscosity, f"materials.{name}.viscosity")
+    _check_time(model)
     check_mesh(model.mesh)
-    refuse_unused(model.solver, "solver", "element", {"q1p0": ("penalty",)})
-    if (model.solver.element, model.solver.method) == ("q1p0", "multigrid"):
-        raise InputError(
-            "the q1p0 element is solved directly. Use direct or mumps.", "solver.method"
-        )
-    if (model.solver.element, model.solver.nonlinear) == ("q1p0", "newton"):
-        raise InputError("the q1p0 element has no tangent. Use picard.", "solver.nonlinear")
+    _check_solver(model.solver)
     if not model.mesh.file:
-        check_on_domain(model, len(model.mesh.lattice), lattice_walls(model.mesh))
+        check_on_domain(model, len(model.mesh.lattice), structured_mesh_walls(model.mesh))
     return model
 
 
 def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
+    """Run the checks that need the number of dimensions, or the names of the mesh's walls."""
     check_materials(model, dim)
     check_surfaces(model, dim)
     check_formulas(model, dim)
-    _flow(model, dim, walls)
-    _heat(model, walls)
+    _check_flow(model, dim, walls)
+    _check_heat(model, walls)
     check_fluid(model, dim)
     if model.adapt:
         check_adapt(model, dim, walls)
         criterion: Any
         for number, criterion in enumerate(model.adapt.criteria):
-            known_material(criterion.material, model, f"adapt.criteria.{number}.material")
+            check_material_exists(criterion.material, model, f"adapt.criteria.{number}.material")
 
 
-def _with_units(model: Model, written: Model) -> Model:
-    """In SI if anything `written` has a unit."""
-    for path, value, declaration in leaves(written):
-        takes_one = declaration.unit or declaration.variables or path.startswith("params.")
-        if not isinstance(value, str):
-            continue
-        is_law = path.endswith(".law") and ".creep." in path
-        if is_law or (
-            takes_one and declaration.unit != "degrees" and _has_unit(value, declaration)
-        ):
+def _resolve_units(model: Model, draft: Model) -> Model:
+    """Return the model with `units` set to `si` if any of its values was written with a unit.
+
+    `draft` is the same model with its values as written, before their conversion to numbers.
+    """
+    for path, value, declaration in leaves(draft):
+        if isinstance(value, str) and _implies_si(path, value, declaration):
             if model.units == "dimensionless":
                 raise InputError(
                     "has units, and the model is dimensionless. Remove them, or set units: si.",
@@ -99,53 +103,77 @@ def _with_units(model: Model, written: Model) -> Model:
     return model
 
 
-def _has_unit(text: str, declaration: Any) -> bool:
+def _implies_si(path: str, text: str, declaration: Declaration) -> bool:
+    """Return whether a key's text has a dimension, or names a published flow law (in SI)."""
+    if path.endswith(".law") and ".creep." in path:
+        return True
+    takes_unit = declaration.unit or declaration.variables or path.startswith("params.")
+    # A dimensionless model has angles too.
+    if not takes_unit or declaration.unit == "degrees":
+        return False
     if declaration.variables:
-        return any(quantity.dimension for *_, quantity in quantities_in(text[:10_000]))
+        quantities = quantities_in(text[:_MAX_SCANNED_LENGTH])
+        return any(quantity.dimension for _, _, quantity in quantities)
     quantity = as_quantity(text, formula=not declaration.unit)
     return bool(quantity and quantity.dimension)
 
 
-def _params(model: Model) -> None:
+def _check_solver(solver: Solver) -> None:
+    refuse_unused_keys(solver, "solver", "element", {"q1p0": ("penalty",)})
+    if solver.element != "q1p0":
+        return
+    if solver.method == "multigrid":
+        raise InputError(
+            "the q1p0 element is solved directly. Use direct or mumps.", "solver.method"
+        )
+    if solver.nonlinear == "newton":
+        raise InputError("the q1p0 element has no tangent. Use picard.", "solver.nonlinear")
+
+
+def _check_params(model: Model) -> None:
     for name in model.params:
-        if name in _VARIABLES or name in CONSTANTS:
+        if name in _RESERVED_PARAM_NAMES or name in CONSTANTS:
             raise InputError("formulas already use this name. Choose another.", f"params.{name}")
     for path, value, _ in leaves(model.params, "params"):
         if not isinstance(value, int | float | str | None):
             raise InputError("give a number, text or a list.", path)
-        if isinstance(value, int | float) and not abs(value) < 1e308:
+        if isinstance(value, int | float) and not abs(value) < _MAX_PARAM:
             raise InputError("this is not a finite number. Give one that is.", path)
 
 
-def _viscosity(model: Model, viscosity: Any, path: str) -> None:
-    refuse_unused(viscosity, path, "law", _LAW_KEYS)
+def _check_viscosity(model: Model, viscosity: Any, path: str) -> None:
+    refuse_unused_keys(viscosity, path, "law", _LAW_KEYS)
     if viscosity.law == "constant" and not isinstance(viscosity.value, float):
         raise InputError("give a number, or set law: formula.", f"{path}.value")
     if (viscosity.minimum or 0) > (viscosity.maximum or math.inf):
         raise InputError("is above the maximum. Lower it.", f"{path}.minimum")
     for name in ("contrast_temperature", "activation_energy", "activation_volume"):
-        if not model.heat and getattr(viscosity, name) != getattr(Viscosity, name):
+        if not model.heat and is_set(viscosity, name):
             raise InputError("needs a temperature. Add a heat section.", f"{path}.{name}")
 
 
 def _wall_parts(
     conditions: Mapping[str, Any], walls: Sequence[str], path: str
 ) -> Iterator[tuple[str, Any]]:
+    """Yield (key, condition) for each part of each wall, and refuse a wall that the mesh lacks."""
     for name in conditions:
         if name != "all":
-            known_wall(name, walls, f"{path}.{name}")
+            check_wall_exists(name, walls, f"{path}.{name}")
         yield from keyed_parts(conditions, name, path)
 
 
-def _flow(model: Model, dim: int, walls: Sequence[str]) -> None:
-    one_an_axis(dim, model.flow.force, "flow.force")
+def _check_flow(model: Model, dim: int, walls: Sequence[str]) -> None:
+    """Check the body force and the velocity boundary conditions."""
+    check_one_per_axis(dim, model.flow.force, "flow.force")
     part: FlowWall
     for path, part in _wall_parts(model.flow.walls, walls, "flow.walls"):
-        if (part.kind is None) == (part.velocity is None and part.traction is None):
+        has_kind = part.kind is not None
+        has_values = part.velocity is not None or part.traction is not None
+        if has_kind == has_values:
             raise InputError("give either a kind, or a velocity or traction.", path)
-        known_material(part.material, model, f"{path}.material")
-        one_an_axis(dim, part.velocity, f"{path}.velocity")
-        one_an_axis(dim, part.traction, f"{path}.traction")
+        check_material_exists(part.material, model, f"{path}.material")
+        check_one_per_axis(dim, part.velocity, f"{path}.velocity")
+        check_one_per_axis(dim, part.traction, f"{path}.traction")
         for speed, traction in zip(part.velocity or (), part.traction or (), strict=False):
             if speed is not None and traction not in (None, 0):
                 raise InputError(
@@ -153,14 +181,14 @@ def _flow(model: Model, dim: int, walls: Sequence[str]) -> None:
                 )
 
 
-def _heat(model: Model, walls: Sequence[str]) -> None:
+def _check_heat(model: Model, walls: Sequence[str]) -> None:
+    """Check the initial temperature and the thermal boundary conditions."""
     if not model.heat:
         if model.flow.rayleigh:
             raise InputError("buoyancy needs a temperature. Add a heat section.", "flow.rayleigh")
         return
-    if "T" in variables_of(model.heat.initial) and not (
-        model.heat.from_run or model.heat.from_profile
-    ):
+    has_earlier_temperature = model.heat.from_run or model.heat.from_profile
+    if "T" in variables_of(model.heat.initial) and not has_earlier_temperature:
         raise InputError(
             "reads T, an earlier temperature. Give heat.from_run or heat.from_profile.",
             "heat.initial",
@@ -169,15 +197,13 @@ def _heat(model: Model, walls: Sequence[str]) -> None:
     for path, part in _wall_parts(model.heat.walls, walls, "heat.walls"):
         if sum(value is not None for value in (part.temperature, part.flux, part.heat_flux)) != 1:
             raise InputError("give either a temperature or a flux, and null for the other.", path)
-        right, wrong = ("heat_flux", "flux") if model.conductive else ("flux", "heat_flux")
-        if getattr(part, wrong):
-            having = "have a" if model.conductive else "have no"
-            raise InputError(
-                f"the materials {having} conductivity. Use {right}.", f"{path}.{wrong}"
-            )
+        if model.conductive and part.flux:
+            raise InputError("the materials have a conductivity. Use heat_flux.", f"{path}.flux")
+        if not model.conductive and part.heat_flux:
+            raise InputError("the materials have no conductivity. Use flux.", f"{path}.heat_flux")
 
 
-def _time(model: Model) -> None:
+def _check_time(model: Model) -> None:
     time = model.time
     if time.mode == "steady":
         return

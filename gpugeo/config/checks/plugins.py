@@ -9,16 +9,16 @@ from gpugeo.config.plugins import Plugin
 from gpugeo.errors import InputError
 
 _AT_POINTS = (*POSITION_AND_TIME, "xp")
-_SOLVED = (*_AT_POINTS, SOLUTION, "mean", "largest")
+_WITH_SOLUTION = (*_AT_POINTS, SOLUTION, "mean", "largest")
 _PROGRESS = ("step", "t", "diagnostics")
 HOOKS = {
     "force": (*_AT_POINTS, "axis", "T"),
     "viscosity": (*_AT_POINTS, "viscosity", "T", "strain_rate"),
-    "heating": _SOLVED,
+    "heating": _WITH_SOLUTION,
     "wall_velocity": (*_AT_POINTS, "wall", "axis", "velocity"),
     "wall_temperature": (*_AT_POINTS, "wall", "temperature"),
-    "diagnostics": _SOLVED,
-    "fields": _SOLVED,
+    "diagnostics": _WITH_SOLUTION,
+    "fields": _WITH_SOLUTION,
     "start": (),
     "before_step": _PROGRESS,
     "after_step": _PROGRESS,
@@ -33,7 +33,7 @@ MISSPELLING_SIMILARITY = 0.85
 def check_hooks(plugin: Plugin, path: str, available: Callable[[Iterable[str]], list[str]]) -> None:
     """Refuse a misspelt hook, or a parameter that its hook is not given.
 
-    `available` takes declared variables to the names that this model has of them.
+    `available` returns the names that a list of declared variables stands for in this model.
     """
     for name, method in inspect.getmembers(plugin, inspect.ismethod):
         if name not in HOOKS:

@@ -1,4 +1,4 @@
-"""Warnings about a model that can be run, but may not mean what its author does."""
+"""Warnings about a model that can be run, but may not mean what its author intends."""
 
 from gpugeo.config.model import Model
 from gpugeo.config.resolved_materials import density_reads, resolved_materials
@@ -6,10 +6,11 @@ from gpugeo.config.resolved_materials import density_reads, resolved_materials
 
 def model_warnings(model: Model) -> list[str]:
     """Return the warnings for a checked model, each of which says what to change."""
-    return [*_two_thermal_buoyancies(model), *_no_heating_by_flow(model)]
+    return [*_double_buoyancy_warnings(model), *_missing_heating_warnings(model)]
 
 
-def _two_thermal_buoyancies(model: Model) -> list[str]:
+def _double_buoyancy_warnings(model: Model) -> list[str]:
+    """Warn where `flow.rayleigh` and a material both describe thermal expansion."""
     warnings = []
     if not (model.flow.rayleigh and model.flow.gravity):
         return []
@@ -27,7 +28,8 @@ def _two_thermal_buoyancies(model: Model) -> list[str]:
     return warnings
 
 
-def _no_heating_by_flow(model: Model) -> list[str]:
+def _missing_heating_warnings(model: Model) -> list[str]:
+    """Warn where an approximation should add adiabatic and shear heating, but Di is zero."""
     approximation = model.flow.approximated
     if approximation.kind == "boussinesq" or approximation.dissipation or model.conductive:
         return []

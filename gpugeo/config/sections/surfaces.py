@@ -22,7 +22,10 @@ class Surface:
     shape: Literal[
         "flat", "emboss", "dome", "basin", "sine", "cosine", "noise", "slope", "file", "ball",
         "box", "polygon", "free_surface",
-    ] = key("flat", "The initial shape. `free_surface` is a copy of the free surface at `activation_time`.")  # fmt: skip
+    ] = key(
+        "flat",
+        "The initial shape. `free_surface` is a copy of the free surface at `activation_time`.",
+    )  # fmt: skip
     level: float | None = key(
         None, "The height z of a sheet, to which its shape is added.", unit="m"
     )
