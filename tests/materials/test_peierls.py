@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.runs import run_model
 
-from gpugeo import Creep
+from gpugeo import Creep, InputError
 from gpugeo.materials.rheology.creep import creep_law, series_viscosity
 from gpugeo.materials.state import MaterialInputs, MaterialState
 
@@ -48,6 +48,19 @@ def test_a_uniaxial_law_has_a_differential_peierls_stress():
 def test_scale_multiplies_the_viscosity():
     diagnostics = in_pure_shear(MEI | {"scale": 3}, 9.57675e-11)
     assert diagnostics["viscosity_max"] == pytest.approx(3 * 5.22098e18, rel=2e-6)
+
+
+@pytest.mark.parametrize("name, value", [("peierls_p", 0.75), ("peierls_q", 2)])
+def test_a_peierls_exponent_needs_a_peierls_stress(name, value):
+    with pytest.raises(InputError, match="Give peierls_stress") as refusal:
+        in_pure_shear({"viscosity": 1e21, name: value}, 1e-15)
+    assert refusal.value.key == f"materials.olivine.creep.{name}"
+
+
+def test_default_exponents_need_no_peierls_stress():
+    """A stored model has these written out in every creep law."""
+    diagnostics = in_pure_shear({"viscosity": 1e21, "peierls_p": 0.5, "peierls_q": 1}, 1e-15)
+    assert diagnostics["viscosity_max"] == pytest.approx(1e21)
 
 
 @given(st.floats(0.2, 1), st.floats(1, 2), st.floats(1, 4), st.floats(-30, 0))

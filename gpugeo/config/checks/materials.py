@@ -172,6 +172,12 @@ def _check_creep(model: Model, creep: Creep, path: str) -> None:
         raise InputError("goes with a grain_exponent. Give both, or neither.", f"{path}.grain_size")
     if (creep.activation_energy or creep.activation_volume) and not model.heat:
         raise InputError("this law needs a temperature. Add a heat section.", path)
+    for name in ("peierls_p", "peierls_q"):
+        if creep.peierls_stress is None and is_set(creep, name):
+            raise InputError(
+                "only Peierls creep uses this. Give peierls_stress, or remove this.",
+                f"{path}.{name}",
+            )
 
 
 def _check_plasticity(plasticity: Plasticity, path: str, has_minimum_viscosity: bool) -> None:
