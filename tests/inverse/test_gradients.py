@@ -75,11 +75,11 @@ def misfit_of(run):
 
     def misfit(inputs):
         outputs = run(**inputs)
-        warmth = outputs.get("temperature", 0.0)
+        temperature = outputs.get("temperature", 0.0)
         return jnp.sum(
             run.weights
             * (1 + run.nodes[:, 0])
-            * ((outputs["velocity"] ** 2).sum(axis=1) + 30 * warmth**2)
+            * ((outputs["velocity"] ** 2).sum(axis=1) + 30 * temperature**2)
         )
 
     return misfit
@@ -116,16 +116,16 @@ def test_taylor(jax, name):
 
 def test_the_function_is_the_run_and_checkpoints_change_nothing(jax):
     model = CONVECTING | {"flow": {"rayleigh": 600}, "time": STEPS | {"step": 0.002}} | TIGHT
-    whole, sparing = (gpugeo.Differentiable(model, memory) for memory in (1e9, 0))
+    whole, checkpointed = (gpugeo.Differentiable(model, memory) for memory in (1e9, 0))
     expected = run_model(**model).fields["temperature"].ravel()
     assert np.sort(whole()["temperature"]) == pytest.approx(np.sort(expected), abs=1e-7)
     first, second = (
-        jax.grad(misfit_of(run))({"temperature": run.temperature}) for run in (whole, sparing)
+        jax.grad(misfit_of(run))({"temperature": run.temperature}) for run in (whole, checkpointed)
     )
     assert np.array(first["temperature"]) == pytest.approx(
         np.array(second["temperature"]), rel=1e-6, abs=1e-9
     )
-    assert sparing._scheme.kept < whole._scheme.kept / 2
+    assert checkpointed._scheme.saved_count < whole._scheme.saved_count / 2
 
 
 def test_vmap_on_any_device(jax, any_gpu):
