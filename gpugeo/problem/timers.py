@@ -1,4 +1,4 @@
-"""Where a run's time goes, and what it runs on."""
+"""The timers of a run, and the versions of the software that it reports with their times."""
 
 import platform
 import time
@@ -19,13 +19,18 @@ VERSIONS = {
 
 
 class Timers:
-    """Seconds on the host, by kind of work. Waiting for a GPU would slow it, so none is done."""
+    """The wall-clock seconds that the host has spent on each kind of work.
+
+    They do not wait for a GPU, which would slow the run. So a kernel's time may be counted in
+    the later work that first needs its result.
+    """
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
 
     @contextmanager
     def timed(self, work: str) -> Iterator[None]:
+        """Add the duration of the block to `seconds[work]`, unless the block raises."""
         start = time.perf_counter()
         yield
         self.seconds[work] = self.seconds.get(work, 0.0) + time.perf_counter() - start
