@@ -14,41 +14,62 @@ from gpugeo.simulation.driver import numerics
 from gpugeo.simulation.signals import Signals
 
 MOST_MEMBERS = 64
-"""Each holds a few files open, and a thread for its output."""
+"""The default limit on a batch. Each member has a few files open, and a thread for its output."""
+MEMORY_FRACTION = 0.7
+"""The part of the device's memory that a batch may fill, which leaves a margin for its peaks"""
 
 
-def _room(model: Model) -> int:
-    """How many runs like this one fit in the device's memory, with a margin for their peaks."""
+def _members_that_fit(model: Model) -> int:
+    """Return how many runs of this model fit in the device's memory together, and at least 1.
+
+    A model with `adapt` or a mesh file runs alone, since `mesh.cells` does not give its size.
+    """
     if model.adapt or model.mesh.file:
         return 1
     device = open_device(model.device, model.threads)
-    cells, dim = model.mesh.blocks * math.prod(model.mesh.lattice), len(model.mesh.lattice)
-    return max(int(0.7 * device.memory_bytes() // needed_bytes(model, device, cells, dim)), 1)
+    cells = model.mesh.blocks * math.prod(model.mesh.lattice)
+    member_bytes = needed_bytes(model, device, cells, len(model.mesh.lattice))
+    return max(int(MEMORY_FRACTION * device.memory_bytes() // member_bytes), 1)
+
+
+def _can_share_batch(model: Model, other: Model) -> bool:
+    return (
+        model.mesh == other.mesh
+        and model.adapt == other.adapt
+        and model.device == other.device
+        and model.threads == other.threads
+    )
 
 
 def batches(models: Sequence[Model], most: int = MOST_MEMBERS) -> Iterator[list[int]]:
-    """The numbers of models that share a fixed mesh and a device, and fit in it together."""
-    left = list(range(len(models)))
-    while left:
-        kinds = [(m.mesh, m.adapt, m.device, m.threads) for m in (models[k] for k in left)]
-        alike = [k for k, kind in zip(left, kinds, strict=True) if kind == kinds[0]]
-        batch = alike[: min(most, _room(models[left[0]]))]
-        left = [k for k in left if k not in batch]
+    """Yield the indices in `models` of each batch, which has at most `most` members.
+
+    The members of a batch have the same fixed mesh and the same device, and fit in it together.
+    """
+    remaining = list(range(len(models)))
+    while remaining:
+        first, *others = remaining
+        alike = [index for index in others if _can_share_batch(models[index], models[first])]
+        size = min(most, _members_that_fit(models[first]))
+        batch = [first, *alike][:size]
+        remaining = [index for index in remaining if index not in batch]
         yield batch
 
 
 def run_together(
-    models: Sequence[Model], member: Callable[[int, Device], None], most: int = MOST_MEMBERS
+    models: Sequence[Model], run_member: Callable[[int, Device], None], most: int = MOST_MEMBERS
 ) -> None:
-    """Call `member` with each model's number and the device to run it on.
+    """Call `run_member` with each model's index and the device to run it on, batch by batch.
 
-    It must deal with its own errors. A signal stops all members of a batch at the end of a step.
+    `run_member` must handle its own errors. A signal stops all members of a batch between steps.
     """
-    if launched_as()[1] > 1:
+    _, ranks = launched_as()
+    if ranks > 1:
         raise InputError("an ensemble runs on one device. Start it without mpirun.", "ensemble")
     for batch in batches(models, most):
-        device = open_ensemble(models[batch[0]].device, models[batch[0]].threads, len(batch))
+        first_model = models[batch[0]]
+        device = open_ensemble(first_model.device, first_model.threads, len(batch))
         signals = Signals(device.communicator)
         with signals.held(), numerics():
-            device.lockstep.run([partial(member, number, device) for number in batch])
+            device.lockstep.run([partial(run_member, index, device) for index in batch])
             signals.check()

@@ -1,4 +1,8 @@
-"""Ctrl-C and SIGTERM: at once during a step, which is simply dropped, and never during a write."""
+"""The handling of Ctrl-C (SIGINT) and SIGTERM, which must never stop a run during a write.
+
+A signal during a step interrupts at once, and the unfinished step is dropped. At any other time it
+is recorded, and interrupts when the next step begins.
+"""
 
 import signal
 import threading
@@ -9,50 +13,70 @@ from types import FrameType
 from gpugeo.device.communicator import Communicator
 from gpugeo.errors import Interrupted
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 
 class Signals:
-    """Runs within an ensemble heed its signals, and like ranks look only between steps."""
+    """Turns the signals to one run or ensemble into `Interrupted`, raised where that is safe.
 
-    _holder: "Signals | None" = None
+    The ranks of an MPI run must stop together, so they stop only between steps. So do the members
+    of an ensemble, which read the signal that the ensemble's own instance has recorded.
+    """
+
+    _installed: "Signals | None" = None
+    """The instance whose handler is installed, of which a process has at most one"""
 
     def __init__(self, comm: Communicator) -> None:
         self._comm = comm
-        self._received: int | None = None
-        self._open = False
-        self._heeded = self
+        self._signal_number: int | None = None
+        """The last signal that this instance's handler got"""
+        self._interrupts_at_once = False
+        self._receiver = self
+        """The instance whose signal counts: this one, or that of the ensemble around it"""
 
     def _handle(self, number: int, _: FrameType | None) -> None:
-        self._received = number
-        if self._open:
-            self._open = False
+        self._signal_number = number
+        if self._interrupts_at_once:
+            # A second signal must not interrupt the clean-up after the first.
+            self._interrupts_at_once = False
             raise Interrupted(number)
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        is_main = threading.current_thread() is threading.main_thread()
-        if Signals._holder or not is_main:
-            self._heeded = Signals._holder if is_main and Signals._holder else self
+        """Defer signals within the block: record them, for `check` and `admitted` to raise."""
+        # Python lets only the main thread install a handler.
+        if threading.current_thread() is not threading.main_thread():
+            self._receiver = self
             yield
             return
-        numbers = signal.SIGINT, signal.SIGTERM
-        Signals._holder, before = self, [signal.signal(n, self._handle) for n in numbers]
+        if Signals._installed:
+            self._receiver = Signals._installed
+            yield
+            return
+        previous_handlers = {
+            number: signal.signal(number, self._handle) for number in _STOP_SIGNALS
+        }
+        Signals._installed = self
         try:
             yield
         finally:
-            Signals._holder = None
-            for number, handler in zip(numbers, before, strict=True):
+            Signals._installed = None
+            for number, handler in previous_handlers.items():
+                # A handler that was not installed from Python is reported as None.
                 signal.signal(number, handler or signal.SIG_DFL)
 
     def check(self) -> None:
-        if received := max(self._comm.gather(self._heeded._received or 0)):
-            raise Interrupted(received)
+        """Raise `Interrupted` on all ranks if any of them has had a signal. Collective."""
+        number = max(self._comm.gather(self._receiver._signal_number or 0))
+        if number:
+            raise Interrupted(number)
 
     @contextmanager
     def admitted(self) -> Iterator[None]:
-        """Several ranks must stop together, so they look only between steps."""
-        self._open = self._comm.size == 1
+        """Raise for a deferred signal, and in a serial run let a new one interrupt the block."""
+        self._interrupts_at_once = self._comm.size == 1
         try:
             self.check()
             yield
         finally:
-            self._open = False
+            self._interrupts_at_once = False
