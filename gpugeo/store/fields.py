@@ -1,4 +1,4 @@
-"""`fields.zarr` and `particles.zarr`: snapshots, laid out for xarray.
+"""The Zarr stores of snapshots, such as `fields.zarr` and `particles.zarr`, laid out for xarray.
 
 On a fixed mesh the geometry is stored once, and each field gains a leading `time`. On a moving
 one, geometry and fields are appended along `node` and `cell`, and `node_count` and `cell_count`
@@ -8,6 +8,7 @@ commit point: readers see a snapshot only once that file, replaced atomically, c
 
 import importlib
 import json
+import math
 import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -30,13 +31,17 @@ Variables = Mapping[str, tuple[tuple[str, ...], Any]]
 """By name: the dimensions' names, and the values"""
 
 _CHUNK_EDGES = {0: 1, 1: 1 << 17, 2: 512, 3: 64}
-"""By the number of spatial dimensions"""
-_APPENDED_CHUNK = 1 << 14
-_COUNTS = {"node": "node_count", "cell": "cell_count", "particle": "particle_count"}
+"""A chunk's length along each axis, by the number of axes. In float64 it holds 1 or 2 MiB."""
+_CHUNK_ROWS = {"node": 1 << 14, "cell": 1 << 14, "particle": 1 << 17}
+"""A chunk's length along these dimensions, in an array that grows along one or has several axes"""
+_COUNT_NAMES = {"node": "node_count", "cell": "cell_count", "particle": "particle_count"}
+"""For each dimension along which snapshots are appended, the array of their lengths"""
 
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The fields at one time, and the geometry on which they lie."""
+
     step: int
     time: float
     geometry: Variables
@@ -44,53 +49,62 @@ class Snapshot:
     moving: bool = False
     """Whether the next snapshot may have another mesh"""
     units: Mapping[str, str] = field(default_factory=dict)
+    """By name, for the variables that have one"""
 
     def on_host(self, fetch: Callable[[Any], np.ndarray]) -> "Snapshot":
-        geometry, fields = (
-            {
-                name: (dims, values.fetched(fetch) if isinstance(values, Share) else fetch(values))
-                for name, (dims, values) in variables.items()
-            }
-            for variables in (self.geometry, self.fields)
-        )
-        return replace(self, geometry=geometry, fields=fields)
+        """Return a copy whose arrays `fetch` has brought from the device to the host."""
+        geometry = _on_host(self.geometry, fetch)
+        return replace(self, geometry=geometry, fields=_on_host(self.fields, fetch))
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """Return the values of the geometry and the fields, by name."""
         return {name: values for name, (_, values) in {**self.geometry, **self.fields}.items()}
 
 
-def _appended(snapshot: Snapshot) -> Variables:
-    """What a snapshot adds to the store, each along its first dimension."""
-    timed: dict[str, Any] = {
-        "time": ((), np.float64(snapshot.time)),
-        "step": ((), np.int64(snapshot.step)),
+def _on_host(variables: Variables, fetch: Callable[[Any], np.ndarray]) -> Variables:
+    return {
+        name: (dims, values.fetched(fetch) if isinstance(values, Share) else fetch(values))
+        for name, (dims, values) in variables.items()
     }
-    whole = {**snapshot.geometry, **snapshot.fields} if snapshot.moving else {}
-    timed |= {_COUNTS[dims[0]]: ((), np.int64(len(values))) for dims, values in whole.values()}
-    timed |= {} if snapshot.moving else snapshot.fields
-    return {name: (("time", *dims), values) for name, (dims, values) in timed.items()} | whole
+
+
+def _appended_variables(snapshot: Snapshot) -> Variables:
+    """Return what a snapshot appends to the store's arrays, each along its first dimension."""
+    variables: dict[str, tuple[tuple[str, ...], Any]] = {
+        "time": (("time",), np.float64(snapshot.time)),
+        "step": (("time",), np.int64(snapshot.step)),
+    }
+    if not snapshot.moving:
+        for name, (dims, values) in snapshot.fields.items():
+            variables[name] = (("time", *dims), values)
+        return variables
+    geometry_and_fields = {**snapshot.geometry, **snapshot.fields}
+    for dims, values in geometry_and_fields.values():
+        variables[_COUNT_NAMES[dims[0]]] = (("time",), np.int64(len(values)))
+    return variables | geometry_and_fields
 
 
 class FieldWriter:
-    """Appends snapshots after the first `count`, which a checkpoint vouches for."""
+    """Appends snapshots to a store, with every rank writing its part."""
 
     def __init__(self, path: Path, count: int = 0, comm: Communicator = ALONE) -> None:
-        self.path, self.comm = path, comm
-        self._lengths = comm.on_root(
-            lambda: FieldReader(path).checked_lengths(count) if count else {}
-        )
+        """Carry on after the first `count` snapshots, which are checked. Collective."""
+        self.path = path
+        self._comm = comm
+        self._lengths = comm.on_root(lambda: FieldReader(path).lengths_at(count) if count else {})
+        """The length of each array that grows; empty until the store exists"""
 
-    def _open(self, names: Iterable[str]) -> dict[str, Any]:
+    def _open_arrays(self, names: Iterable[str]) -> dict[str, Any]:
         import zarr
 
         # Were chunks of fill value left out, a lost chunk could not be told from one.
+        config: Any = {"write_empty_chunks": True}
         return {
-            n: zarr.open_array(self.path / n, mode="r+").with_config({"write_empty_chunks": True})
-            for n in names
+            name: zarr.open_array(self.path / name, mode="r+").with_config(config) for name in names
         }
 
     def cut(self) -> None:
-        """Drop what was written after the checkpoint. For rank 0."""
+        """Drop what was written after the checkpoint. Only rank 0 calls this."""
         with writing(self.path):
             if self._lengths:
                 # A kill in the middle of a chunk leaves zarr's temporary file behind.
@@ -102,40 +116,55 @@ class FieldWriter:
                 shutil.rmtree(self.path, ignore_errors=True)
 
     def _resize(self) -> None:
-        for name, array in self._open(self._lengths).items():
+        for name, array in self._open_arrays(self._lengths).items():
             array.resize((self._lengths[name], *array.shape[1:]))
 
     def append(self, snapshot: Snapshot) -> None:
-        """Rank 0 makes room, all write their slabs, and rank 0 commits."""
+        """Add a snapshot: rank 0 makes room, all ranks write their slabs, and rank 0 commits."""
         # The import is slow, and the other ranks would else begin it only when rank 0 is done.
         importlib.import_module("zarr")
         starts = dict(self._lengths)
-        added = _appended(snapshot)
-        if starts:
+        is_first = not starts
+        appended = _appended_variables(snapshot)
+        if not is_first:
             # A store begun by an earlier release has no array for a field that was added since.
-            added = {name: variable for name, variable in added.items() if name in starts}
-        fixed = {} if starts or snapshot.moving else snapshot.geometry
-        for name, (dims, values) in added.items():
-            self._lengths[name] = starts.get(name, 0) + (1 if dims[0] == "time" else len(values))
+            appended = {name: variable for name, variable in appended.items() if name in starts}
+        for name, (dims, values) in appended.items():
+            added_length = 1 if dims[0] == "time" else len(values)
+            self._lengths[name] = starts.get(name, 0) + added_length
+        fixed_geometry = snapshot.geometry if is_first and not snapshot.moving else {}
+        variables = {**fixed_geometry, **appended}
+
         with writing(self.path):
-            self.comm.on_root(
-                self._resize if starts else lambda: self._create(snapshot, fixed, added)
-            )
-            variables = {**fixed, **added}
-            for name, array in self._open(variables).items():
-                self._write(array, starts.get(name, 0), *variables[name])
-            self.comm.gather(None)
-            self.comm.on_root(self._commit)
+            if is_first:
+                self._comm.on_root(lambda: self._create(snapshot, variables))
+            else:
+                self._comm.on_root(self._resize)
+            for name, array in self._open_arrays(variables).items():
+                dims, values = variables[name]
+                self._write(array, starts.get(name, 0), dims, values)
+            # This is a barrier: every slab must be written before the commit.
+            self._comm.gather(None)
+            self._comm.on_root(self._commit)
 
     def _write(self, array: Any, start: int, dims: tuple[str, ...], values: Any) -> None:
-        timed = dims[0] == "time"
-        if isinstance(values, Share):
-            for first, slab in values.slabs(self.comm, array.chunks[timed], 0 if timed else start):
-                array[(*[start] * timed, slice(first, first + len(slab)))] = slab
-        elif self.comm.rank == 0:
-            array[start if timed else slice(start, None)] = values
+        """Write `values` from `start` on along the array's first dimension.
 
-    def _create(self, snapshot: Snapshot, fixed: Variables, added: Variables) -> None:
+        All ranks write a `Share` together. Rank 0 alone writes anything else.
+        """
+        has_time = dims[0] == "time"
+        if not isinstance(values, Share):
+            if self._comm.rank == 0:
+                array[start if has_time else slice(start, None)] = values
+        elif has_time:
+            for first, slab in values.slabs(self._comm, array.chunks[1], 0):
+                array[start, first : first + len(slab)] = slab
+        else:
+            for first, slab in values.slabs(self._comm, array.chunks[0], start):
+                array[first : first + len(slab)] = slab
+
+    def _create(self, snapshot: Snapshot, variables: Variables) -> None:
+        """Create the store, with an array of the right size for each of `variables`."""
         import zarr
         from zarr.codecs import Crc32cCodec
 
@@ -144,15 +173,16 @@ class FieldWriter:
             "geometry": list(snapshot.geometry),
         }
         group = zarr.open_group(self.path, mode="w", zarr_format=3, attributes=attributes)
-        for name, (dims, values) in {**fixed, **added}.items():
-            chunks = [min(n, _CHUNK_EDGES[len(values.shape)]) for n in values.shape]
-            if dims[0] in _COUNTS and (snapshot.moving or len(dims) > 1):
-                chunks[0] = _APPENDED_CHUNK * (8 if dims[0] == "particle" else 1)
-            timed = [1] * (dims[0] == "time")
+        for name, (dims, values) in variables.items():
+            chunk_edge = _CHUNK_EDGES[len(values.shape)]
+            chunks = [min(length, chunk_edge) for length in values.shape]
+            if dims[0] in _CHUNK_ROWS and (snapshot.moving or len(dims) > 1):
+                chunks[0] = _CHUNK_ROWS[dims[0]]
+            time_axis = (1,) if dims[0] == "time" else ()
             group.create_array(
                 name,
-                shape=(*timed, *values.shape),
-                chunks=(*timed, *chunks),
+                shape=(*time_axis, *values.shape),
+                chunks=(*time_axis, *chunks),
                 dtype=values.dtype,
                 fill_value=np.nan if values.dtype.kind == "f" else -1,
                 compressors=[Crc32cCodec()],
@@ -161,6 +191,7 @@ class FieldWriter:
             )
 
     def _commit(self) -> None:
+        """Show readers the arrays' present lengths, by consolidating the metadata."""
         import zarr
 
         # Not catch_warnings, which would undo the filters of other threads.
@@ -178,19 +209,24 @@ class FieldReader:
         with self._reading("its metadata"):
             group: Any = zarr.open_group(path, mode="r", use_consolidated=True)
             check_version(group.attrs["format_version"], path)
-            self._arrays, self._geometry = dict(sorted(group.arrays())), group.attrs["geometry"]
+            self._arrays = dict(sorted(group.arrays()))
+            self._geometry_names = group.attrs["geometry"]
             self.count: int = self._arrays["time"].shape[0]
         self._starts = {"time": np.arange(self.count + 1)}
         """For each dimension that grows, where each snapshot starts along it"""
-        for dimension, name in _COUNTS.items():
+        for dimension, name in _COUNT_NAMES.items():
             if name in self._arrays:
                 self._starts[dimension] = np.cumsum([0, *self._read(name, 0, self.count)])
 
     @staticmethod
     def is_committed(path: Path) -> bool:
-        """Whether a first snapshot is whole. A damaged store counts, so that reading it says so."""
+        """Return whether the store at `path` has a first whole snapshot.
+
+        A damaged store counts as having one, so that the attempt to read it reports the damage.
+        """
         try:
-            return bool(json.loads((path / "zarr.json").read_bytes()).get("consolidated_metadata"))
+            metadata = json.loads((path / "zarr.json").read_bytes())
+            return bool(metadata.get("consolidated_metadata"))
         except FileNotFoundError:
             return False
         except (OSError, ValueError, AttributeError):
@@ -201,6 +237,7 @@ class FieldReader:
 
     @contextmanager
     def _reading(self, what: str) -> Iterator[None]:
+        """Turn an error in the block into a `StoreError`, which says that `what` is damaged."""
         try:
             yield
         except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -210,42 +247,59 @@ class FieldReader:
             ) from error
 
     def _read(self, name: str, start: int, end: int) -> np.ndarray:
+        """Return the part of an array from `start` to `end` along its first dimension."""
         array = self._arrays[name]
-        first = range(start // array.chunks[0], -(-end // array.chunks[0]))
+        chunk_length = array.chunks[0]
+        along_first_axis = range(start // chunk_length, math.ceil(end / chunk_length))
+        along_other_axes = [range(count) for count in array.cdata_shape[1:]]
         with self._reading(f"'{name}'"):
-            for chunk in product(first, *map(range, array.cdata_shape[1:])):
+            # Zarr would return the fill value for a missing chunk, with no error.
+            for chunk in product(along_first_axis, *along_other_axes):
                 key = f"{name}/{array.metadata.encode_chunk_key(chunk)}"
                 if not (self.path / key).is_file():
                     raise ValueError(f"the chunk {key} is missing")
             return np.asarray(array[start:end])
 
-    def snapshot(self, index: int) -> Snapshot:
-        index, variables = range(self.count)[index], {}
-        for name, array in self._arrays.items():
-            dims = tuple(array.metadata.dimension_names)
-            start, end = (
-                self._starts[dims[0]][index : index + 2].tolist()
-                if dims[0] in self._starts
-                else (0, array.shape[0])
-            )
-            values = self._read(name, start, end)
-            variables[name] = (dims[1:], values[0]) if dims[0] == "time" else (dims, values)
-        step, time = variables.pop("step")[1], variables.pop("time")[1]
-        geometry = {name: variables.pop(name) for name in self._geometry}
-        fields = {name: v for name, v in variables.items() if name not in _COUNTS.values()}
-        units = {name: a.attrs["units"] for name, a in self._arrays.items() if "units" in a.attrs}
-        return Snapshot(int(step), float(time), geometry, fields, len(self._starts) > 1, units)
+    def _read_variable(self, name: str, index: int) -> tuple[tuple[str, ...], Any]:
+        """Return the dimensions and values of one variable in the snapshot `index`."""
+        array = self._arrays[name]
+        dims = tuple(array.metadata.dimension_names)
+        if dims[0] not in self._starts:
+            return dims, self._read(name, 0, array.shape[0])
+        start, end = self._starts[dims[0]][index : index + 2].tolist()
+        values = self._read(name, start, end)
+        return (dims[1:], values[0]) if dims[0] == "time" else (dims, values)
 
-    def checked_lengths(self, count: int) -> dict[str, int]:
-        """How long each growing array is with `count` snapshots, all of which must be sound."""
+    def snapshot(self, index: int) -> Snapshot:
+        """Return the snapshot `index`. A negative one counts from the end."""
+        index = range(self.count)[index]
+        variables = {name: self._read_variable(name, index) for name in self._arrays}
+        _, step = variables.pop("step")
+        _, time = variables.pop("time")
+        geometry = {name: variables.pop(name) for name in self._geometry_names}
+        for name in _COUNT_NAMES.values():
+            variables.pop(name, None)
+        units = {
+            name: array.attrs["units"]
+            for name, array in self._arrays.items()
+            if "units" in array.attrs
+        }
+        moving = any(dimension != "time" for dimension in self._starts)
+        return Snapshot(int(step), float(time), geometry, variables, moving, units)
+
+    def lengths_at(self, count: int) -> dict[str, int]:
+        """Return the length that each growing array has with `count` snapshots.
+
+        All of those are read, so that a `StoreError` is raised if one is missing or damaged.
+        """
         with self._reading(f"snapshot {count - 1}"):
             if self.count < count:
                 raise ValueError("it is missing")
         for index in range(count):
             self.snapshot(index)
-        dimensions = {
-            name: array.metadata.dimension_names[0] for name, array in self._arrays.items()
-        }
-        return {
-            name: int(self._starts[d][count]) for name, d in dimensions.items() if d in self._starts
-        }
+        lengths = {}
+        for name, array in self._arrays.items():
+            dimension = array.metadata.dimension_names[0]
+            if dimension in self._starts:
+                lengths[name] = int(self._starts[dimension][count])
+        return lengths

@@ -1,9 +1,12 @@
-"""A run's folder, read afresh at each call, so also while the run goes on."""
+"""The Python interface to the results in a run's folder.
+
+Each call reads the folder afresh, so it also serves while the run goes on.
+"""
 
 import html
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,7 @@ from gpugeo.config.parsing.tree import build
 from gpugeo.config.parsing.units import as_quantity
 from gpugeo.errors import InputError
 from gpugeo.store.derived import with_derived
-from gpugeo.store.fields import Snapshot
+from gpugeo.store.fields import Snapshot, Variables
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.reader import RunReader
 from gpugeo.store.sampling import Sampler
@@ -27,6 +30,7 @@ When = float | str | None
 
 
 def needing(module: str) -> Any:
+    """Return an optional `module`, or raise an `InputError` that says how to install it."""
     try:
         return import_module(module)
     except ImportError:
@@ -47,6 +51,14 @@ def _as_number(time: float | str) -> float:
             f"got '{time}'. Give a number, or one with a unit such as '2 Myr'.", "time"
         )
     return number
+
+
+def _xarray_variables(variables: Variables, units: Mapping[str, str]) -> dict[str, Any]:
+    """Return `variables` as xarray takes them: (dimensions, values, attributes), by name."""
+    return {
+        name: (dims, values, {"units": units[name]} if name in units else {})
+        for name, (dims, values) in variables.items()
+    }
 
 
 class StoredRun:
@@ -95,29 +107,30 @@ class StoredRun:
         return self._reader.snapshot(store, None if time is None else _as_number(time))
 
     def fields(self, time: When = None, store: str = "fields") -> Any:
-        """An xarray Dataset. `store` may also be particles, surfaces or topography."""
+        """Return the snapshot nearest to `time` as an xarray Dataset.
+
+        `store` may also be particles, surfaces or topography.
+        """
         snapshot = self.snapshot(time, store)
-        variables, coordinates = (
-            {
-                n: (*v, {"units": snapshot.units[n]} if n in snapshot.units else {})
-                for n, v in g.items()
-            }
-            for g in (snapshot.fields, snapshot.geometry)
-        )
-        when = {"time": snapshot.time, "step": snapshot.step}
-        return needing("xarray").Dataset(variables, coordinates | when)
+        variables = _xarray_variables(snapshot.fields, snapshot.units)
+        coordinates = _xarray_variables(snapshot.geometry, snapshot.units)
+        coordinates["time"] = snapshot.time
+        coordinates["step"] = snapshot.step
+        return needing("xarray").Dataset(variables, coordinates)
 
     def mesh(self, time: When = None, store: str = "fields") -> Any:
-        """A pyvista mesh with the fields on it. A 2-D model lies in its x-y plane."""
-        pyvista, snapshot = needing("pyvista"), self.snapshot(time, store)
+        """Return a pyvista mesh with the fields on it. A 2-D model lies in its x-y plane."""
+        pyvista = needing("pyvista")
+        snapshot = self.snapshot(time, store)
         with tempfile.TemporaryDirectory() as scratch:
             return pyvista.read(write_snapshot(Path(scratch, store), store, snapshot))
 
     def at(self, points: Any, time: When = None) -> dict[str, np.ndarray]:
-        """Each field at `points` (..., dim), as (...). NaN outside the domain."""
-        snapshot, points = self.snapshot(time), np.asarray(points, float)
+        """Return each field at `points` (..., dim), as (...). It is NaN outside the domain."""
+        snapshot = self.snapshot(time)
+        points = np.asarray(points, float)
         arrays = with_derived(snapshot.arrays())
-        dim = 2 + ("y" in arrays)
+        dim = 3 if "y" in arrays else 2
         if points.shape[-1:] != (dim,) or not points.size or not np.isfinite(points).all():
             raise InputError(f"give {dim} finite coordinates for each.", "points")
         sampler = Sampler(arrays, points.reshape(-1, dim), nearest=False)
@@ -130,44 +143,53 @@ class StoredRun:
     def along(
         self, start: Sequence[float], end: Sequence[float], count: int = 200, time: When = None
     ) -> dict[str, np.ndarray]:
-        """The same on a straight line, with each point's `distance` from the start."""
+        """Return each field at `count` points on a line, and their `distance` from `start`."""
         points = np.linspace(start, end, count)
-        return {"distance": np.linalg.norm(points - points[0], axis=1)} | self.at(points, time)
+        distance = np.linalg.norm(points - points[0], axis=1)
+        return {"distance": distance} | self.at(points, time)
 
     def grid(self, counts: Sequence[int] | int = 100, time: When = None) -> Any:
-        """An xarray Dataset on a regular grid, with `counts` points along x, y, z."""
+        """Return an xarray Dataset on a regular grid, with `counts` points along x, y, z."""
         snapshot = self.snapshot(time)
         arrays = snapshot.arrays()
         axes = [axis for axis in "xyz" if axis in arrays]
         if np.shape(counts) not in ((), (len(axes),)):
             raise InputError(f"give one count, or {len(axes)}.", "counts")
-        lines = {
+        coordinates = {
             axis: np.linspace(arrays[axis].min(), arrays[axis].max(), count)
             for axis, count in zip(axes, np.broadcast_to(counts, len(axes)), strict=True)
         }
-        points = np.stack(np.meshgrid(*reversed(lines.values()), indexing="ij")[::-1], axis=-1)
-        variables = {name: (axes[::-1], v) for name, v in self.at(points, snapshot.time).items()}
-        return needing("xarray").Dataset(variables, {**lines, "time": snapshot.time})
+        # The arrays are indexed (z, y, x), but a point's coordinates are in the order (x, y, z).
+        dims = axes[::-1]
+        grids = np.meshgrid(*(coordinates[axis] for axis in dims), indexing="ij")
+        points = np.stack(grids[::-1], axis=-1)
+        fields = self.at(points, snapshot.time)
+        variables = {name: (dims, values) for name, values in fields.items()}
+        return needing("xarray").Dataset(variables, {**coordinates, "time": snapshot.time})
 
-    def _facts(self) -> dict[str, Any]:
-        summary, last = self.summary, {n: v[-1] for n, v in self.history.items() if len(v)}
+    def _overview(self) -> dict[str, Any]:
+        """Return what is shown of the run: its status, snapshot count and last diagnostics."""
+        summary = self.summary
         status = "running" if summary.get("running") else summary["status"]
-        return {"status": status, "saved times": len(self.times)} | {
-            n: f"{v:.6g}" for n, v in last.items()
+        last_row = {
+            name: f"{column[-1]:.6g}" for name, column in self.history.items() if len(column)
         }
+        return {"status": status, "saved times": len(self.times)} | last_row
 
     def __repr__(self) -> str:
-        return (
-            f"StoredRun({self.folder}: {', '.join(f'{n}={v}' for n, v in self._facts().items())})"
-        )
+        entries = ", ".join(f"{name}={value}" for name, value in self._overview().items())
+        return f"StoredRun({self.folder}: {entries})"
 
     def _repr_html_(self) -> str:
-        facts = {"model": self.model.name, "folder": self.folder} | self._facts()
-        cells = ([html.escape(str(text)) for text in row] for row in facts.items())
-        rows = (f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in cells)
-        return f"<table>{''.join(rows)}</table>"
+        """Return the table that a Jupyter notebook shows."""
+        entries = {"model": self.model.name, "folder": self.folder} | self._overview()
+        rows = "".join(
+            f"<tr><th>{html.escape(name)}</th><td>{html.escape(str(value))}</td></tr>"
+            for name, value in entries.items()
+        )
+        return f"<table>{rows}</table>"
 
 
 def open(folder: str | Path) -> StoredRun:
-    """The results in a run's folder, finished or not."""
+    """Return the results in a run's folder, finished or not."""
     return StoredRun(folder)
