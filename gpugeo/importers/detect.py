@@ -12,8 +12,10 @@ from gpugeo.errors import InputError
 from gpugeo.importers.keys import Translation
 
 # A line that sets one of these keys identifies the format.
-_DOUAR = re.compile(r"^[ \t]*(leveluniform_oct|nmat|nstep)[ \t]*=", re.MULTILINE | re.IGNORECASE)
-_GAIA = re.compile(r"^[ \t]*(GridFile|MCInit)[ \t]*=", re.MULTILINE | re.IGNORECASE)
+_DOUAR_KEY = re.compile(
+    r"^[ \t]*(leveluniform_oct|nmat|nstep)[ \t]*=", re.MULTILINE | re.IGNORECASE
+)
+_GAIA_KEY = re.compile(r"^[ \t]*(GridFile|MCInit)[ \t]*=", re.MULTILINE | re.IGNORECASE)
 
 
 def translated(path: Path) -> Translation | None:
@@ -22,11 +24,11 @@ def translated(path: Path) -> Translation | None:
     if suffix in (".yaml", ".yml"):
         return None
     text = read_text(path)
-    if suffix == ".ini" or _GAIA.search(text):
+    if suffix == ".ini" or _GAIA_KEY.search(text):
         from gpugeo.importers.gaia.model import translate_gaia
 
         return translate_gaia(path)
-    if _DOUAR.search(text):
+    if _DOUAR_KEY.search(text):
         from gpugeo.importers.douar.model import translate_douar
 
         return translate_douar(path)
@@ -44,8 +46,10 @@ def model_of(translation: Translation, path: Path, overrides: Sequence[str] = ()
 
 
 def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
-    """Read a shipped case by name, or a YAML, GAIA or DOUAR file, and apply overrides such as
-    `time.end=0.1`."""
+    """Return the model of a shipped case, given by name, or of a YAML, GAIA or DOUAR file.
+
+    Each of the `overrides` sets a key, as in `time.end=0.1`.
+    """
     path = loading.model_file(source)
     translation = translated(path)
     if translation is None:
