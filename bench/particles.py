@@ -12,22 +12,24 @@ from typing import Any
 from figures import report
 
 import gpugeo
-from gpugeo.equations.advection.particle_transport import ParticleTransport
 from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import numerics
-from gpugeo.timestepping.material_transport import Tracker
+from gpugeo.timestepping.components.group import Components
+from gpugeo.timestepping.components.particles import MaterialParticles
+from gpugeo.timestepping.time_step import TimeStep
 from gpugeo.timestepping.transient import Transient
 
 WARM_UP, STEPS = 3, 4
 seconds: Counter[str] = Counter()
 
 
-def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-    def wrapper(*arguments: Any) -> Any:
+def timed(phase: Callable[[Any, TimeStep], None]) -> Callable[[Any, TimeStep], None]:
+    def wrapper(component: Any, step: TimeStep) -> None:
+        # The flow is extrapolated on first use, which is not the particles' work.
+        _ = step.predicted_flow
         start = time.perf_counter()
-        result = method(*arguments)
+        phase(component, step)
         seconds["particles"] += time.perf_counter() - start
-        return result
 
     return wrapper
 
@@ -36,8 +38,8 @@ def timed(method: Callable[..., Any]) -> Callable[..., Any]:
 def overturn(cells: list[int], per_cell: int) -> tuple[float, float, int]:
     """Seconds a step in all, and on particles; and their number. Each step crosses a cell."""
     # Moving, sorting, splitting and merging; projecting; and ageing.
-    Tracker.moved, Tracker.matter = timed(Tracker.moved), timed(Tracker.matter)
-    ParticleTransport.aged = timed(ParticleTransport.aged)
+    Components.advect = timed(Components.advect)
+    MaterialParticles.after_solve = timed(MaterialParticles.after_solve)
     dim = len(cells)
     overrides = [
         f"mesh.cells={cells}",

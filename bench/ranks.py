@@ -52,8 +52,8 @@ def counts(cells: int, tolerance: float) -> list[int]:
 
     def solve(device: Device) -> list[int]:
         problem, comm = Problem(model, device), device.communicator
-        problem.flow.solve(problem.flow.loading(problem.initial_temperature(), 0.0), None)
-        iterations = problem.flow.solver.totals.stokes_iterations
+        problem.solve_flow(problem.right_hand_side(problem.initial_temperature(), 0.0))
+        iterations = problem.stokes.solver.totals.stokes_iterations
         return [iterations, comm.messages, comm.bytes_sent, comm.reductions]
 
     with numerics():
