@@ -9,7 +9,7 @@ from pathlib import Path
 from string import Template
 
 import numpy as np
-from timing import followed, mpirun
+from timing import mpirun, time_output_lines
 
 INPUTS = Path(__file__).parent / "peers"
 _COLUMNS = {
@@ -17,6 +17,7 @@ _COLUMNS = {
     "vrms": "RMS velocity",
     "nu_top": "heat flux through.*top",
 }
+"""The pattern that finds each of gpugeo's diagnostics among the columns of ASPECT's statistics."""
 
 
 @dataclass(frozen=True)
@@ -24,25 +25,32 @@ class Trace:
     """A run of ASPECT, step by step."""
 
     history: dict[str, np.ndarray]
+    """The diagnostics under gpugeo's names, each (steps,)."""
     seconds: np.ndarray
-    """From the command to the end of each step's solves"""
+    """The wall time from the command to the end of each step's solves: (steps,)."""
     log: str
 
 
 @dataclass(frozen=True)
 class Aspect:
+    """An installation of ASPECT."""
+
     executable: Path
     plugins: Sequence[Path] = ()
-    """Libraries of the benchmarks' materials, unless they are linked in"""
+    """The libraries of the benchmarks' material models, unless they are linked in."""
 
     def version(self) -> str:
-        said = subprocess.run([self.executable, "--version"], capture_output=True, text=True)
-        return ", ".join(re.findall(r"\. (?:using )?((?:version|deal\.II) \S+)", said.stdout))
+        """Return the versions of ASPECT and deal.II."""
+        process = subprocess.run([self.executable, "--version"], capture_output=True, text=True)
+        return ", ".join(re.findall(r"\. (?:using )?((?:version|deal\.II) \S+)", process.stdout))
 
     def run(
         self, files: Sequence[str], settings: Mapping[str, object], ranks: int, start: str = ""
     ) -> Trace:
-        """`settings` fill the blanks of `files`; `start` is a table of temperatures."""
+        """Run ASPECT on the templates `peers/<file>.prm`, joined, with `settings` substituted.
+
+        `start` is the text of a table of initial temperatures, for inputs that read one.
+        """
         text = "".join((INPUTS / f"{name}.prm").read_text() for name in files)
         libraries = ", ".join(str(path.resolve()) for path in self.plugins)
         text = Template(text).substitute(settings)
@@ -52,11 +60,14 @@ class Aspect:
             )
             Path(folder, "start.txt").write_text(start)
             command = [*mpirun(ranks), self.executable.resolve(), "in.prm"]
-            seconds, log = followed(command, folder, "Postprocessing:")
-            return Trace(_history(Path(folder, "output", "statistics")), np.array(seconds), log)
+            seconds, log = time_output_lines(command, folder, "Postprocessing:")
+            return Trace(
+                _read_history(Path(folder, "output", "statistics")), np.array(seconds), log
+            )
 
 
-def _history(statistics: Path) -> dict[str, np.ndarray]:
+def _read_history(statistics: Path) -> dict[str, np.ndarray]:
+    """Return the columns of ASPECT's statistics file that `_COLUMNS` names."""
     lines = statistics.read_text().splitlines()
     names = [line.partition(": ")[2] for line in lines if line.startswith("#")]
     rows = np.loadtxt(lines, ndmin=2)

@@ -13,6 +13,7 @@ import subprocess
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import contests
 import figures
@@ -24,17 +25,27 @@ import gpugeo
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.problem.timers import VERSIONS
 
-SINKERS = {"sinkers": (5, 4), "large_sinkers": (6, 4), "stiff_sinkers": (5, 8)}
-"""The mesh's levels and the number of sinkers. These parts have figures of their own, too."""
-CONTESTS: dict[str, tuple[str, Callable[..., None]]] = {
-    **{
-        name: ("ASPECT", partial(contests.sinkers, levels=levels, count=count))
-        for name, (levels, count) in SINKERS.items()
-    },
-    **{case: ("ASPECT", partial(contests.steady, case=case)) for case in contests.STEADY},
-    "tosi_5a": ("ASPECT", contests.tosi_5a),
-    "busse_1a": ("ASPECT", contests.busse_1a),
-    "lid": ("FEniCSx", contests.lid),
+
+class Contest(NamedTuple):
+    """A comparison with another code."""
+
+    peer: str
+    run: Callable[..., None]
+    """Takes the peer's installation and the number of cores, and reports the figures."""
+
+
+SINKERS = {
+    "sinkers": partial(contests.sinkers, levels=5, count=4),
+    "large_sinkers": partial(contests.sinkers, levels=6, count=4),
+    "stiff_sinkers": partial(contests.sinkers, levels=5, count=8),
+}
+"""These contests also have figures that need no peer, and so run without ASPECT too."""
+CONTESTS = {
+    **{name: Contest("ASPECT", run) for name, run in SINKERS.items()},
+    **{case: Contest("ASPECT", partial(contests.steady, case=case)) for case in contests.STEADY},
+    "tosi_5a": Contest("ASPECT", contests.tosi_5a),
+    "busse_1a": Contest("ASPECT", contests.busse_1a),
+    "lid": Contest("FEniCSx", contests.lid),
 }
 ALONE = {
     "operator": limits.operator_speed,
@@ -46,9 +57,10 @@ ALONE = {
     "start_up": limits.start_up,
     "ensemble": limits.ensemble,
 }
+"""The parts that need no peer."""
 
 
-def _options(words: list[str] | None) -> argparse.Namespace:
+def _parse_options(words: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join([*CONTESTS, *ALONE])}; or all")
     parser.add_argument("--aspect", type=Path, help="ASPECT's executable, built for release")
@@ -59,50 +71,57 @@ def _options(words: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--cores", type=int, nargs="+", default=[1, 2], help="threads, or ranks")
     parser.add_argument("--page", type=Path, help="replace the measured rows of its table")
     options = parser.parse_args(words)
-    for name in (name for name in options.parts if name not in CONTESTS | ALONE):
-        parser.error(f"there is no part '{name}'. Use any of {', '.join(CONTESTS | ALONE)}.")
-    for path in (p for p in (*options.plugin, options.page) if p and not p.is_file()):
-        parser.error(f"{path} is not a file. Correct the path.")
+    parts = CONTESTS | ALONE
+    for name in options.parts:
+        if name not in parts:
+            parser.error(f"there is no part '{name}'. Use any of {', '.join(parts)}.")
+    for path in (*options.plugin, options.page):
+        if path and not path.is_file():
+            parser.error(f"{path} is not a file. Correct the path.")
     if options.page:
-        figures.table_of(options.page.read_text(encoding="utf-8"))
+        # A page without a table is refused before anything is measured.
+        figures.find_table(options.page.read_text(encoding="utf-8"))
     return options
 
 
-def _peers(options: argparse.Namespace) -> dict[str, object]:
-    """Those that are here. Says their versions, and which are not."""
+def _find_peers(options: argparse.Namespace) -> dict[str, object]:
+    """Return the installed peers by name, and print their versions or that they are skipped."""
     peers: dict[str, object] = {}
     if options.aspect and os.access(options.aspect, os.X_OK):
-        peers["ASPECT"] = aspect = Aspect(options.aspect, options.plugin)
+        aspect = Aspect(options.aspect, options.plugin)
+        peers["ASPECT"] = aspect
         print(f"ASPECT: {aspect.version()}")
     else:
         print("Skipping ASPECT: name its executable with --aspect.")
     probe = [options.fenicsx, "-c", "import dolfinx; print(dolfinx.__version__)"]
-    said = shutil.which(options.fenicsx) and subprocess.run(probe, capture_output=True, text=True)
-    if said and not said.returncode:
+    process = None
+    if shutil.which(options.fenicsx):
+        process = subprocess.run(probe, capture_output=True, text=True)
+    if process and process.returncode == 0:
         peers["FEniCSx"] = options.fenicsx
-        print(f"FEniCSx: {said.stdout.strip()}")
+        print(f"FEniCSx: {process.stdout.strip()}")
     else:
         print(f"Skipping FEniCSx: {options.fenicsx} cannot import dolfinx. See --fenicsx.")
     return peers
 
 
 def main(words: list[str] | None = None) -> None:
-    options = _options(words)
-    print(
-        CpuDevice().describe(), *(f"{name} {number}" for name, number in VERSIONS.items()), sep=", "
-    )
-    # As pip does. Where Python may write no bytecode, a checkout would compile at every start.
+    options = _parse_options(words)
+    versions = [f"{name} {number}" for name, number in VERSIONS.items()]
+    print(CpuDevice().describe(), *versions, sep=", ")
+    # pip compiles the bytecode too. Where Python may write none, every timed start would compile.
     compileall.compile_dir(Path(gpugeo.__file__).parent, quiet=1)
-    peers = _peers(options)
+    peers = _find_peers(options)
     print(figures.HEADER, end="", flush=True)
     for name in options.parts or CONTESTS | ALONE:
         if name in ALONE:
             ALONE[name]()
-        elif (peer := CONTESTS[name][0]) in peers:
+        elif CONTESTS[name].peer in peers:
+            contest = CONTESTS[name]
             for cores in options.cores:
-                CONTESTS[name][1](peers[peer], cores)
+                contest.run(peers[contest.peer], cores)
         elif name in SINKERS:
-            CONTESTS[name][1](None, 1)
+            CONTESTS[name].run(None, 1)
         if options.page:
             figures.write_page(options.page)
 

@@ -1,4 +1,4 @@
-"""The kernels compiled by NVRTC for a named architecture, which takes no GPU."""
+"""The registers and memory that kernels use, from compiling them with NVRTC, which needs no GPU."""
 
 import re
 from dataclasses import dataclass
@@ -10,15 +10,19 @@ from gpugeo.device.ensemble import member_source
 from gpugeo.device.source import Constants, expand, signatures
 
 ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
+"""The options that CuPy passes to NVRTC beside ours."""
 _KERNEL = re.compile(
     r"Compiling entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill stores.*?"
     r"Used (\d+) registers([^\n]*)",
     re.DOTALL,
 )
+"""One kernel's entry in the verbose log of ptxas."""
 
 
 @dataclass(frozen=True)
 class Usage:
+    """What a compiled kernel uses. Shared memory is that of a block, the rest that of a thread."""
+
     registers: int
     spilled_bytes: int
     stack_bytes: int
@@ -28,7 +32,10 @@ class Usage:
 def compile_for(
     architecture: str, file: str, precision: type, constants: Constants, members: bool = False
 ) -> dict[str, Usage]:
-    """What each kernel of a specialisation uses, by name; with `members`, in an ensemble."""
+    """Compile `kernels/<file>.cu` for an architecture, and return each kernel's usage by name.
+
+    With `members`, the kernels are compiled as they are for an ensemble.
+    """
     source = expand(file, precision, constants | cuda_constants(constants))
     if members:
         source = member_source(source, signatures(source), int(constants.get("DIM", 3)))

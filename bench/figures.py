@@ -4,10 +4,23 @@ import re
 import statistics
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 HEADER = "| Figure | Value | Spread | Target | | Measured |\n|---|---|---|---|---|---|\n"
-ROWS: dict[str, list[str]] = {}
-"""The table's cells for each figure reported so far"""
+
+
+class Row(NamedTuple):
+    """The cells of the table that follow a figure's name."""
+
+    value: str
+    spread: str
+    target: str
+    verdict: str
+    detail: str
+
+
+ROWS: dict[str, Row] = {}
+"""The figures reported so far, by name."""
 
 
 def report(
@@ -17,27 +30,41 @@ def report(
     most: float | None = None,
     detail: str = "",
 ) -> None:
-    """The median of `values` is the figure, and their range its spread."""
+    """Print a figure as a row of the table, and keep it in `ROWS`.
+
+    The median of `values` is the figure, and their range its spread. Its target is to be at least
+    `least`, or at most `most`.
+    """
     values = list(values) if isinstance(values, Sequence) else [values]
     value = statistics.median(values)
-    spread = f"{_rounded(min(values))} to {_rounded(max(values))}" if len(values) > 1 else ""
-    target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
-    met = (least is None or value >= least) and (most is None or value <= most)
-    verdict = target and ("met" if met else "**missed**")
-    ROWS[what] = [_rounded(value), spread, target, verdict, detail]
-    print(_line(what, ROWS[what]), end="", flush=True)
+    spread = (
+        f"{_format_value(min(values))} to {_format_value(max(values))}" if len(values) > 1 else ""
+    )
+    target = ""
+    if least:
+        target = f"at least {least:g}"
+    elif most:
+        target = f"at most {most:g}"
+    verdict = ""
+    if target:
+        is_met = (least is None or value >= least) and (most is None or value <= most)
+        verdict = "met" if is_met else "**missed**"
+    ROWS[what] = Row(_format_value(value), spread, target, verdict, detail)
+    print(_format_row(what, ROWS[what]), end="", flush=True)
 
 
-def _rounded(value: float) -> str:
+def _format_value(value: float) -> str:
     return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _line(what: str, cells: Sequence[str]) -> str:
+def _format_row(what: str, cells: Sequence[str]) -> str:
     return f"| {' | '.join([what, *cells])} |\n"
 
 
-def table_of(page: str) -> re.Match[str]:
-    if not (table := re.search(re.escape(HEADER) + r"((?:\|.*\n)*)", page)):
+def find_table(page: str) -> re.Match[str]:
+    """Return the match of the table in a page's text. Its first group holds the rows."""
+    table = re.search(re.escape(HEADER) + r"((?:\|.*\n)*)", page)
+    if not table:
         raise SystemExit(f"--page: the file has no table to replace. Add this header:\n{HEADER}")
     return table
 
@@ -45,23 +72,30 @@ def table_of(page: str) -> re.Match[str]:
 def write_page(page: Path) -> None:
     """Replace the rows that were measured, keep the rest, and draw all in `campaign.png`."""
     text = page.read_text(encoding="utf-8")
-    table = table_of(text)
-    kept = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table[1].splitlines())
-    rows = {what: cells for what, *cells in kept} | ROWS
-    lines = "".join(_line(what, cells) for what, cells in rows.items())
+    table = find_table(text)
+    rows = {}
+    for line in table[1].splitlines():
+        what, *cells = (cell.strip() for cell in line.split("|")[1:-1])
+        rows[what] = Row(*cells)
+    rows |= ROWS
+    lines = "".join(_format_row(what, row) for what, row in rows.items())
     page.write_text(text[: table.start(1)] + lines + text[table.end(1) :], encoding="utf-8")
-    _draw({what: cells for what, cells in rows.items() if cells[2]}, page.parent / "campaign.png")
+    with_targets = {what: row for what, row in rows.items() if row.target}
+    _draw_margins(with_targets, page.parent / "campaign.png")
 
 
-def _draw(rows: dict[str, list[str]], file: Path) -> None:
+def _draw_margins(rows: dict[str, Row], file: Path) -> None:
+    """Plot the factor by which each figure beats its target, with its spread, into `file`."""
     from matplotlib.figure import Figure
 
     figure = Figure((9, 0.8 + 0.24 * len(rows)), layout="constrained")
     axes = figure.subplots()
-    for place, (value, spread, target, verdict, _) in enumerate(rows.values()):
-        bound, power = float(target.split()[-1]), 1 if "least" in target else -1
-        margins = [(float(v) / bound) ** power for v in (value, *spread.split(" to ")) if v]
-        colour = "#2166ac" if verdict == "met" else "#b2182b"
+    for place, row in enumerate(rows.values()):
+        bound = float(row.target.split()[-1])
+        power = 1 if "least" in row.target else -1
+        values = [float(text) for text in (row.value, *row.spread.split(" to ")) if text]
+        margins = [(value / bound) ** power for value in values]
+        colour = "#2166ac" if row.verdict == "met" else "#b2182b"
         axes.plot([min(margins), max(margins)], [place] * 2, color=colour)
         axes.plot(margins[0], place, "o", color=colour)
     axes.axvline(1, color="black", linewidth=0.8)

@@ -12,24 +12,40 @@ from kernel_costs import COSTS, UNKNOWNS
 
 from gpugeo.device.cuda import BLOCK_THREADS
 
+WARP_THREADS = 32
+MULTIPROCESSOR_REGISTERS = 65536
+REGISTER_GRANULARITY = 8
+"""A thread's registers are allocated in multiples of this."""
+RESERVED_SHARED_BYTES = 1024
+"""The shared memory that CUDA itself takes for each block."""
+
 
 @dataclass(frozen=True)
 class Card:
-    """The vendor's nominal figures, without tensor cores."""
+    """A GPU, by the vendor's nominal figures without tensor cores."""
 
     architecture: str
     bandwidth: float
+    """Bytes a second."""
     float64: float
+    """Flops a second in that precision."""
     float32: float
     warps: int
+    """The most warps that a multiprocessor holds."""
     shared_bytes: int
+    """The shared memory of a multiprocessor."""
 
     def occupancy(self, usage: Usage) -> float:
-        """Resident warps over the most that a multiprocessor holds, for blocks of four warps."""
-        warps = BLOCK_THREADS // 32
-        by_registers = 65536 // (math.ceil(usage.registers / 8) * 8 * 32 * warps)
-        by_shared = self.shared_bytes // (usage.shared_bytes + 1024)
-        return min(by_registers, by_shared, self.warps // warps) * warps / self.warps
+        """Return a kernel's resident warps, over the most that a multiprocessor holds."""
+        block_warps = BLOCK_THREADS // WARP_THREADS
+        thread_registers = math.ceil(usage.registers / REGISTER_GRANULARITY) * REGISTER_GRANULARITY
+        block_registers = thread_registers * WARP_THREADS * block_warps
+        resident_blocks = min(
+            MULTIPROCESSOR_REGISTERS // block_registers,
+            self.shared_bytes // (usage.shared_bytes + RESERVED_SHARED_BYTES),
+            self.warps // block_warps,
+        )
+        return resident_blocks * block_warps / self.warps
 
 
 CARDS = {
@@ -38,16 +54,20 @@ CARDS = {
     "RTX 5090": Card("sm_120", 1.79e12, 1.64e12, 105e12, 48, 100 * 1024),
 }
 
-if __name__ == "__main__":
+
+def main() -> None:
+    """Print each kernel's costs an unknown and, on each GPU, its registers, occupancy and bound."""
     print("| Kernel | Bytes | Flops | " + " | ".join(CARDS) + " |\n|" + "---|" * (3 + len(CARDS)))
     for name, cost in COSTS.items():
         cells = [name, f"{cost.cell_bytes / UNKNOWNS:.0f}", f"{cost.cell_flops / UNKNOWNS:.0f}"]
         for card in CARDS.values():
-            usage = compile_for(card.architecture, cost.file, cost.precision, cost.constants)[
-                cost.kernel
-            ]
-            bound = cost.bound(
-                card.bandwidth, card.float32 if cost.precision is np.float32 else card.float64
-            )
+            usages = compile_for(card.architecture, cost.file, cost.precision, cost.constants)
+            usage = usages[cost.kernel]
+            flops = card.float32 if cost.precision is np.float32 else card.float64
+            bound = cost.bound(card.bandwidth, flops)
             cells.append(f"{usage.registers}, {card.occupancy(usage):.0%}, {bound / 1e9:.0f}")
         print("| " + " | ".join(cells) + " |")
+
+
+if __name__ == "__main__":
+    main()

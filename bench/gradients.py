@@ -1,4 +1,4 @@
-"""What a value with its gradient costs, over the value alone.
+"""The time of a misfit with its adjoint gradient, over that of the misfit alone. Needs JAX.
 
 Usage: python bench/gradients.py
 """
@@ -30,9 +30,13 @@ RUNS = {
         "time.max_steps=20",
     ],
 }
+"""The case and the overrides of each run."""
+ROUNDS = 4
+"""The timings of each run. The first compiles, and does not count."""
 
 
 def seconds(function: Callable[[Any], Any], argument: Any) -> float:
+    """Return the wall time of one call, waiting for JAX's asynchronous result."""
     start = time.perf_counter()
     jax.block_until_ready(function(argument))
     return time.perf_counter() - start
@@ -48,8 +52,11 @@ def main() -> None:
 
         ones = jnp.ones(run.points.shape[:2])
         fields = ones, 0 * ones, jnp.asarray(run.temperature)
-        both, value = jax.jit(jax.value_and_grad(misfit)), jax.jit(misfit)
-        ratios = [seconds(both, fields) / seconds(value, fields) for _ in range(4)]
+        with_gradient = jax.jit(jax.value_and_grad(misfit))
+        value_only = jax.jit(misfit)
+        ratios = [
+            seconds(with_gradient, fields) / seconds(value_only, fields) for _ in range(ROUNDS)
+        ]
         count = sum(field.size for field in fields)
         report(f"{name}, by {count:,} values", statistics.median(ratios[1:]), most=3)
 

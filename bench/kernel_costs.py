@@ -1,4 +1,4 @@
-"""What the hot 3-D kernels must move and compute, counted from their source.
+"""The memory traffic and flops of the hot 3-D kernels, counted from their source.
 
 Costs are for a cell of a large mesh, which has 8 Q2 nodes, 1 Q1 node and 28 Stokes unknowns.
 Bytes count each array once, and twice if it is read and written. A multiply-add is two flops.
@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 UNKNOWNS = 28
+"""The Stokes unknowns of a cell: 3 velocities at each of 8 nodes, and 4 pressure modes."""
 
 # Flops of the 1-D operations of kernels/basis.cuh, and of their transposes, on 27 lines of each
 # of 3 components; then of the work at a point, and of the sums at the nodes.
@@ -20,6 +21,8 @@ PRESSURE_POINT = 7 + 3 + 3 + 7
 
 @dataclass(frozen=True)
 class Cost:
+    """The costs for one cell of a kernel in `kernels/<file>.cu`, compiled with `constants`."""
+
     file: str
     kernel: str
     precision: type
@@ -28,40 +31,68 @@ class Cost:
     constants: dict[str, int | str] = field(default_factory=dict)
 
     def bound(self, bandwidth: float, flops: float) -> float:
-        """Unknowns a second."""
+        """Return the roofline in unknowns a second, given a device's bytes and flops a second."""
         return UNKNOWNS / max(self.cell_bytes / bandwidth, self.cell_flops / flops)
 
 
 def _viscous(degree: int) -> dict[str, int | str]:
+    """Return the constants of the plain viscous form, on Cartesian cells of this degree."""
     plain = dict.fromkeys(("TANGENT", "SPRING", "DRAG", "CURVED"), 0)
     return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, **plain}
 
 
 COSTS = {
     "Stokes, float64": Cost(
-        *("stokes", "add_stokes", np.float64),
+        file="stokes",
+        kernel="add_stokes",
+        precision=np.float64,
         cell_bytes=8 * (3 * 24 + 2 * 4 + 27 + 3) + 4 * 29,
         cell_flops=Q2_SWEEPS + 27 * (VISCOUS_POINT + PRESSURE_POINT) + 81,
         constants=_viscous(2),
     ),
     "viscous Q2, float32": Cost(
-        *("operator", "add_action", np.float32),
+        file="operator",
+        kernel="add_action",
+        precision=np.float32,
         cell_bytes=4 * (3 * 24 + 27 + 3) + 4 * 29,
         cell_flops=Q2_SWEEPS + 27 * VISCOUS_POINT + 81,
         constants=_viscous(2),
     ),
     "viscous Q1, float32": Cost(
-        *("operator", "add_action", np.float32),
+        file="operator",
+        kernel="add_action",
+        precision=np.float32,
         cell_bytes=4 * (3 * 3 + 27 + 3) + 4 * 10,
         cell_flops=Q1_SWEEPS + 27 * VISCOUS_POINT + 24,
         constants=_viscous(1),
     ),
-    "Chebyshev update, float32": Cost("smoother", "next_step", np.float32, 24 * 4 * 6, 24 * 5),
+    "Chebyshev update, float32": Cost(
+        file="smoother",
+        kernel="next_step",
+        precision=np.float32,
+        cell_bytes=24 * 4 * 6,
+        cell_flops=24 * 5,
+    ),
     "restriction, float32": Cost(
-        "sparse", "multiply_rows", np.float32, 4 * (24 + 3 + 2 * 27 + 1), 27 * 6, {"WIDTH": 3}
+        file="sparse",
+        kernel="multiply_rows",
+        precision=np.float32,
+        cell_bytes=4 * (24 + 3 + 2 * 27 + 1),
+        cell_flops=27 * 6,
+        constants={"WIDTH": 3},
     ),
     "projections on 15 float64 vectors": Cost(
-        "krylov", "project", np.float64, 28 * 8 * 18, 28 * 61
+        file="krylov",
+        kernel="project",
+        precision=np.float64,
+        cell_bytes=UNKNOWNS * 8 * 18,
+        cell_flops=UNKNOWNS * 61,
     ),
-    "orthogonalising to them": Cost("krylov", "orthogonalise", np.float64, 28 * 8 * 17, 28 * 32),
+    "orthogonalising to them": Cost(
+        file="krylov",
+        kernel="orthogonalise",
+        precision=np.float64,
+        cell_bytes=UNKNOWNS * 8 * 17,
+        cell_flops=UNKNOWNS * 32,
+    ),
 }

@@ -4,12 +4,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from figures import report
 from kernel_costs import COSTS
 from roofline import bandwidth, peak_flops
-from timing import interleaved, run_summary
+from timing import median_seconds, run_summary
 
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.fem.space import Space
@@ -20,10 +21,12 @@ from gpugeo.mesh.spherical import Shell
 from gpugeo.verification.throughput import stokes_rate
 
 ONE_THREAD = "device=cpu", "threads=1"
+COPIED_ENTRIES = 2**25
+"""The length of the vectors that measure the bandwidth: 256 MB each, to overflow the caches."""
 
 
-def around_a_sphere(device: CpuDevice) -> Forest:
-    """Five levels on a sphere's surface: a thin sheet, so that most cells have hanging nodes."""
+def refine_around_sphere(device: CpuDevice) -> Forest:
+    """Return a mesh refined five times on a sphere's surface, so most cells have hanging nodes."""
     mesh = Forest(Box(device, [np.linspace(0, 1, 5)] * 3))
     for _ in range(5):
         centres = mesh.place(np.arange(mesh.cells), np.full((mesh.cells, 3), 0.5))
@@ -33,21 +36,28 @@ def around_a_sphere(device: CpuDevice) -> Forest:
 
 
 def operator_speed() -> None:
+    """Report the Stokes operator's share of the roofline, and its speed on other meshes."""
     device = CpuDevice(1)
     meshes = {
         "uniform": Forest(Box(device, [np.linspace(0, 1, 33)] * 3)),
-        "adapted": around_a_sphere(device),
+        "adapted": refine_around_sphere(device),
         "shell": Forest(Shell(device, 20, np.linspace(1.2, 2.2, 15))),
     }
-    jobs, sizes = {}, {}
+    jobs = {}
+    sizes = {}
     for name, mesh in meshes.items():
         operator = StokesOperator(Space(mesh))
         operator.viscous.set_coefficients([np.ones(operator.space.point_shape)])
-        vectors = np.random.default_rng(0).normal(size=operator.size), device.zeros(operator.size)
-        jobs[name] = device.record(lambda o=operator, v=vectors: o.add(*v))
+        vector = np.random.default_rng(0).normal(size=operator.size)
+        result = device.zeros(operator.size)
+        jobs[name] = device.record(partial(operator.add, vector, result))
         sizes[name] = operator.size
-    rounds = [{n: sizes[n] / s for n, s in interleaved(jobs, 9).items()} for _ in range(5)]
-    speed, flops = bandwidth(device, 2**25), peak_flops(device, np.float64, 20_000)
+    rounds = []
+    for _ in range(5):
+        seconds = median_seconds(jobs, rounds=9)
+        rounds.append({name: sizes[name] / seconds[name] for name in jobs})
+    speed = bandwidth(device, COPIED_ENTRIES)
+    flops = peak_flops(device, np.float64, items=20_000)
     bound = COSTS["Stokes, float64"].bound(speed, flops)
 
     def rate(name: str) -> str:
@@ -64,6 +74,7 @@ def operator_speed() -> None:
 
 
 def whole_solve() -> None:
+    """Report the time of a Stokes solve, in units of one application of its operator."""
     counts = []
     for _ in range(3):
         summary = run_summary("case=sinkers", "mesh.cells=[32,32,32]", *ONE_THREAD)
@@ -73,7 +84,8 @@ def whole_solve() -> None:
     report("4 sinkers at 32^3, in operator applications", counts, most=250, detail=detail)
 
 
-def _seconds(*words: str) -> float:
+def _time_python(*words: str) -> float:
+    """Return the wall time of a fresh Python with the arguments `words`."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         subprocess.run([sys.executable, *words], cwd=folder, check=True, capture_output=True)
@@ -81,19 +93,26 @@ def _seconds(*words: str) -> float:
 
 
 def start_up() -> None:
-    """With its picture. The imports are without CuPy, which zarr would load if it is installed."""
+    """Report the time of a tiny run with its picture, over that of importing its libraries.
+
+    The imports are without CuPy, which zarr would load if it is installed.
+    """
     tiny = "-m", "gpugeo", "run", "case=blankenbach_1a", "mesh.cells=[4,4]"
     imports = "import sys; sys.modules['cupy'] = None; import scipy.sparse.linalg, hydra, zarr"
-    pairs = [(_seconds(*tiny), _seconds("-c", imports)) for _ in range(6)][1:]
+    # The first pair fills the caches, and does not count.
+    pairs = [(_time_python(*tiny), _time_python("-c", imports)) for _ in range(6)][1:]
     detail = "{:.2f} s against {:.2f} s".format(*np.median(pairs, axis=0))
     report("a tiny run over Python's imports", [a / b for a, b in pairs], most=3, detail=detail)
 
 
 def ensemble() -> None:
+    """Report the speed-up of a sweep as one ensemble, over running its jobs in turn."""
     values = ",".join(str(rayleigh) for rayleigh in range(60, 140, 10))
     sweep = "-m", "gpugeo", "run", "-m", "case=tosi_1", "time.mode=transient", "time.max_steps=20"
     words = *sweep, f"params.rayleigh={values}", "output=minimal", "device=cpu"
-    pairs = [(_seconds(*words), _seconds(*words, "hydra/launcher=ensemble")) for _ in range(3)]
+    pairs = [
+        (_time_python(*words), _time_python(*words, "hydra/launcher=ensemble")) for _ in range(3)
+    ]
     detail = "{1:.1f} s against {0:.1f} s".format(*np.median(pairs, axis=0))
     report(
         "8 short jobs at 64^2, as an ensemble: speed-up", [a / b for a, b in pairs], detail=detail

@@ -1,13 +1,12 @@
-"""What particles cost: their share of a time step.
+"""The cost of particles, as their share of a time step.
 
 Usage: python bench/particles.py
 """
 
 import time
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from figures import report
 
@@ -19,27 +18,44 @@ from gpugeo.timestepping.components.particles import MaterialParticles
 from gpugeo.timestepping.time_step import TimeStep
 from gpugeo.timestepping.transient import Transient
 
-WARM_UP, STEPS = 3, 4
-seconds: Counter[str] = Counter()
+WARM_UP_STEPS = 3
+TIMED_STEPS = 4
+
+Phase = Callable[[Any, TimeStep], None]
+"""A method that does one phase of a time step."""
 
 
-def timed(phase: Callable[[Any, TimeStep], None]) -> Callable[[Any, TimeStep], None]:
-    def wrapper(component: Any, step: TimeStep) -> None:
+class StepCost(NamedTuple):
+    """The mean wall time of a step, the part of it spent on particles, and their number."""
+
+    seconds: float
+    particle_seconds: float
+    particles: int
+
+
+def with_timer(phase: Phase, durations: list[float]) -> Phase:
+    """Return `phase`, made to append the seconds of each call to `durations`."""
+
+    def timed_phase(component: Any, step: TimeStep) -> None:
         # The flow is extrapolated on first use, which is not the particles' work.
         _ = step.predicted_flow
         start = time.perf_counter()
         phase(component, step)
-        seconds["particles"] += time.perf_counter() - start
+        durations.append(time.perf_counter() - start)
 
-    return wrapper
+    return timed_phase
 
 
 @numerics()
-def overturn(cells: list[int], per_cell: int) -> tuple[float, float, int]:
-    """Seconds a step in all, and on particles; and their number. Each step crosses a cell."""
-    # Moving, sorting, splitting and merging; projecting; and ageing.
-    Components.advect = timed(Components.advect)
-    MaterialParticles.after_solve = timed(MaterialParticles.after_solve)
+def time_overturn(cells: list[int], per_cell: int) -> StepCost:
+    """Return the cost of a step of a Rayleigh-Taylor overturn, in which particles cross a cell.
+
+    This patches two classes for good, and so needs a process of its own.
+    """
+    durations: list[float] = []
+    # `advect` moves, sorts, splits, merges and projects. `after_solve` updates the history.
+    for owner, name in ((Components, "advect"), (MaterialParticles, "after_solve")):
+        setattr(owner, name, with_timer(getattr(owner, name), durations))
     dim = len(cells)
     overrides = [
         f"mesh.cells={cells}",
@@ -51,27 +67,32 @@ def overturn(cells: list[int], per_cell: int) -> tuple[float, float, int]:
     ]
     scheme = Transient(Problem(gpugeo.load("van_keken_rt", overrides)))
     state = scheme.start()
-    for step in range(WARM_UP + STEPS):
-        if step == WARM_UP:
-            seconds.clear()
-            start = time.perf_counter()
+    for _ in range(WARM_UP_STEPS):
         state = scheme.advance(state)
-    whole = time.perf_counter() - start
-    return whole / STEPS, seconds["particles"] / STEPS, int(state.diagnostics["particles"])
+    durations.clear()
+    start = time.perf_counter()
+    for _ in range(TIMED_STEPS):
+        state = scheme.advance(state)
+    seconds = time.perf_counter() - start
+    particles = int(state.diagnostics["particles"])
+    return StepCost(seconds / TIMED_STEPS, sum(durations) / TIMED_STEPS, particles)
 
 
-def apart(cells: list[int], per_cell: int) -> tuple[float, float, int]:
-    """In a process of its own: a run that reuses an earlier one's heap pays for no pages."""
+def time_in_fresh_process(cells: list[int], per_cell: int) -> StepCost:
+    """Run `time_overturn` in a new process: a run that reuses another's heap pays for no pages."""
     with ProcessPoolExecutor(1) as pool:
-        return pool.submit(overturn, cells, per_cell).result()
+        return pool.submit(time_overturn, cells, per_cell).result()
 
 
 def main() -> None:
-    whole, own, _ = apart([24] * 3, 40)
-    report("particles' share of a step, 3-D, 40 a cell", own / whole, most=0.3)
-    whole, own, count = apart([224] * 2, 20)
-    report("particles' share of a step, 2-D, 20 a cell", own / whole, most=0.3)
-    print(f"{count:,} particles take {1e9 * own / count:.0f} ns each a step")
+    cost = time_in_fresh_process([24] * 3, per_cell=40)
+    share = cost.particle_seconds / cost.seconds
+    report("particles' share of a step, 3-D, 40 a cell", share, most=0.3)
+    cost = time_in_fresh_process([224] * 2, per_cell=20)
+    share = cost.particle_seconds / cost.seconds
+    report("particles' share of a step, 2-D, 20 a cell", share, most=0.3)
+    nanoseconds = 1e9 * cost.particle_seconds / cost.particles
+    print(f"{cost.particles:,} particles take {nanoseconds:.0f} ns each a step")
 
 
 if __name__ == "__main__":

@@ -21,11 +21,15 @@ from gpugeo.fem.space import Space
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.solvers.preconditioner_state import PreconditionerState
+from gpugeo.solvers.smoother import Smoother
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.verification.throughput import seconds_a_call, stokes_rate
 
-CHAINS, ROUNDS = 12, 512
+CHAINS = 12
+"""The independent chains of multiply-adds in the peak kernel, which hide each other's latency."""
+ROUNDS = 512
+"""The multiply-adds in each chain, between one load and one store."""
 PEAK_KERNEL = f"""
 POINT_KERNEL(64) multiply_add(RANGE, double factor, real* result) {{
   FOR_EACH(i) {{
@@ -42,6 +46,8 @@ POINT_KERNEL(64) multiply_add(RANGE, double factor, real* result) {{
 
 
 def peak_flops(device: Device, precision: Precision, items: int) -> float:
+    """Return the flops a second of a kernel that does little but multiply-adds."""
+    # Any kernel file would do, to bring in the macros of `portable.cuh`.
     source = device.source("smoother", precision, {}) + PEAK_KERNEL
     (kernel,) = device.build("peak", source, signatures(PEAK_KERNEL), precision, 3)
     result = device.zeros(items, precision)
@@ -50,26 +56,24 @@ def peak_flops(device: Device, precision: Precision, items: int) -> float:
 
 
 def bandwidth(device: Device, items: int) -> float:
-    """Bytes a second, read and written, by a copy too large for any cache."""
-    copy, source, target = (
-        device.kernels("smoother").narrow,
-        device.zeros(items),
-        device.zeros(items),
-    )
+    """Return the bytes a second, read and written, of a copy of `items` float64 values."""
+    copy = device.kernels("smoother").narrow
+    source = device.zeros(items)
+    target = device.zeros(items)
     return 16 * items / seconds_a_call(device, lambda: copy(items, source, target))
 
 
 def rates(device: Device, cells: int) -> dict[str, float]:
-    """Unknowns of the Stokes system a second, for the entries of COSTS that can run alone."""
+    """Return the Stokes unknowns a second of the entries of COSTS that can run alone."""
     space = Space(Forest(Box(device, [np.linspace(0, 1, cells + 1)] * 3)))
     free = space.coordinates() > 0
     solver = StokesSolver(space, Constraints(device, free), Solver())
     preconditioner = StokesMultigrid(solver.operator, solver.null_space, np.float32)
     preconditioner.update(PreconditionerState(1 + space.points[0]))
-    (fine, linear, *_), transfer = (
-        preconditioner.multigrid.smoothers,
-        preconditioner.multigrid.levels[0],
-    )
+    fine, linear, *_ = preconditioner.multigrid.smoothers
+    assert isinstance(fine, Smoother)
+    assert isinstance(linear, Smoother)
+    transfer = preconditioner.multigrid.levels[0]
     update = device.kernels("smoother", np.float32).next_step
     arrays = fine.inverse, fine.residual, 0.5, 0.5, fine.step, fine.solution
     jobs: dict[str, Callable[[], None]] = {
@@ -86,8 +90,11 @@ def rates(device: Device, cells: int) -> dict[str, float]:
 
 
 def report_roofline(device: Device, cells: int) -> None:
+    """Print the device's two limits, and each kernel's rate beside the bound that they set."""
     speed = bandwidth(device, 128 * cells**3)
-    flops = {p: peak_flops(device, p, cells**3) for p in (np.float32, np.float64)}
+    flops: dict[type, float] = {
+        precision: peak_flops(device, precision, cells**3) for precision in (np.float32, np.float64)
+    }
     print(f"{device.describe()}, {cells}^3 cells")
     print(
         f"measured limits: {speed / 1e9:.4g} GB/s, {flops[np.float64] / 1e9:.4g} Gflop/s in "
@@ -111,7 +118,8 @@ def main() -> None:
     except GpugeoError as error:
         raise SystemExit(str(error)) from None
     words = "case=sinkers", f"mesh.cells={[options.cells // 2] * 3}", f"device={options.device}"
-    summary = [run_summary(*words) for _ in range(2)][-1]  # The first fills CuPy's own cache.
+    run_summary(*words)  # This fills CuPy's own cache.
+    summary = run_summary(*words)
     print(f"a whole solve of 4 sinkers, {summary['dofs']:,} unknowns: {summary['solver']}")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from figures import report
 from growth import solve_growth
 from scipy import sparse
-from timing import interleaved
+from timing import median_seconds
 
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.fem.operators import ElementMatrices, viscous_form
@@ -19,35 +19,41 @@ from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 
 
-def assembled(operator: StokesOperator, viscosity: np.ndarray) -> sparse.csr_array:
-    """[A B^T; B 0] with 32-bit indices, summed slab by slab to spare memory."""
+def assemble_matrix(operator: StokesOperator, viscosity: np.ndarray) -> sparse.csr_array:
+    """Return [A B^T; B 0] with 32-bit indices, summed slab by slab to spare memory."""
     space = operator.space
-    cells, shape = space.mesh.cells, (operator.size, operator.size)
+    cells = space.mesh.cells
+    shape = (operator.size, operator.size)
     velocities = (3 * space.cell_nodes[:, :, None] + np.arange(3)).reshape(cells, -1)
     pressures = operator.velocities + np.arange(4 * cells).reshape(cells, 4)
     viscous = ElementMatrices(space, viscous_form(3))([viscosity])
     divergence = operator.divergence_matrices()
 
-    def scattered(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
-        places = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
-        places = tuple(place.astype(np.int32).ravel() for place in places)
-        return sparse.csr_array((blocks.ravel(), places), shape)
+    def assemble_blocks(
+        blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray
+    ) -> sparse.csr_array:
+        indices = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
+        flat_indices = tuple(index.astype(np.int32).ravel() for index in indices)
+        return sparse.csr_array((blocks.ravel(), flat_indices), shape)
 
-    coupling = scattered(divergence, pressures, velocities)
+    coupling = assemble_blocks(divergence, pressures, velocities)
     matrix = coupling + coupling.T
     for slab in np.array_split(np.arange(cells), 4):
-        matrix += scattered(viscous[slab], velocities[slab], velocities[slab])
+        matrix += assemble_blocks(viscous[slab], velocities[slab], velocities[slab])
     return matrix
 
 
 def operator_speed(cells: int = 32) -> None:
-    device, random = CpuDevice(), np.random.default_rng(0)
+    """Report the matrix-free operator's speed over the CSR product's, and its gain on 2 threads."""
+    device = CpuDevice()
+    random = np.random.default_rng(0)
     space = Space(Forest(Box(device, [np.linspace(0, 1, cells + 1)] * 3)))
     viscosity = np.exp(random.normal(size=space.point_shape))
     operator = StokesOperator(space)
     operator.viscous.set_coefficients([viscosity])
-    matrix = assembled(operator, viscosity)
-    vector, result = random.normal(size=operator.size), device.zeros(operator.size)
+    matrix = assemble_matrix(operator, viscosity)
+    vector = random.normal(size=operator.size)
+    result = device.zeros(operator.size)
     clear = device.kernels("pressure_transfer", DIM=3, DEGREE=1, CURVED=0).clear
 
     def matrix_free(threads: int) -> None:
@@ -60,7 +66,7 @@ def operator_speed(cells: int = 32) -> None:
         "one": lambda: matrix_free(1),
         "two": lambda: matrix_free(2),
     }
-    seconds = interleaved(jobs, rounds=21)
+    seconds = median_seconds(jobs, rounds=21)
     np.testing.assert_allclose(result, matrix @ vector, atol=1e-12 * np.abs(result).max())
     rates = ", ".join(f"{name} {operator.size / s / 1e6:.1f}" for name, s in seconds.items())
     print(f"{device.describe()}\n{cells}^3 cells, float64, million unknowns a second: {rates}")
