@@ -31,7 +31,7 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
         if (a > 0) divergence += gradient[a][a];
       }
       store_flux(work, point, q, stress);
-      apply_spring(work, coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight);
+      apply_damping(work, coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight);
       divergence *= weight;
       moments[0] -= divergence;
       FOR_AXES(a) moments[a + 1] -= pressure_shape(geometry, q, a) * divergence;

@@ -1,20 +1,20 @@
 // The viscous form: integral of 2 eta e(u) : e(v), with e the symmetric gradient.
 //
-// Coefficients: eta. With SPRING then k, which adds k u_z v_z to steady a free surface;
+// Coefficients: eta. With DAMPING then k, which adds k u_z v_z to steady a free surface;
 // or with DRAG too, k u . v for inertia.
 // With TANGENT then c, and the upper triangles of tensors n and m, row by row.
 // They add (n : e(u) + c p) (m : e(v)), p being the cell's mean: a nonlinear law's derivative.
 
 constexpr int COMPONENTS = DIM;
-constexpr bool USES_VALUES = SPRING;
+constexpr bool USES_VALUES = DAMPING;
 #include "cell.cuh"
 
 constexpr int TRIANGLE = DIM * (DIM + 1) / 2;
-constexpr int COEFFICIENTS = SPRING + (TANGENT ? 2 + 2 * TRIANGLE : 1);
+constexpr int COEFFICIENTS = DAMPING + (TANGENT ? 2 + 2 * TRIANGLE : 1);
 
 INLINE lanes tangent_tensor(const real* coefficients, int which, int q, int a, int b) {
   const int low = a < b ? a : b, high = a < b ? b : a;
-  const int row = 2 + SPRING + which * TRIANGLE + low * DIM - low * (low + 1) / 2 + high;
+  const int row = 2 + DAMPING + which * TRIANGLE + low * DIM - low * (low + 1) / 2 + high;
   return load_packed(coefficients, row * POINTS + q);
 }
 
@@ -31,16 +31,16 @@ INLINE void viscous_stress(const real* coefficients, int q, lanes weight, lanes 
   if (TANGENT) {
     lanes along = {};
     FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, 0, q, a, b) * gradient[a][b];
-    along = weight * (along + load_packed(coefficients, (1 + SPRING) * POINTS + q) * pressure);
+    along = weight * (along + load_packed(coefficients, (1 + DAMPING) * POINTS + q) * pressure);
     FOR_AXES(a) FOR_AXES(b) stress[a][b] += along * tangent_tensor(coefficients, 1, q, a, b);
   }
 }
 
 // Turns the values at a point into what multiplies the test function there.
-INLINE void apply_spring(Work& work, const real* coefficients, int q, lanes weight) {
-  if (!SPRING) return;
-  const lanes spring = weight * load_packed(coefficients, POINTS + q);
-  FOR_AXES(a) VALUES(work)[a][q] = DRAG || a == DIM - 1 ? VALUES(work)[a][q] * spring : lanes{};
+INLINE void apply_damping(Work& work, const real* coefficients, int q, lanes weight) {
+  if (!DAMPING) return;
+  const lanes damping = weight * load_packed(coefficients, POINTS + q);
+  FOR_AXES(a) VALUES(work)[a][q] = DRAG || a == DIM - 1 ? VALUES(work)[a][q] * damping : lanes{};
 }
 
 INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
@@ -51,7 +51,7 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
     load_gradient(work, point, q, gradient);
     viscous_stress(coefficients, q, factor * point.weight, lanes{}, gradient, stress);
     store_flux(work, point, q, stress);
-    apply_spring(work, coefficients, q, factor * point.weight);
+    apply_damping(work, coefficients, q, factor * point.weight);
   }
 }
 
@@ -63,6 +63,6 @@ INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real sha
   lanes squared = {};
   FOR_AXES(a) squared += gradient[a] * gradient[a];
   FOR_AXES(a) diagonal[a] += viscosity * (weight * (squared + gradient[a] * gradient[a]));
-  FOR_AXES(a) if (SPRING && (DRAG || a == DIM - 1))
+  FOR_AXES(a) if (DAMPING && (DRAG || a == DIM - 1))
     diagonal[a] += load_packed(coefficients, POINTS + q) * weight * (shape * shape);
 }

@@ -24,37 +24,39 @@ class Form:
     """The number of coefficients at each quadrature point."""
     tangent: bool = False
     """Whether the viscous form has the derivative of a nonlinear law, for Newton's method."""
-    spring: bool = False
+    damping: bool = False
     """Whether the viscous form has the free-surface stabilisation (FSSA), a vertical damping."""
     drag: bool = False
-    """Whether that same term acts on all components. `spring` is then set too."""
+    """Whether that same term acts on all components. `damping` is then set too."""
 
     def constants(self, space: Space) -> Constants:
         """Return the compile-time constants that specialise a kernel to this form on `space`."""
         return space.constants() | {
             "FORM": self.name,
             "TANGENT": int(self.tangent),
-            "SPRING": int(self.spring),
+            "DAMPING": int(self.damping),
             "DRAG": int(self.drag),
         }
 
 
-def viscous_form(dim: int, tangent: bool = False, spring: bool = False, drag: bool = False) -> Form:
+def viscous_form(
+    dim: int, tangent: bool = False, damping: bool = False, drag: bool = False
+) -> Form:
     """Return the form of 2 eta e(u) : e(v), where e is the strain rate.
 
-    - `spring` adds the free-surface stabilisation (FSSA) term k u_z v_z, a vertical damping.
+    - `damping` adds the free-surface stabilisation (FSSA) term k u_z v_z, a vertical damping.
     - `drag` adds the same term on all components, k u . v, which stands for inertia.
     - `tangent` adds the derivative of a nonlinear law, (n : e(u) + c p) (m : e(v)).
 
     The coefficients are eta, then k if it is used, then c and the upper triangles of n and m.
     """
-    has_damping = spring or drag
+    has_damping = damping or drag
     coefficients = 1
     if has_damping:
         coefficients += 1
     if tangent:
         coefficients += 1 + dim * (dim + 1)
-    return Form("viscous", dim, dim, coefficients, tangent=tangent, spring=has_damping, drag=drag)
+    return Form("viscous", dim, dim, coefficients, tangent=tangent, damping=has_damping, drag=drag)
 
 
 def darcy_form(dim: int) -> Form:

@@ -17,7 +17,7 @@ class StokesOperator:
     """The matrix-free saddle-point operator K = [A B^T; B 0], without boundary conditions.
 
     In weak form, A u = -div(2 eta e(u)), B^T p = grad p and B u = -div u. The flags add terms to
-    A, as in `viscous_form`: `tangent` a nonlinear law's derivative, `spring` the free-surface
+    A, as in `viscous_form`: `tangent` a nonlinear law's derivative, `damping` the free-surface
     stabilisation (FSSA), which is a vertical damping, and `drag` that term on all components.
     """
 
@@ -33,12 +33,12 @@ class StokesOperator:
     """The number of unknowns over all ranks."""
 
     def __init__(
-        self, space: Space, tangent: bool = False, spring: bool = False, drag: bool = False
+        self, space: Space, tangent: bool = False, damping: bool = False, drag: bool = False
     ) -> None:
         self.space = space
         self.device = space.device
         self.dim = space.mesh.dim
-        self.viscous = FormOperator(space, viscous_form(self.dim, tangent, spring, drag))
+        self.viscous = FormOperator(space, viscous_form(self.dim, tangent, damping, drag))
         self.terms = None
         self.velocities = self.viscous.size
         self.nodal = self.velocities

@@ -64,7 +64,7 @@ class StokesSolver:
         self.space = space
         self.device = space.device
         self.options = options
-        self.operator = StokesOperator(space, spring=free_surface, drag=drag)
+        self.operator = StokesOperator(space, damping=free_surface, drag=drag)
         self.null_space = NullSpace(self.operator, constraints)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)

@@ -95,7 +95,7 @@ class StokesMultigrid:
         )
         self._pressure_mass = PressureMass(space)
         self._darcy = SchurDarcy(space, self.multigrid, null_space.is_open_node, form.drag)
-        has_free_surface = form.spring and not form.drag
+        has_free_surface = form.damping and not form.drag
         self._rock_fraction = space.device.zeros(space.mesh.cells if has_free_surface else 0)
         """A copy that stays in place, as recorded kernels need. Empty without a free surface."""
         self.recordable = self.multigrid.coarsest.is_dense

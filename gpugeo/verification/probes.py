@@ -81,7 +81,7 @@ def _probe_operators(problem: ProbeProblem) -> list[Array]:
 
     # The first operator has every optional term: Newton's, the free surface's and inertia.
     for all_terms in (True, False):
-        stokes = StokesOperator(space, all_terms, spring=all_terms and not mesh.roots.curved)
+        stokes = StokesOperator(space, all_terms, damping=all_terms and not mesh.roots.curved)
         if all_terms:
             stokes.terms = MomentumTerms(space, 1.0, (1.0, 2.0, 3.0))
             stokes.terms.update(50.0, problem.viscosity, space.points, space.points[::-1])

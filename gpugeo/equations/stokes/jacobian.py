@@ -31,7 +31,7 @@ class Jacobian(StokesOperator):
 
     def __init__(self, null_space: NullSpace, reads_pressure: bool) -> None:
         stokes = null_space.operator
-        super().__init__(stokes.space, True, stokes.viscous.form.spring, stokes.viscous.form.drag)
+        super().__init__(stokes.space, True, stokes.viscous.form.damping, stokes.viscous.form.drag)
         self.terms = stokes.terms
         self._null_space = null_space
         # In a closed domain the laws see the pressure less its level, and so must this operator.
