@@ -1,16 +1,18 @@
-// Coarse multigrid levels, assembled in blocks of WIDTH x WIDTH. Rows are taken SLICE at a time,
-// padded with zeros to the longest of them, and interleaved. Slice s has the slots
-// starts[s] to starts[s + 1].
+// The assembled Q1 operators of the coarse multigrid levels, in blocks of WIDTH x WIDTH.
+//
+// The format is sliced ELLPACK. Rows are taken SLICE at a time, padded with zeros to the longest of
+// them, and interleaved. Slice s has the slots from starts[s] up to starts[s + 1].
 //
 // columns: (slots, SLICE); blocks: (slots, WIDTH, WIDTH, SLICE)
 #include "portable.cuh"
 
 constexpr int CORNERS = 1 << DIM, SIZE = CORNERS * WIDTH, BLOCK = WIDTH * WIDTH;
 
-// The first entry of the block that goes with columns[place]; the others follow SLICE apart.
+// Returns the index in `blocks` of the first entry of the block that goes with columns[place]. The
+// other entries follow SLICE apart.
 INLINE Index block_at(Index place) { return place / SLICE * BLOCK * SLICE + place % SLICE; }
 
-// result += factor * A vector; one item is one row
+// result += factor * A vector, both (nodes, WIDTH). One item is one row of blocks.
 POINT_KERNEL(256) add_product(RANGE, const Index* starts, const int* columns, const real* blocks,
                               double factor, const real* vector, real* result) {
   FOR_EACH(row) {
@@ -30,8 +32,10 @@ POINT_KERNEL(256) add_product(RANGE, const Index* starts, const int* columns, co
   }
 }
 
-// Each nonzero block sums its own list of (cell, corner, corner), so no two threads meet.
-// matrices: (cells, SIZE, SIZE); places: (nonzeros,), positions in `columns`
+// Sums the element matrices (cells, SIZE, SIZE) into `blocks`. One item is one nonzero block, which
+// sums its own contributions, so that no two threads write to one entry.
+// sources: flat indices of (cell, corner, corner), grouped by `starts` (nonzeros + 1,)
+// places: (nonzeros,), each block's position in `columns`
 POINT_KERNEL(1024) assemble(RANGE, const int* starts, const int* sources, const Index* places,
                             const double* matrices, real* blocks) {
   FOR_EACH(nonzero) {
@@ -46,8 +50,10 @@ POINT_KERNEL(1024) assemble(RANGE, const int* starts, const int* sources, const 
   }
 }
 
-// Adds to each scalar element matrix the least diffusion that tames its skew part, so that
-// Jacobi smoothing converges on a mesh too coarse for the flow. One item is one row of one cell.
+// Algebraic upwinding of scalar element matrices (cells, CORNERS, CORNERS), so that Jacobi
+// smoothing converges on a mesh too coarse for the flow. The diffusion between each pair of nodes
+// is raised to `strength` times their skew coupling. Row sums are kept. One item is one row of one
+// cell.
 POINT_KERNEL(1024) upwind(RANGE, const double* matrices, double strength, double* stabilised) {
   FOR_EACH(item) {
     const double* matrix = matrices + item / CORNERS * CORNERS * CORNERS;
@@ -56,8 +62,8 @@ POINT_KERNEL(1024) upwind(RANGE, const double* matrices, double strength, double
     for (int j = 0; j < CORNERS; ++j) {
       const double forward = matrix[i * CORNERS + j], backward = matrix[j * CORNERS + i];
       const double skew = 0.5 * (forward > backward ? forward - backward : backward - forward);
-      const double even = 0.5 * (forward + backward);
-      const double excess = strength * skew + (even < 0 ? even : 0);
+      const double symmetric = 0.5 * (forward + backward);
+      const double excess = strength * skew + (symmetric < 0 ? symmetric : 0);
       const double diffusion = j != i && excess > 0 ? excess : 0;
       stabilised[item * CORNERS + j] = forward - diffusion;
       total += diffusion;
@@ -66,8 +72,9 @@ POINT_KERNEL(1024) upwind(RANGE, const double* matrices, double strength, double
   }
 }
 
-// The Galerkin product: coarse = sum of P^T fine P over children. One item is one
-// (parent, row, component of the column). children: (parents, CORNERS), -1 if missing;
+// The Galerkin product of element matrices (cells, SIZE, SIZE): coarse = sum of P^T fine P over a
+// parent's children. One item is one (parent, row, component of the column).
+// children: (parents, CORNERS), -1 if missing
 // spans: (cells, 2, DIM), a child's lower and upper corner within its parent
 POINT_KERNEL(128) coarsen(RANGE, const int* children, const double* spans, const double* fine,
                           double* coarse) {

@@ -1,19 +1,23 @@
-// Linear and quadratic Lagrange bases on [0, 1], at the three Gauss points 1/2 - GAUSS, 1/2 and
-// 1/2 + GAUSS. The host defines DIM and DEGREE. Points and nodes are numbered with x fastest.
+// The linear and quadratic Lagrange bases on [0, 1], at the three Gauss points 1/2 - GAUSS, 1/2 and
+// 1/2 + GAUSS. A cell's basis and quadrature rule are their tensor products.
+//
+// The host defines DIM and DEGREE (1 or 2). Points and nodes are numbered with x fastest. A line is
+// three points along one axis, which lie 1, 3 or 9 entries apart.
 #include "lanes.cuh"
 
-constexpr int TEAM = DIM == 3 ? 9 : 3;
-constexpr int POINTS = 3 * TEAM;
+constexpr int TEAM = DIM == 3 ? 9 : 3;  // lines along an axis, and so GPU threads for a cell
+constexpr int POINTS = 3 * TEAM;        // Gauss points of a cell
 constexpr int NODES = DEGREE == 2 ? POINTS : 1 << DIM;
-constexpr double GAUSS = 0.38729833462074168852;
+constexpr double GAUSS = 0.38729833462074168852;  // sqrt(3/5) / 2
 
+// The quadrature rule and the 1-D basis, computed at compile time.
 struct Tables {
-  real weight[POINTS];
+  real weight[POINTS];        // Gauss weights, which sum to 1
   real centred[POINTS][DIM];  // the point's position, from -1 to 1 across the cell
-  real shape[3][3];           // [1-D node][1-D point]
-  real slope[3][3];           // derivatives, times 2 GAUSS as `differentiate` gives them
-  int digit[POINTS][DIM];     // the point's number along each axis
-  int slot[NODES];            // where a node's value waits among the points
+  real shape[3][3];           // shape functions: [1-D node][1-D point]
+  real slope[3][3];           // their derivatives, times 2 GAUSS as `differentiate` gives them
+  int digit[POINTS][DIM];     // the point's index along each axis: 0, 1 or 2
+  int slot[NODES];            // where a node's value is stored in an array of POINTS entries
 };
 
 #ifdef __CUDACC__
@@ -47,10 +51,10 @@ constexpr Tables make_tables() {
 
 TABLE Tables tables = make_tables();
 
-// The four 1-D operations, on three values a stride apart. They split a line into its even and
-// odd parts, which takes 6 operations for 9, and keeps a constant exactly constant.
+// The four 1-D operations of sum factorisation follow, each on one line. They split it into its
+// even and odd parts, which takes 6 operations, not 9, and keeps a constant exactly constant.
 
-// Values at nodes become values at points.
+// Replaces values at the nodes by values at the Gauss points. The factor 0.3 is 2 GAUSS^2.
 INLINE void interpolate(lanes* line, int stride) {
   const lanes sum = line[0] + line[2 * stride], odd = line[2 * stride] - line[0];
   if (DEGREE == 1) line[stride] = real(0.5) * sum;
@@ -60,6 +64,7 @@ INLINE void interpolate(lanes* line, int stride) {
   line[2 * stride] = even + real(GAUSS) * odd;
 }
 
+// Applies the transpose of `interpolate`, in place.
 INLINE void interpolate_transposed(lanes* line, int stride) {
   const lanes sum = line[0] + line[2 * stride], odd = line[2 * stride] - line[0];
   const lanes even = DEGREE == 1 ? real(0.5) * (sum + line[stride]) : real(0.3) * sum;
@@ -68,19 +73,21 @@ INLINE void interpolate_transposed(lanes* line, int stride) {
   line[2 * stride] = even + real(GAUSS) * odd;
 }
 
-// Values at points give derivatives there, times 2 GAUSS: the geometry divides that out.
+// Sets `slope` to the derivatives at the Gauss points, from the values there. They are too large by
+// a factor of 2 GAUSS, which geometry.cuh divides out.
 INLINE void differentiate(const lanes* line, lanes* slope, int stride) {
   const lanes odd = line[2 * stride] - line[0];
   if (DEGREE == 1) {
     slope[0] = slope[stride] = slope[2 * stride] = odd;
     return;
   }
-  const lanes bend = line[0] + line[2 * stride] - real(2) * line[stride];
-  slope[0] = odd - real(2) * bend;
+  const lanes second_difference = line[0] + line[2 * stride] - real(2) * line[stride];
+  slope[0] = odd - real(2) * second_difference;
   slope[stride] = odd;
-  slope[2 * stride] = odd + real(2) * bend;
+  slope[2 * stride] = odd + real(2) * second_difference;
 }
 
+// Applies the transpose of `differentiate`. The result is added to `line` with ADD, or replaces it.
 template <bool ADD>
 INLINE void differentiate_transposed(const lanes* slope, lanes* line, int stride) {
   const lanes odd = slope[0] + slope[stride] + slope[2 * stride];
@@ -90,9 +97,9 @@ INLINE void differentiate_transposed(const lanes* slope, lanes* line, int stride
     line[2 * stride] = ADD ? line[2 * stride] + odd : odd;
     return;
   }
-  const lanes bend = slope[2 * stride] - slope[0];
-  const lanes low = real(2) * bend - odd, high = real(2) * bend + odd;
+  const lanes difference = slope[2 * stride] - slope[0];
+  const lanes low = real(2) * difference - odd, high = real(2) * difference + odd;
   line[0] = ADD ? line[0] + low : low;
-  line[stride] = ADD ? line[stride] - real(4) * bend : real(-4) * bend;
+  line[stride] = ADD ? line[stride] - real(4) * difference : real(-4) * difference;
   line[2 * stride] = ADD ? line[2 * stride] + high : high;
 }

@@ -1,8 +1,13 @@
-// One batch of cells: gather, sum factorisation and scatter.
+// The phases of a matrix-free operator on one batch of cells, by sum factorisation:
 //
-// On a GPU a team of 3^(DIM-1) threads works on a cell in shared memory, each thread on one line
-// of three points, with a barrier between phases. On a CPU the same phases are plain loops, and
-// each value holds LANES cells. The including file first sets COMPONENTS and USES_VALUES.
+//   gather -> evaluate -> the form's work at each point -> integrate -> scatter
+//
+// On a GPU a team of 3^(DIM-1) threads works on a cell in shared memory, each thread on one line of
+// three points, with a barrier (SYNC) between phases. On a CPU the same phases are plain loops, and
+// each value holds LANES cells.
+//
+// The including file first sets COMPONENTS, those of the field, and USES_VALUES, whether its form
+// needs the field's values at the points as well as its gradient.
 #include "geometry.cuh"
 #include "hanging.cuh"
 #include "runs.cuh"
@@ -12,10 +17,13 @@
 // Schedules pad each colour to whole blocks, so every thread reaches every barrier.
 #define FOR_BATCHES(batch) \
   ONCE(Index, batch, first + Index(blockIdx.x) * BLOCK_CELLS + threadIdx.y, true)
+// Declares a variable that the threads of one cell's team share.
 #define TEAM_SHARED(Type, name)            \
   __shared__ Type name##_all[BLOCK_CELLS]; \
   Type& name = name##_all[threadIdx.y]
+// Divides `count` items among the team.
 #define FOR_TEAM(item, count) for (int item = threadIdx.x; item < (count); item += TEAM)
+// Visits the first point of each line whose points lie `stride` apart.
 #define FOR_LINES(start, stride) \
   ONCE(int, start, threadIdx.x % (stride) + threadIdx.x / (stride) * 3 * (stride), true)
 
@@ -34,6 +42,7 @@ INLINE void sum_over_team(lanes (&parts)[COUNT]) {
 #define TEAM_LEADER if (threadIdx.x == 0)
 
 constexpr bool IS_GPU = true;
+// Returns a bit for each of the lines along an axis that this thread works on.
 INLINE int own_lines() { return 1 << threadIdx.x; }
 INLINE int lowest_bit(int) { return threadIdx.x; }
 
@@ -63,21 +72,24 @@ INLINE int lowest_bit(int bits) { return __builtin_ctz(bits); }
 
 #define FOR_COMPONENTS(c) UNROLL for (int c = 0; c < COMPONENTS; ++c)
 
-// A thread's points are its own line along the last axis.
+// A GPU thread's points are its own line along the last axis.
 #define FOR_POINTS(q) FOR_TEAM(q, POINTS)
 
-// Values, then slopes along each axis. A form that uses no values at the points lets the last
-// slope take their place, which leaves room for more cells in a GPU's shared memory.
+// A cell's workspace: the field's values, then its slopes (reference derivatives) along each axis.
+// A form that uses no values at the points lets the last slope overwrite them, which leaves room
+// for more cells in a GPU's shared memory.
 typedef lanes Work[DIM + USES_VALUES][COMPONENTS][POINTS];
 #define VALUES(work) work[0]
 #define SLOPES(work, axis) work[((axis) + 1) % (DIM + USES_VALUES)]
 
-// nodes: (batches, NODES + 1, LANES). The last row holds the masks of hanging.cuh.
+// Returns node n of each lane's cell. nodes: (batches, NODES + 1, LANES), where the last row has
+// the masks of hanging.cuh.
 INLINE const int* node_row(const int* nodes, Index batch, int n) {
   return nodes + (batch * (NODES + 1) + n) * LANES;
 }
 
-// A GPU's block must agree on its barriers, so there the whole mesh decides and not the batch.
+// Applies the hanging-node constraints C, or C^T, to the nodal values in `work`. A GPU's block must
+// agree on its barriers, so there only a mesh with no hanging nodes at all returns early.
 template <bool TRANSPOSED>
 INLINE void constrain(Work& work, const int* masks) {
   int any = 0;
@@ -99,18 +111,20 @@ INLINE void constrain(Work& work, const int* masks) {
   }
 }
 
+// Returns whether the batch can use the contiguous loads of runs.cuh.
 INLINE bool is_run(const int* nodes, Index batch) {
   return COMPONENTS <= 3 && node_row(nodes, batch, NODES)[0] < 0;
 }
 
-// Where node n of the batch's first cell lies in a vector.
+// Returns where node n of the batch's first cell lies in a vector.
 INLINE Index entry_of(const int* nodes, Index batch, int n) {
   return Index(node_row(nodes, batch, n)[0]) * COMPONENTS;
 }
 
+// Visits the first node of each of a cell's rows along x.
 #define FOR_ROWS(n) NO_UNROLL for (int n = 0; n < NODES; n += DEGREE + 1)
 
-// vector: (nodes, COMPONENTS)
+// Reads the cells' nodal values from vector (nodes, COMPONENTS), and interpolates hanging ones.
 INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch) {
 #if LANES > 1
   if (is_run(nodes, batch)) {
@@ -124,12 +138,14 @@ INLINE void gather(Work& work, const real* vector, const int* nodes, Index batch
   constrain<false>(work, node_row(nodes, batch, NODES));
 }
 
-// A CPU's own prefetcher loses track of the many rows of nodes that a batch touches.
+// Prefetches a batch's part of `vector`. A CPU's own prefetcher loses track of so many rows of
+// nodes.
 INLINE void prefetch_nodes(const real* vector, const int* nodes, Index batch) {
   if (!IS_GPU) FOR_ROWS(n) prefetch<(DEGREE * LANES + 1) * COMPONENTS>(vector + entry_of(nodes, batch, n));
 }
 
-// Cells that run at the same time share no node, so sums repeat bit for bit.
+// The transpose of `gather`: adds the cells' nodal sums to `vector`. Batches that run at the same
+// time share no node, so this needs no atomics, and sums repeat bit for bit.
 INLINE void scatter(Work& work, real* vector, const int* nodes, const int* cells, Index batch) {
 #if LANES > 1
   if (is_run(nodes, batch)) {
@@ -143,15 +159,16 @@ INLINE void scatter(Work& work, real* vector, const int* nodes, const int* cells
                              &VALUES(work)[0][tables.slot[n]], POINTS);
 }
 
-// A linear element has no middle nodes along the axes that are not yet interpolated.
-INLINE bool holds_nodes(int start, int stride) {
+// Returns whether a line has anything to interpolate. A linear element has no middle nodes along
+// the axes that are not yet interpolated.
+INLINE bool has_values(int start, int stride) {
   return DEGREE == 2 || (start % 3 != 1 && (stride < 9 || start / 3 != 1));
 }
 
-// Nodal values become values and slopes at the points.
+// Turns nodal values into values and slopes at the Gauss points, one axis at a time.
 INLINE void evaluate(Work& work) {
   UNROLL for (int stride = TEAM; stride > 1; stride /= 3) {
-    FOR_LINES(i, stride) if (holds_nodes(i, stride))
+    FOR_LINES(i, stride) if (has_values(i, stride))
       FOR_COMPONENTS(c) interpolate(&VALUES(work)[c][i], stride);
     SYNC;
   }
@@ -167,7 +184,8 @@ INLINE void evaluate(Work& work) {
   }
 }
 
-// The transpose of `evaluate`: what multiplies test values and slopes becomes nodal sums.
+// The transpose of `evaluate`: turns the factors of the test function's values and slopes at the
+// points into a sum for each node.
 INLINE void integrate(Work& work) {
   FOR_LINES(i, TEAM) FOR_COMPONENTS(c)
     differentiate_transposed<USES_VALUES>(&SLOPES(work, DIM - 1)[c][i], &VALUES(work)[c][i], TEAM);
@@ -183,13 +201,13 @@ INLINE void integrate(Work& work) {
   }
   SYNC;
   UNROLL for (int stride = 3; stride <= TEAM; stride *= 3) {
-    FOR_LINES(i, stride) if (holds_nodes(i, stride))
+    FOR_LINES(i, stride) if (has_values(i, stride))
       FOR_COMPONENTS(c) interpolate_transposed(&VALUES(work)[c][i], stride);
     SYNC;
   }
 }
 
-// The physical gradient at a point: gradient[component][axis].
+// Sets gradient[component][axis] to the physical gradient at point q.
 INLINE void load_gradient(const Work& work, const Point& point, int q,
                           lanes (&gradient)[COMPONENTS][DIM]) {
   FOR_COMPONENTS(c) {
@@ -199,7 +217,8 @@ INLINE void load_gradient(const Work& work, const Point& point, int q,
   }
 }
 
-// Stores what multiplies the test function's physical gradient, quadrature weight included.
+// Stores `flux`, the factor of the test function's physical gradient at point q, for `integrate`.
+// It must include the quadrature weight.
 INLINE void store_flux(Work& work, const Point& point, int q, const lanes (&flux)[COMPONENTS][DIM]) {
   FOR_COMPONENTS(c) FOR_AXES(a) SLOPES(work, a)[c][q] = to_reference(point, flux[c], a);
 }

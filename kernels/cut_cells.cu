@@ -1,12 +1,16 @@
-// Integrating over the parts of cells that surfaces cut, on a grid of sub-cells.
+// The volumes of the parts into which surfaces cut cells, integrated on side^DIM sub-cells.
 //
-// distances: (count, mesh cells, POINTS), `plane` entries a surface. Later surfaces lie over earlier
-// ones, and `free`, unless it is -1, is the one above which there is nothing.
-// weights: (side, 3), each Gauss point's share of each slice of the cell.
+// distances: (count, mesh cells, POINTS), each surface's signed distance; `plane` is mesh cells *
+// POINTS. Later surfaces lie over earlier ones. `free` is the index of the free surface, above
+// which there is no rock, or -1.
+// weights: (side, 3), each Gauss point's share of each slice of the cell along an axis
 #include "gauss_data.cuh"
 
-// The share of a sub-cell that is inside. It is exact for a plane in each row of sub-cells.
-INLINE double inside(const double* distance, const double* place, const Lines& lines, double width) {
+// Returns the fraction inside a surface of the sub-cell of this `width` around `place`. The
+// distance is linearised along its steepest axis, which is exact for a plane in each row of
+// sub-cells.
+INLINE double inside_fraction(const double* distance, const double* place, const Lines& lines,
+                              double width) {
   const double value = weighted_sum(lines, distance);
   double steepest = 1e-300;
   FOR_AXES(a) {
@@ -20,9 +24,10 @@ INLINE double inside(const double* distance, const double* place, const Lines& l
   return clamped(0.5 - value / (steepest * width), 0, 1);
 }
 
-// One item is one of the cut `cells`. sides: (count, mesh cells), -1 for a cell wholly inside,
-// 1 for one outside, and else 0. volumes: (n, count + 1, POINTS), zero at first, gets what shows
-// of each surface's inside, and last the rock that none covers, as shares of the cell.
+// Adds to volumes (n, count + 1, POINTS), as fractions of the cell, the rock near each Gauss point
+// that is inside each surface and no later one, and last the rock that is inside none. One item is
+// one of the cut `cells` (n,).
+// sides: (count, mesh cells), -1 for a cell wholly inside, 1 for one wholly outside, and else 0
 POINT_KERNEL(8) integrate_cut_cells(RANGE, const int* cells, Index count, Index free, Index plane,
                                     const double* distances, const int* sides, Index side,
                                     const double* weights, double* volumes) {
@@ -42,15 +47,17 @@ POINT_KERNEL(8) integrate_cut_cells(RANGE, const int* cells, Index count, Index 
       for (Index turn = free < 0 ? count - 1 : count; turn >= -1 && covered < rock; --turn) {
         if (turn == free && turn >= 0) continue;
         const Index surface = turn == count ? free : turn;
-        const int where = surface < 0 ? -1 : sides[surface * (plane / POINTS) + cell];
+        const int cell_side = surface < 0 ? -1 : sides[surface * (plane / POINTS) + cell];
         const double share =
-            where ? where < 0 : inside(distances + surface * plane + cell * POINTS, place, lines, 1. / side);
+            cell_side ? cell_side < 0
+                      : inside_fraction(distances + surface * plane + cell * POINTS, place, lines,
+                                        1. / side);
         if (turn == count) rock = share;
-        const double shown = turn == count ? 0 : clamped(share, covered, rock) - covered;
-        if (shown <= 0) continue;
-        covered += shown;
+        const double visible = turn == count ? 0 : clamped(share, covered, rock) - covered;
+        if (visible <= 0) continue;
+        covered += visible;
         double* row = volumes + (item * (count + 1) + (surface < 0 ? count : surface)) * POINTS;
-        FOR_ALL_POINTS(q) row[q] += shown * weight_of(shares, q);
+        FOR_ALL_POINTS(q) row[q] += visible * weight_of(shares, q);
       }
     }
   }

@@ -1,7 +1,8 @@
-// Slow darcy, a model of the Stokes Schur complement for long waves: integral of
+// The Darcy form, a model of the Stokes Schur complement for long waves: the integral of
+//
 //   sum_a m_a (dp/dx_a) (dq/dx_a) + s p q.
 //
-// Coefficients: the DIM mobilities m_a, then s.
+// coefficients: (COEFFICIENTS, POINTS, LANES). They are the DIM mobilities m_a, then s.
 
 constexpr int COMPONENTS = 1;
 constexpr bool USES_VALUES = true;
@@ -9,6 +10,7 @@ constexpr bool USES_VALUES = true;
 
 constexpr int COEFFICIENTS = DIM + 1;
 
+// Replaces p's values and slopes at the points by the factors of q's, times `factor`.
 INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
                        real factor) {
   FOR_POINTS(q) {
@@ -22,6 +24,7 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
   }
 }
 
+// Adds one point's share of the diagonal, for a shape function with this value and gradient.
 INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real shape,
                          const lanes (&gradient)[DIM], lanes (&diagonal)[COMPONENTS]) {
   lanes sum = load_packed(coefficients, DIM * POINTS + q) * (shape * shape);

@@ -1,13 +1,19 @@
-// A forest's leaves: their places on the space-filling curve, their nodes, and their colours.
+// The leaves of a forest of quadtrees or octrees: their order on the space-filling curve, their
+// nodes, 2:1 balance and colouring.
 //
-// trees, levels: (cells,); positions: (cells, DIM), counted in cells of the leaf's own level.
-// entities: (cells, POINTS) numbers the vertices, edges, faces and interior of each leaf's tree.
+// trees, levels: (cells,); positions: (cells, DIM), counted in cells of the leaf's own level
+// entities: (cells, POINTS), the numbers of the vertices, edges, faces and interior of a leaf's
+// tree
+// points: (cells, POINTS), the mesh point at which each Q2 element node lies
+// A slot is an element node, cell * POINTS + node.
 #include "hanging.cuh"
 
+// DEEPEST is the finest level, which is limited because a node's key must fit in 64 bits.
 constexpr int DEEPEST = DIM == 3 ? 10 : 16, CORNERS = 1 << DIM;
 constexpr Index SPAN = Index(2) << DEEPEST;  // a tree's side, in steps between the finest nodes
 
-// The tree, then the Morton code of the first finest cell in the leaf.
+// Sets keys (cells,) to the tree's number, followed by the Morton code of the first cell of the
+// finest level in the leaf.
 POINT_KERNEL(2048) curve_keys(RANGE, const int* trees, const int* levels, const int* positions,
                               Index* keys) {
   FOR_EACH(cell) {
@@ -18,9 +24,10 @@ POINT_KERNEL(2048) curve_keys(RANGE, const int* trees, const int* levels, const 
   }
 }
 
-// A number for a point of a tree that every tree holding the point agrees on: the entity that it
-// lies in, and its place there. Trees that are not `aligned` count that place from the entity's
-// lowest-numbered vertex, first along the edge to its lower-numbered neighbour.
+// Returns a key for a point of a tree, on which all trees that contain the point agree: the entity
+// that it lies in, and its position there. Trees that are not `aligned` measure that position from
+// the entity's lowest-numbered vertex, first along the edge to its lower-numbered neighbour.
+// `point` runs from 0 to SPAN, and is overwritten.
 INLINE Index point_key(const int* entities, Index (&point)[DIM], bool aligned) {
   int entity = 0, inner[DIM] = {}, count = 0;
   for (int a = 0; a < DIM; ++a) {
@@ -51,7 +58,8 @@ INLINE Index point_key(const int* entities, Index (&point)[DIM], bool aligned) {
   return key;
 }
 
-// keys: (n,) of the Q2 nodes `slots`, each cell * POINTS + node, or for ~slot of the parent's like node
+// Sets keys (n,) to those of the Q2 element nodes `slots` (n,). A negative entry, ~slot, stands for
+// the corresponding node of the cell's parent.
 POINT_KERNEL(4096) node_keys(RANGE, const Index* slots, const int* levels,
                              const int* positions, const int* entities,
                              Index aligned, Index* keys) {
@@ -66,13 +74,15 @@ POINT_KERNEL(4096) node_keys(RANGE, const Index* slots, const int* levels,
   }
 }
 
-// A face or edge of the parent is a coarser leaf's if its centre, which is a vertex of this cell,
-// is some leaf's middle node. points: (cells, POINTS); hangs: likewise, 1 for nodes on such a one
+// Sets masks (cells,) to those of hanging.cuh, and hangs (cells, POINTS) to 1 for the nodes on a
+// face or edge of a coarser leaf. A face or edge of the parent is such a one if its centre, which
+// is a vertex of this cell, is a middle node of some leaf: `is_middle` (mesh points,).
 POINT_KERNEL(512) find_hanging(RANGE, const int* points, const int* is_middle, const int* positions,
                                int* masks, int* hangs) {
   FOR_EACH(cell) {
     int child = 0, mask = 0, nodes = 0;
     UNROLL for (int a = 0; a < DIM; ++a) child |= (positions[cell * DIM + a] & 1) << a;
+    // The bits of `along` are the axes that a face or edge of the parent extends along.
     for (int along = 1; along < CORNERS - 1; ++along) {
       int centre = 0;
       UNROLL for (int a = 0; a < DIM; ++a) centre += 2 * ((child ^ along) >> a & 1) * stride_of(a);
@@ -92,7 +102,9 @@ POINT_KERNEL(512) find_hanging(RANGE, const int* points, const int* is_middle, c
   }
 }
 
-// One sweep of 2:1 balance. slots lists cell * POINTS + node by point, and starts: (points + 1,).
+// The first half of a sweep of 2:1 balance: sets deepest (mesh points,) to the highest level
+// `wanted` (cells,) by any cell at each point. `slots`, grouped by `starts`, lists those at a
+// point.
 POINT_KERNEL(4096) deepest_at_points(RANGE, const int* starts, const int* slots, const int* wanted,
                                      int* deepest) {
   FOR_EACH(point) {
@@ -103,7 +115,8 @@ POINT_KERNEL(4096) deepest_at_points(RANGE, const int* starts, const int* slots,
   }
 }
 
-// A family merges only if all at its centre, which is a vertex of each child, want to.
+// The second half: raises `wanted` to within one level of the deepest at each of a cell's points.
+// Siblings merge only if all cells at their parent's centre, a vertex of each, want to.
 POINT_KERNEL(1024) raise_levels(RANGE, const int* points, const int* deepest, const int* levels,
                                 const int* positions, int* wanted) {
   FOR_EACH(cell) {
@@ -118,11 +131,13 @@ POINT_KERNEL(1024) raise_levels(RANGE, const int* points, const int* deepest, co
   }
 }
 
-// One round of Jones-Plassmann colouring, of patches of `size` consecutive cells: a patch that
-// outranks all its uncoloured neighbours takes the first colour that none of the others has.
-// corners: (cells, CORNERS); around lists the patches at each corner node, from `starts`
+// One round of Jones-Plassmann colouring, of patches of `size` consecutive cells. A patch with a
+// higher priority than all its uncoloured neighbours takes the first colour that no neighbour has.
+// Colours are tried 64 at a time, as the bits of a word.
+// before, after: (patches,), the colours, or -1 for none yet
+// corners: (cells, CORNERS); `around`, grouped by `starts`, lists the patches at each corner node
 POINT_KERNEL(16) colour_patches(RANGE, Index size, Index cells, const int* corners,
-                                const int* starts, const int* around, const Index* ranks,
+                                const int* starts, const int* around, const Index* priorities,
                                 const int* before, int* after) {
   FOR_EACH(patch) {
     int colour = before[patch];
@@ -133,7 +148,7 @@ POINT_KERNEL(16) colour_patches(RANGE, Index size, Index cells, const int* corne
       for (Index k = patch * size * CORNERS; k < end * CORNERS && !outranked; ++k)
         for (int j = starts[corners[k]]; j < starts[corners[k] + 1]; ++j) {
           const int other = around[j], theirs = before[other] - base;
-          outranked |= before[other] < 0 && ranks[other] > ranks[patch];
+          outranked |= before[other] < 0 && priorities[other] > priorities[patch];
           if (theirs >= 0 && theirs < 64) taken |= 1ull << theirs;
         }
       if (outranked) break;

@@ -1,10 +1,13 @@
-// Data at a cell's Gauss points, seen from any place in the cell. A place runs from 0 to 1.
+// The interpolation of data (POINTS,) at a cell's Gauss points to any place in the cell.
+//
+// A place is DIM reference coordinates, each from 0 to 1. The weights are tensor products of 1-D
+// ones.
 #include "basis.cuh"
 
 #define FOR_AXES(a) UNROLL for (int a = 0; a < DIM; ++a)
 #define FOR_ALL_POINTS(q) UNROLL for (int q = 0; q < POINTS; ++q)
 
-// Weights of the three points along each axis.
+// The 1-D weights of the three Gauss points, along each axis.
 typedef double Lines[DIM][3];
 
 INLINE double clamped(double value, double low, double high) {
@@ -12,7 +15,7 @@ INLINE double clamped(double value, double low, double high) {
   return value < high ? value : high;
 }
 
-// Lagrange's weights: exact for a Q2 field, which its values at the points determine.
+// Sets Lagrange weights. They are exact for a Q2 field, which its values at the points determine.
 INLINE void exact_lines(const double* place, Lines& lines) {
   FOR_AXES(a) {
     const double s = (place[a] - 0.5) * (1 / GAUSS);
@@ -20,8 +23,9 @@ INLINE void exact_lines(const double* place, Lines& lines) {
   }
 }
 
-// Ramps that are never negative, sum to 1, and integrate to the Gauss weights. So they keep
-// bounds, and a plane interface leaves each side its volume.
+// Sets piecewise linear weights (ramps) that are never negative, sum to 1, and integrate to the
+// Gauss weights 5/18, 8/18 and 5/18. So they keep bounds, and a plane interface leaves each side
+// its volume.
 INLINE void bounded_lines(const double* place, Lines& lines) {
   FOR_AXES(a) {
     lines[a][0] = clamped(0.5 + (5. / 18 - place[a]) * 2.5, 0, 1);
@@ -30,11 +34,12 @@ INLINE void bounded_lines(const double* place, Lines& lines) {
   }
 }
 
+// Returns the weight of Gauss point q.
 INLINE double weight_of(const Lines& lines, int q) {
   return lines[0][q % 3] * lines[1][q / 3 % 3] * (DIM == 3 ? lines[DIM - 1][q / 9] : 1);
 }
 
-// data: (POINTS,)
+// Returns the sum of data (POINTS,) times the weights: the interpolated value.
 INLINE double weighted_sum(const Lines& lines, const double* data) {
   double sum = 0;
   UNROLL for (int k = 0; k < POINTS / 9; ++k) {

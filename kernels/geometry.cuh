@@ -1,8 +1,9 @@
-// The shape of a batch's cells, in the packed array `shapes`: (batches, GEOMETRY_ROWS, LANES).
+// The map from reference coordinates xi to physical ones x, for a batch of cells. Its data are in
+// the packed array `shapes`: (batches, GEOMETRY_ROWS, LANES).
 //
-// A Cartesian cell needs only its DIM sizes. With CURVED, a cell stores at each point the inverse
-// Jacobian d xi_a / d x_b, row by row; then the quadrature weight; then the DIM linear functions
-// that span its pressure.
+// A Cartesian cell stores only its DIM sizes. With CURVED, a cell stores fields of POINTS values:
+// the inverse Jacobian d xi_a / d x_b, row by row; then the quadrature weight; then the DIM linear
+// basis functions psi_a of its pressure. Both versions have the same functions.
 #include "basis.cuh"
 
 #define FOR_AXES(a) UNROLL for (int a = 0; a < DIM; ++a)
@@ -15,9 +16,10 @@ struct Geometry {
   const real* rows;
 };
 
+// The geometry at one Gauss point.
 struct Point {
-  lanes weight;
-  lanes stretch[DIM][DIM];  // turns what `differentiate` gives into physical derivatives
+  lanes weight;                      // the Gauss weight times the Jacobian's determinant
+  lanes inverse_jacobian[DIM][DIM];  // over 2 GAUSS, to undo the factor of `differentiate`
 };
 
 INLINE Geometry load_geometry(const real* shapes, Index batch) {
@@ -28,25 +30,29 @@ INLINE Point point_at(const Geometry& geometry, int q) {
   prefetch_packed<GEOMETRY_ROWS / POINTS>(geometry.rows, q);
   Point point;
   FOR_AXES(a) FOR_AXES(b)
-    point.stretch[a][b] = real(0.5 / GAUSS) * load_packed(geometry.rows, (a * DIM + b) * POINTS + q);
+    point.inverse_jacobian[a][b] =
+        real(0.5 / GAUSS) * load_packed(geometry.rows, (a * DIM + b) * POINTS + q);
   point.weight = load_packed(geometry.rows, DIM * DIM * POINTS + q);
   return point;
 }
 
+// Returns the pressure's linear basis function psi_axis at point q; see pressure.cuh.
 INLINE lanes pressure_shape(const Geometry& geometry, int q, int axis) {
   return load_packed(geometry.rows, (DIM * DIM + 1 + axis) * POINTS + q);
 }
 
+// Returns d/dx_axis of a field, from the reference derivatives that `differentiate` gives.
 template <class Number>
 INLINE lanes to_physical(const Point& point, const Number (&slope)[DIM], int axis) {
-  lanes sum = slope[0] * point.stretch[0][axis];
-  FOR_AXES(a) if (a > 0) sum += slope[a] * point.stretch[a][axis];
+  lanes sum = slope[0] * point.inverse_jacobian[0][axis];
+  FOR_AXES(a) if (a > 0) sum += slope[a] * point.inverse_jacobian[a][axis];
   return sum;
 }
 
+// The transpose of `to_physical`: returns a physical flux's component along a reference axis.
 INLINE lanes to_reference(const Point& point, const lanes (&flux)[DIM], int axis) {
-  lanes sum = flux[0] * point.stretch[axis][0];
-  FOR_AXES(b) if (b > 0) sum += flux[b] * point.stretch[axis][b];
+  lanes sum = flux[0] * point.inverse_jacobian[axis][0];
+  FOR_AXES(b) if (b > 0) sum += flux[b] * point.inverse_jacobian[axis][b];
   return sum;
 }
 
@@ -56,7 +62,7 @@ constexpr int GEOMETRY_ROWS = DIM;
 
 struct Point {
   lanes weight;
-  lanes stretch[DIM];  // turns what `differentiate` gives into a physical derivative
+  lanes inverse_jacobian[DIM];  // its diagonal, over 2 GAUSS
 };
 typedef Point Geometry;  // with the whole volume as its weight
 
@@ -66,7 +72,7 @@ INLINE Geometry load_geometry(const real* shapes, Index batch) {
   FOR_AXES(a) {
     const lanes size = load_packed(shapes, batch * DIM + a);
     cell.weight *= size;
-    cell.stretch[a] = real(0.5 / GAUSS) / size;
+    cell.inverse_jacobian[a] = real(0.5 / GAUSS) / size;
   }
   return cell;
 }
@@ -74,7 +80,7 @@ INLINE Geometry load_geometry(const real* shapes, Index batch) {
 INLINE Point point_at(const Geometry& geometry, int q) {
   Point point;
   point.weight = geometry.weight * tables.weight[q];
-  FOR_AXES(a) point.stretch[a] = geometry.stretch[a];
+  FOR_AXES(a) point.inverse_jacobian[a] = geometry.inverse_jacobian[a];
   return point;
 }
 
@@ -82,11 +88,11 @@ INLINE real pressure_shape(const Geometry&, int q, int axis) { return tables.cen
 
 template <class Number>
 INLINE lanes to_physical(const Point& point, const Number (&slope)[DIM], int axis) {
-  return slope[axis] * point.stretch[axis];
+  return slope[axis] * point.inverse_jacobian[axis];
 }
 
 INLINE lanes to_reference(const Point& point, const lanes (&flux)[DIM], int axis) {
-  return flux[axis] * point.stretch[axis];
+  return flux[axis] * point.inverse_jacobian[axis];
 }
 
 #endif

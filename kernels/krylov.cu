@@ -1,8 +1,13 @@
-// One iteration of flexible GMRES on a system scaled by `scale`.
+// The vector work of flexible GMRES, on a system whose rows are scaled by `scale` (size,).
 //
-// The iteration's number k lives in step[0], on the device, so that one recorded graph serves
-// every iteration. basis, directions: (restart, pitch), each in a precision of its own, which is
-// `real` in the kernels that use it; column: (restart + 2,), the squared norm and then k + 1 projections.
+// An Arnoldi step is `normalise`, the preconditioner, `keep_direction`, the operator, and then the
+// kernels from `project` to `finish_norm`. Its number k is step[0], on the device, so that one
+// recorded graph serves every step.
+//
+// basis, directions: (restart, pitch), the orthonormal vectors V and their preconditioned images.
+// Each has a precision of its own, which is `real` in the kernels that use it.
+// image: (size,), the operator's output w, which becomes the next basis vector
+// column: (restart + 2,), the squared norm of w and then its k + 1 projections on the basis
 #include "reduce.cuh"
 
 // basis[k] = image / |image|, and residual = the same unscaled, for the preconditioner
@@ -13,12 +18,13 @@ POINT_KERNEL(8192) normalise(RANGE, const int* step, Index pitch, const double* 
   real* __restrict__ newest = basis + step[0] * pitch;
   FOR_EACH(i) {
     newest[i] = real(image[i] * inverse);
-    // A prescribed value has scale 0 and image 0.
+    // A Dirichlet value has scale 0 and image 0.
     residual[i] = newest[i] / (scale[i] + double(scale[i] == 0));
   }
 }
 
-// Keeps the preconditioner's answer, widens it for the operator, and clears the operator's output.
+// Stores the preconditioner's `correction` as directions[k], copies it to `direction` in float64
+// for the operator, and clears `image`, to which the operator adds.
 POINT_KERNEL(8192) keep_direction(RANGE, const int* step, Index pitch,
                                   const real* __restrict__ correction, real* __restrict__ directions,
                                   double* __restrict__ direction, double* __restrict__ image) {
@@ -51,14 +57,14 @@ CHUNK_KERNEL(1) project(RANGE, const int* step, Index size, Index pitch, Index c
         }
       }
       UNROLL for (int m = 0; m < 8; ++m) if (j + m / 2 <= k) {
-        const double sum = total(shares[m / 2][m % 2]);
+        const double sum = sum_strips(shares[m / 2][m % 2]);
         BLOCK_LEADER partial[(2 * j + m) * chunks + chunk] = sum;
       }
     }
   }
 }
 
-// products: (restart + 1, 2), the sums of `partial` as far as row k
+// Sums `partial` over the chunks into products (restart + 1, 2), as far as row k.
 CHUNK_KERNEL(1024) sum_projections(RANGE, const int* step, Index chunks, const double* partial,
                                    double* products) {
   FOR_CHUNKS(row) if (row / 2 <= step[0]) {
@@ -67,8 +73,9 @@ CHUNK_KERNEL(1024) sum_projections(RANGE, const int* step, Index chunks, const d
   }
 }
 
-// With G = V^T V, the projections h = (2 I - G) V^T w equal those of Gram-Schmidt done twice, for
-// half the passes over the basis. Item j writes gram[k, j], which no other item reads.
+// Sets the projections in `column` to h = (2 I - G) V^T w, where G = V^T V is `gram`
+// (order, order). They equal those of Gram-Schmidt done twice, for half the passes over the basis.
+// Item j writes gram[k, j], which no other item reads.
 POINT_KERNEL(1024) correct_projections(RANGE, const int* step, Index order, const double* products,
                                        double* gram, double* column) {
   const int k = step[0];
@@ -89,15 +96,15 @@ INLINE void add_combination(Index begin, Index end, Index count, Index pitch, do
                             const double* weights, const Number* vectors, double* target) {
   for (Index j = 0; j < count; j += 4) {
     double weight[4];
-    const Number *now[4], *next[4];
+    const Number *current[4], *next[4];
     UNROLL for (int m = 0; m < 4; ++m) {
       weight[m] = j + m < count ? sign * weights[j + m] : 0;
-      now[m] = vectors + (j + m < count ? j + m : j) * pitch;
+      current[m] = vectors + (j + m < count ? j + m : j) * pitch;
       next[m] = vectors + (j + m + 4 < count ? (j + m + 4) * pitch : m * pitch + CHUNK);
     }
     FOR_STRIPS(i, begin, end) {
       Strip sum = load_strip(target, i, end);
-      UNROLL for (int m = 0; m < 4; ++m) sum += weight[m] * load_strip(now[m], i, end);
+      UNROLL for (int m = 0; m < 4; ++m) sum += weight[m] * load_strip(current[m], i, end);
       store_strip(target, i, end, sum);
       UNROLL for (int m = 0; m < 4; ++m) prefetch_strip(next[m] + i);
     }
@@ -112,12 +119,12 @@ CHUNK_KERNEL(1) orthogonalise(RANGE, const int* step, Index size, Index pitch, c
     add_combination(begin, end, step[0] + 1, pitch, -1, column + 1, basis, image);
     Strip share = {};
     FOR_STRIPS(i, begin, end) share += load_strip(image, i, end) * load_strip(image, i, end);
-    const double sum = total(share);
+    const double sum = sum_strips(share);
     BLOCK_LEADER partial[chunk] = sum;
   }
 }
 
-// column[0] = the squared norm; k += 1, or k = 0 at a restart
+// column[0] = the squared norm, from its `partial` sums; k += 1, or k = 0 if `restart` is set
 CHUNK_KERNEL(1) finish_norm(RANGE, Index chunks, const double* partial, Index restart, int* step,
                             double* column) {
   FOR_CHUNKS(only) {
@@ -129,19 +136,19 @@ CHUNK_KERNEL(1) finish_norm(RANGE, Index chunks, const double* partial, Index re
   }
 }
 
-// image = scale * (load - image), where image held A x; partial[chunk] = its squared norm
-CHUNK_KERNEL(4) scaled_residual(RANGE, Index size, const double* scale, const double* load,
+// image = scale * (rhs - image), where image comes in as A x; partial[chunk] = its squared norm
+CHUNK_KERNEL(4) scaled_residual(RANGE, Index size, const double* scale, const double* rhs,
                                 double* image, double* partial) {
   FOR_CHUNKS(chunk) {
     const Index end = chunk_end(chunk, size);
     Strip share = {};
     FOR_STRIPS(i, chunk * CHUNK, end) {
       const Strip residual =
-          load_strip(scale, i, end) * (load_strip(load, i, end) - load_strip(image, i, end));
+          load_strip(scale, i, end) * (load_strip(rhs, i, end) - load_strip(image, i, end));
       store_strip(image, i, end, residual);
       share += residual * residual;
     }
-    const double sum = total(share);
+    const double sum = sum_strips(share);
     BLOCK_LEADER partial[chunk] = sum;
   }
 }

@@ -1,8 +1,11 @@
-// Moving data between arrays and `lanes`, which hold one value for each cell of a batch.
-// An index of -1 marks a padding lane: it reads as zero and is never written.
+// Loads and stores between arrays and `lanes`, which hold one value for each cell of a batch.
+//
+// A packed array is (rows, LANES), so that a row is one `lanes`; see pack.cu. `cells` and `nodes`
+// are (LANES,), an index for each lane. A cell of -1 marks a padding lane, which reads as zero and
+// is never written. Each function has a GPU version and then a CPU version.
 #include "portable.cuh"
 
-// Asks a CPU for COUNT values that it will soon need. They may lie beyond the array's end.
+// Asks a CPU to bring COUNT values into its cache. They may lie beyond the array's end.
 template <int COUNT>
 INLINE void prefetch(const real* values) {
 #ifndef __CUDACC__
@@ -10,7 +13,8 @@ INLINE void prefetch(const real* values) {
 #endif
 }
 
-// Of a packed array with ROWS values at each point: the next batch's share that goes with point q.
+// Prefetches the q-th part of the next batch, in a packed array with ROWS values at each point. A
+// loop over this batch's points so prefetches all of the next.
 template <int ROWS>
 INLINE void prefetch_packed(const real* packed, int q) {
   prefetch<ROWS * LANES>(packed + ((DIM == 3 ? 27 : 9) + q) * ROWS * LANES);
@@ -18,28 +22,33 @@ INLINE void prefetch_packed(const real* packed, int q) {
 
 #ifdef __CUDACC__
 
+// Returns one row of a packed array.
 INLINE lanes load_packed(const real* packed, Index row) { return packed[row]; }
 
+// Returns one bit of each lane's mask, as 0 or 1.
 INLINE lanes load_bit(const int* masks, int bit) { return real(masks[0] >> bit & 1); }
 
-// Threads of a block cannot part ways around a barrier, so no work is skipped.
+// The threads of a block must all reach every barrier, so a GPU skips no work.
 INLINE bool can_skip(lanes) { return false; }
 
+// Returns data[cell * stride] for each lane's cell.
 template <class Number>
 INLINE lanes load_cells(const Number* data, const int* cells, Index stride) {
   return cells[0] < 0 ? real(0) : real(data[cells[0] * stride]);
 }
 
+// Sets data[cell * stride] for each lane's cell.
 INLINE void store_cells(real* data, const int* cells, Index stride, lanes value) {
   if (cells[0] >= 0) data[cells[0] * stride] = value;
 }
 
-// Reads the COUNT components of one node of each cell into values[0], values[stride], ...
+// Reads one node of each cell from vector (nodes, COUNT), into values[0], values[stride], ...
 template <int COUNT>
 INLINE void load_nodes(const real* vector, const int* nodes, lanes* values, int stride) {
   UNROLL for (int c = 0; c < COUNT; ++c) values[c * stride] = vector[Index(nodes[0]) * COUNT + c];
 }
 
+// The transpose of `load_nodes`: adds the values to one node of each cell.
 template <int COUNT>
 INLINE void add_to_nodes(real* vector, const int* nodes, const int* cells, const lanes* values,
                          int stride) {
@@ -57,7 +66,7 @@ INLINE lanes load_bit(const int* masks, int bit) {
   return __builtin_convertvector(VECTOR_AT(int, LANES, masks) >> bit & 1, lanes);
 }
 
-// Whether work that is multiplied by `factor` can be left out.
+// Returns whether `factor` is zero in every lane, so that work multiplied by it can be left out.
 INLINE bool can_skip(lanes factor) {
   bool all_zero = true;
   UNROLL for (int lane = 0; lane < LANES; ++lane) all_zero &= factor[lane] == 0;

@@ -1,9 +1,16 @@
-// Signed distances to a surface: segments in 2-D, triangles in 3-D. Inside, or under, is negative.
+// Signed distances to a surface of facets: segments in 2-D, triangles in 3-D. The distance is
+// negative inside a body, or under an open surface.
 //
-// corners, normals: (facets, DIM, DIM), at each facet's vertices. Facets are listed by the columns
-// of a horizontal grid that they overlap: `grid` is its lower corner, then its columns' widths.
+// corners, normals: (facets, DIM, DIM), the position and the normal of each facet's vertices
+// Facets are binned by the columns of a horizontal grid that they overlap. `grid` has its lower
+// corner and then its columns' widths, and `counts` its columns along each axis. `members`, grouped
+// by `starts` (columns + 1,), lists each column's facets.
+//
+// In the helper functions, vertices (DIM, DIM) are a facet's corners relative to the query point,
+// and `weights` are barycentric coordinates.
 #include "gauss_data.cuh"
 
+// The number of horizontal axes, and so the index of the vertical one.
 constexpr int ACROSS = DIM - 1;
 
 INLINE double dot(const double* u, const double* v) {
@@ -12,88 +19,97 @@ INLINE double dot(const double* u, const double* v) {
   return sum;
 }
 
+// Returns the index along `axis` of the grid's column that contains x, or the nearest one.
 INLINE int column_of(double x, const double* grid, const int* counts, int axis) {
   return axis < ACROSS ? int(clamped((x - grid[axis]) / grid[ACROSS + axis], 0, counts[axis] - 1)) : 0;
 }
 
-// How the vertical through the origin meets a facet: +1 if that faces up, -1 if down, else 0.
-// Two facets compute the same product for the edge that they share, so none slips between.
-INLINE int pierce(const double (&arms)[DIM][DIM], double& height) {
-  double shares[DIM], sum = 0;
+// Returns +1 if the vertical through the origin crosses a facet that faces up, -1 if one that faces
+// down, and 0 if it misses. A crossing sets `height`. Two facets compute the same product for the
+// edge that they share, so that no vertical slips between them.
+INLINE int vertical_crossing(const double (&vertices)[DIM][DIM], double& height) {
+  double weights[DIM], sum = 0;
   int positive = 0;
   FOR_AXES(k) {
-    const double *u = arms[(k + 1) % DIM], *v = arms[(k + 2) % DIM];
+    const double *u = vertices[(k + 1) % DIM], *v = vertices[(k + 2) % DIM];
     const bool ordered = u[0] < v[0] || (u[0] == v[0] && u[1] < v[1]);
     const double *low = ordered ? u : v, *high = ordered ? v : u;
-    const double product = DIM == 2 ? arms[1 - k][0] : low[0] * high[1] - low[1] * high[0];
+    const double product = DIM == 2 ? vertices[1 - k][0] : low[0] * high[1] - low[1] * high[0];
     const bool plus = DIM == 2 ? k == 0 : ordered;
     positive += (product > 0) == plus;
-    sum += shares[k] = plus ? product : -product;
+    sum += weights[k] = plus ? product : -product;
   }
   if ((positive != 0 && positive != DIM) || sum == 0) return 0;
   height = 0;
-  FOR_AXES(k) height += shares[k] / sum * arms[k][ACROSS];
+  FOR_AXES(k) height += weights[k] / sum * vertices[k][ACROSS];
   return positive ? 1 : -1;
 }
 
-// The squared distance from the origin to a facet, and the weights of its corners there.
-INLINE double closest(const double (&arms)[DIM][DIM], double (&shares)[DIM]) {
+// Returns the squared distance from the origin to a facet, and sets `weights` to the nearest point.
+// That is the projection on a triangle's plane if it falls inside, and else lies on an edge.
+INLINE double squared_distance(const double (&vertices)[DIM][DIM], double (&weights)[DIM]) {
   double best = 1e300, sides[DIM][DIM];
-  FOR_AXES(k) FOR_AXES(a) sides[k][a] = arms[(k + 1) % DIM][a] - arms[k][a];
+  FOR_AXES(k) FOR_AXES(a) sides[k][a] = vertices[(k + 1) % DIM][a] - vertices[k][a];
   if (DIM == 3) {
     const double *u = sides[0], *v = sides[DIM - 1];
     const double uu = dot(u, u), uv = dot(u, v), vv = dot(v, v), area = uu * vv - uv * uv;
-    const double s = (uv * dot(v, arms[0]) - vv * dot(u, arms[0])) / area;
-    const double t = (uu * dot(v, arms[0]) - uv * dot(u, arms[0])) / area;
+    const double s = (uv * dot(v, vertices[0]) - vv * dot(u, vertices[0])) / area;
+    const double t = (uu * dot(v, vertices[0]) - uv * dot(u, vertices[0])) / area;
     if (s >= 0 && t >= 0 && s + t <= 1) {
-      double foot[DIM];
-      FOR_AXES(a) foot[a] = arms[0][a] + s * u[a] - t * v[a];
-      shares[0] = 1 - s - t, shares[1] = s, shares[DIM - 1] = t;
-      return dot(foot, foot);
+      double nearest[DIM];
+      FOR_AXES(a) nearest[a] = vertices[0][a] + s * u[a] - t * v[a];
+      weights[0] = 1 - s - t, weights[1] = s, weights[DIM - 1] = t;
+      return dot(nearest, nearest);
     }
   }
   UNROLL for (int k = 0; k < 2 * DIM - 3; ++k) {
-    const double t = clamped(-dot(arms[k], sides[k]) / (dot(sides[k], sides[k]) + 1e-300), 0, 1);
-    double foot[DIM];
-    FOR_AXES(a) foot[a] = arms[k][a] + t * sides[k][a];
-    if (dot(foot, foot) >= best) continue;
-    best = dot(foot, foot);
-    FOR_AXES(j) shares[j] = j == k ? 1 - t : j == (k + 1) % DIM ? t : 0;
+    const double t =
+        clamped(-dot(vertices[k], sides[k]) / (dot(sides[k], sides[k]) + 1e-300), 0, 1);
+    double nearest[DIM];
+    FOR_AXES(a) nearest[a] = vertices[k][a] + t * sides[k][a];
+    if (dot(nearest, nearest) >= best) continue;
+    best = dot(nearest, nearest);
+    FOR_AXES(j) weights[j] = j == k ? 1 - t : j == (k + 1) % DIM ? t : 0;
   }
   return best;
 }
 
-// How far the smooth surface that the normals describe lies outside a facet.
-INLINE double bulge(const double* corners, const double* normals, const double (&shares)[DIM]) {
+// Returns how far the smooth surface that the normals describe lies outside a facet, at `weights`.
+INLINE double curvature_offset(const double* corners, const double* normals,
+                               const double (&weights)[DIM]) {
   double sum = 0;
   FOR_AXES(i) FOR_AXES(j) if (j > i) FOR_AXES(a)
-    sum += shares[i] * shares[j] * (normals[i * DIM + a] - normals[j * DIM + a]) *
+    sum += weights[i] * weights[j] * (normals[i * DIM + a] - normals[j * DIM + a]) *
            (corners[i * DIM + a] - corners[j * DIM + a]);
   return sum / 2;
 }
 
-// points: (n, DIM). Distances beyond `bands` (n,) are cut off there; the sign is right everywhere.
-// tops: (n,), the height of the highest crossing on the point's vertical, or -1e300.
-// spans: (columns, 2), the lowest and highest z of each column's facets.
+// Sets distances (n,) at `points` (n, DIM). They are cut off at `bands` (n,), but the sign is right
+// everywhere. Sets tops (n,) to the height of the highest crossing on each point's vertical, or
+// -1e300. spans: (columns, 2), the lowest and highest z of each column's facets
 POINT_KERNEL(256) signed_distances(RANGE, const double* points, const double* bands,
                                    const double* corners, const double* normals, const double* grid,
                                    const int* counts, const int* starts, const int* members,
                                    const double* spans, double* distances, double* tops) {
   FOR_EACH(item) {
     const double* point = points + item * DIM;
-    double arms[DIM][DIM], best = bands[item], top = -1e300, offset = 0;
+    double vertices[DIM][DIM], best = bands[item], top = -1e300, offset = 0;
+    // The sign comes from the winding number: the signed count of crossings above the point.
     int winding = 0;
-    const int own = column_of(point[0], grid, counts, 0) + counts[0] * column_of(point[1], grid, counts, 1);
-    for (int k = starts[own]; k < starts[own + 1]; ++k) {
-      FOR_AXES(j) FOR_AXES(a) arms[j][a] = corners[(Index(members[k]) * DIM + j) * DIM + a] - point[a];
+    const int own_column =
+        column_of(point[0], grid, counts, 0) + counts[0] * column_of(point[1], grid, counts, 1);
+    for (int k = starts[own_column]; k < starts[own_column + 1]; ++k) {
+      FOR_AXES(j) FOR_AXES(a)
+        vertices[j][a] = corners[(Index(members[k]) * DIM + j) * DIM + a] - point[a];
       double height;
-      const int facing = pierce(arms, height);
+      const int facing = vertical_crossing(vertices, height);
       if (!facing) continue;
       winding += height > 0 ? facing : 0;
       top = height + point[ACROSS] > top ? height + point[ACROSS] : top;
       // The nearest facet is no further than this one.
       best = clamped(best, 0, 1.001 * (height > 0 ? height : -height));
     }
+    // Search the columns within reach, skipping facets whose bounding box is too far away.
     const double reach = best;
     int low[2], high[2];
     UNROLL for (int a = 0; a < 2; ++a) {
@@ -106,18 +122,21 @@ POINT_KERNEL(256) signed_distances(RANGE, const double* points, const double* ba
       const double gap = point[ACROSS] - clamped(point[ACROSS], spans[2 * column], spans[2 * column + 1]);
       for (int k = starts[column]; k < starts[column + 1] && gap * gap < squared; ++k) {
         const Index facet = Index(members[k]) * DIM * DIM;
-        double outside = 0, shares[DIM];
+        double box_squared = 0, weights[DIM];
         FOR_AXES(a) {
           double least = 1e300, most = -1e300;
           FOR_AXES(c) {
-            const double arm = arms[c][a] = corners[facet + c * DIM + a] - point[a];
-            least = arm < least ? arm : least, most = arm > most ? arm : most;
+            const double coordinate = vertices[c][a] = corners[facet + c * DIM + a] - point[a];
+            least = coordinate < least ? coordinate : least;
+            most = coordinate > most ? coordinate : most;
           }
-          outside += clamped(0, least, most) * clamped(0, least, most);
+          box_squared += clamped(0, least, most) * clamped(0, least, most);
         }
-        if (outside >= squared) continue;
-        const double found = closest(arms, shares);
-        if (found < squared) squared = found, offset = bulge(corners + facet, normals + facet, shares);
+        if (box_squared >= squared) continue;
+        const double facet_squared = squared_distance(vertices, weights);
+        if (facet_squared < squared)
+          squared = facet_squared,
+          offset = curvature_offset(corners + facet, normals + facet, weights);
       }
     }
     distances[item] = (winding > 0 ? -1 : 1) * square_root(squared) - offset;

@@ -1,7 +1,10 @@
-// The action and the diagonal of the form that the host names in FORM.
+// The action and the diagonal of the matrix-free operator A of a bilinear form.
 //
-// cells: (batches, LANES); coefficients: (batches, COEFFICIENTS, POINTS, LANES);
-// `nodes` is described in cell.cuh, and `shapes` in geometry.cuh.
+// The host names the form in FORM. Its file, <name>_form.cuh, defines COEFFICIENTS, `apply_form`
+// and `add_diagonal`.
+//
+// cells: (batches, LANES); coefficients: (batches, COEFFICIENTS, POINTS, LANES)
+// vector, result: (nodes, COMPONENTS); `nodes` is described in cell.cuh, `shapes` in geometry.cuh
 #include FORM
 
 // result += factor * A vector
@@ -20,7 +23,7 @@ CELL_KERNEL add_action(RANGE, const int* cells, const int* nodes, const real* sh
   }
 }
 
-// Each node's shape function at each point.
+// Each node's shape function and its reference derivatives, at each Gauss point.
 struct Shapes {
   real shape[NODES][POINTS], slope[NODES][POINTS][DIM];
 };
@@ -46,8 +49,9 @@ constexpr Shapes make_shapes() {
 
 TABLE Shapes at_points = make_shapes();
 
-// result += diag A. A hanging node's entry goes whole to the node that stands in its place, which
-// is right for derivatives across the hanging face and errs high, so safely, for those along it.
+// result += diag A. A hanging node's entry goes whole to the node that the table lists in its
+// place. That is right for derivatives across the hanging face, and too large for those along it,
+// which is the safe side for a smoother.
 CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real* shapes,
                           const real* coefficients, real* result) {
   FOR_BATCHES(batch) {

@@ -1,8 +1,9 @@
-// Reorders data on cells into the batches that cell kernels read.
+// The packing of data on cells into the batches that cell kernels read, with the lane fastest.
 #include "portable.cuh"
 
 // packed[row, offset + k, lane] = data[cells[row, lane], k], or 0 in a padding lane.
-// One item is one (row, k); data: (cells, width); packed: (rows, pitch, LANES)
+// One item is one (row, k).
+// cells: (rows, LANES); data: (cells, width); packed: (rows, pitch, LANES)
 POINT_KERNEL(2048) pack(RANGE, const int* cells, const double* data, Index width, Index offset,
                         Index pitch, real* packed) {
   FOR_EACH(item) {

@@ -1,10 +1,12 @@
-// Between particles and data at Gauss points: (width, mesh cells, POINTS), `plane` entries a row.
+// Transfers between particles and data at the Gauss points, and the rotation of particles' tensors.
 //
-// Particles are sorted by cell: cell c has those from starts[c] to starts[c + 1].
-// places: (n, DIM); volumes: (n,), what each stands for.
+// data, fractions: (width, mesh cells, POINTS), where `plane` is mesh cells * POINTS
+// places: (n, DIM), reference coordinates; volumes: (n,), the volume that each particle stands for
+// Particles are sorted by cell: cell c has those from starts[c] up to starts[c + 1].
 #include "gauss_data.cuh"
 
-// values: (n, width)
+// Sets values (n, width) to `data` at the particles in `cells` (n,). With `bounded`, values stay
+// within the range of their cell's data; without, they are exact for a Q2 field.
 POINT_KERNEL(2048) interpolate_data(RANGE, const int* cells, const double* places, Index bounded,
                                     Index width, Index plane, const double* data, double* values) {
   FOR_EACH(k) {
@@ -15,11 +17,11 @@ POINT_KERNEL(2048) interpolate_data(RANGE, const int* cells, const double* place
   }
 }
 
-// A point that no particle is near takes the mean of its cell.
-constexpr double FAINT = 1e-12;
+// This is added to every weight, so that a point with no particle near it takes its cell's mean.
+constexpr double WEIGHT_FLOOR = 1e-12;
 
-// The ratio method: each material's share of the weighted volume near each point.
-// One item is one cell; `fractions` is zero at first.
+// The ratio method: sets the fractions of `count` materials to their shares of the weighted volume
+// near each point. One item is one cell. `fractions` must be zero at first. materials: (n,)
 POINT_KERNEL(128) project_materials(RANGE, const int* starts, const double* places,
                                     const double* volumes, const int* materials, Index count,
                                     Index plane, double* fractions) {
@@ -36,7 +38,7 @@ POINT_KERNEL(128) project_materials(RANGE, const int* starts, const double* plac
       Lines lines;
       bounded_lines(places + Index(k) * DIM, lines);
       double* row = own + materials[k] * plane;
-      FOR_ALL_POINTS(q) row[q] += volumes[k] * (weight_of(lines, q) + FAINT);
+      FOR_ALL_POINTS(q) row[q] += volumes[k] * (weight_of(lines, q) + WEIGHT_FLOOR);
     }
     NO_UNROLL for (int q = 0; q < POINTS; ++q) {
       double total = 0;
@@ -46,7 +48,8 @@ POINT_KERNEL(128) project_materials(RANGE, const int* starts, const double* plac
   }
 }
 
-// The weighted mean of values (n, width) near each point. One item is one (cell, column).
+// Sets `data` to the mean of values (n, width) near each point, weighted by volume. One item is one
+// (cell, column).
 POINT_KERNEL(128) project_values(RANGE, const int* starts, const double* places,
                                  const double* volumes, Index width, const double* values,
                                  Index plane, double* data) {
@@ -58,7 +61,7 @@ POINT_KERNEL(128) project_values(RANGE, const int* starts, const double* places,
       bounded_lines(places + k * DIM, lines);
       const double volume = volumes[k], amount = volume * values[k * width + column];
       FOR_ALL_POINTS(q) {
-        const double weight = weight_of(lines, q) + FAINT;
+        const double weight = weight_of(lines, q) + WEIGHT_FLOOR;
         sums[q] += weight * amount, totals[q] += weight * volume;
       }
     }
@@ -66,15 +69,16 @@ POINT_KERNEL(128) project_values(RANGE, const int* starts, const double* places,
   }
 }
 
-// For each of n places in `cells`, the number of that cell's nearest particle.
-POINT_KERNEL(256) nearest_particles(RANGE, const int* cells, const double* wanted,
+// Sets nearest (m,) to the particle of each of `cells` (m,) that is nearest to `targets` (m, DIM),
+// in reference coordinates.
+POINT_KERNEL(256) nearest_particles(RANGE, const int* cells, const double* targets,
                                     const int* starts, const double* places, int* nearest) {
   FOR_EACH(item) {
     double best = 1e300;
     for (int k = starts[cells[item]]; k < starts[cells[item] + 1]; ++k) {
       double squared = 0;
       FOR_AXES(a) {
-        const double gap = places[Index(k) * DIM + a] - wanted[item * DIM + a];
+        const double gap = places[Index(k) * DIM + a] - targets[item * DIM + a];
         squared += gap * gap;
       }
       if (squared < best) best = squared, nearest[item] = k;
@@ -82,18 +86,19 @@ POINT_KERNEL(256) nearest_particles(RANGE, const int* cells, const double* wante
   }
 }
 
-// Turns symmetric tensors (n, DIM (DIM + 1) / 2), their upper triangles row by row, about the
-// vectors `angles` (n, 3). Cayley's rotation is orthogonal, so invariants are kept exactly.
+// Sets rotated = R T R^T for symmetric tensors T (n, DIM (DIM + 1) / 2), stored as upper triangles
+// row by row. R is the Cayley transform for the rotation vectors `angles` (n, 3). It is orthogonal,
+// so invariants are kept exactly.
 POINT_KERNEL(2048) rotate_tensors(RANGE, const double* angles, const double* tensors,
-                                  double* turned) {
+                                  double* rotated) {
   constexpr int SIZE = DIM * (DIM + 1) / 2;
   FOR_EACH(k) {
     double half[3], squared = 0;
     UNROLL for (int a = 0; a < 3; ++a) squared += angles[3 * k + a] * angles[3 * k + a];
-    // The tangent of half the angle, to third order.
-    const double stretch = 0.5 + squared / 24;
-    UNROLL for (int a = 0; a < 3; ++a) half[a] = stretch * angles[3 * k + a];
-    squared *= stretch * stretch;
+    // tan(angle / 2) / angle, which gives the tangent to third order.
+    const double tangent_factor = 0.5 + squared / 24;
+    UNROLL for (int a = 0; a < 3; ++a) half[a] = tangent_factor * angles[3 * k + a];
+    squared *= tangent_factor * tangent_factor;
     double rotation[DIM][DIM], tensor[DIM][DIM];
     FOR_AXES(a) FOR_AXES(b) {
       const double cross = a == b ? 0 : (b == (a + 1) % 3 ? -1 : 1) * half[(6 - a - b) % 3];
@@ -104,7 +109,7 @@ POINT_KERNEL(2048) rotate_tensors(RANGE, const double* angles, const double* ten
     FOR_AXES(a) FOR_AXES(b) if (b >= a) {
       double sum = 0;
       FOR_AXES(i) FOR_AXES(j) sum += rotation[a][i] * tensor[i][j] * rotation[b][j];
-      turned[k * SIZE + a * DIM - a * (a + 1) / 2 + b] = sum;
+      rotated[k * SIZE + a * DIM - a * (a + 1) / 2 + b] = sum;
     }
   }
 }

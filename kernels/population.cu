@@ -1,23 +1,30 @@
-// Keeping each cell's count of particles within bounds, by splitting and merging.
+// Population control: particles are split and merged to keep each cell's count within bounds.
+// Neither changes any material's volume.
 //
-// Neither changes any material's volume. Cell c has particles order[starts[c]] and so on, and
-// `nominal` (cells,) is the volume of one that is seeded there. One item is one cell.
+// Cell c has the particles order[starts[c]] up to order[starts[c + 1]]. One item is one cell.
+// materials, identities, volumes: (n,); places: (n, DIM), reference coordinates
+// nominal: (cells,), the volume of a particle that is seeded in the cell
 #include "gauss_data.cuh"
 
 typedef unsigned long long Bits;
 
-// A particle from a coarser cell is split, even where the count would allow it to stay.
-constexpr double HEAVY = 2.9;
+// A particle with more than this many nominal volumes, as from a coarser cell, is split even where
+// the count would allow it to stay.
+constexpr double MAX_VOLUME_RATIO = 2.9;
 
-INLINE Index scrambled(Bits bits) {
+// Returns a non-negative hash, by the finaliser of SplitMix64.
+INLINE Index hash_bits(Bits bits) {
   bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9ull;
   bits = (bits ^ bits >> 27) * 0x94d049bb133111ebull;
   return Index((bits ^ bits >> 31) >> 1);
 }
 
-// Near 1. It breaks ties by identity, which unlike order and rounding is the same on all ranks.
+// Returns a factor near 1 that breaks ties by a particle's identity. Unlike order and rounding,
+// that is the same on any number of ranks.
 INLINE double tie_breaker(Index identity) { return 1 + 1e-9 * double(identity & 0xfffff); }
 
+// Sets counts (cells,) to the particles that each cell will have: its count once oversized ones are
+// split, kept between `least` and `most`.
 POINT_KERNEL(512) count_population(RANGE, const int* starts, const Index* order,
                                    const double* volumes, const double* nominal, Index least,
                                    Index most, Index* counts) {
@@ -25,27 +32,29 @@ POINT_KERNEL(512) count_population(RANGE, const int* starts, const Index* order,
     Index count = 0;
     for (int k = starts[cell]; k < starts[cell + 1]; ++k) {
       Index pieces = 1;
-      while (pieces < most && volumes[order[k]] > HEAVY * nominal[cell] * pieces) pieces *= 2;
+      while (pieces < most && volumes[order[k]] > MAX_VOLUME_RATIO * nominal[cell] * pieces)
+        pieces *= 2;
       count += pieces;
     }
     counts[cell] = count < least ? least : count > most ? most : count;
   }
 }
 
-// The lightest particle that has a like one in the cell gives its volume to the nearest such.
-INLINE void merge_one(const Index* own, int count, const int* materials, const Index* identities,
-                      const double* places, double* volumes) {
-  double above = 0;
+// Merges two of a cell's `members` (count,). The smallest particle whose material has another in
+// the cell gives its volume to the nearest such, and is left with a volume of 0.
+INLINE void merge_one(const Index* members, int count, const int* materials,
+                      const Index* identities, const double* places, double* volumes) {
+  double tried_score = 0;
   for (int attempt = 0; attempt < count; ++attempt) {
     Index lightest = -1, nearest = -1;
     double least = 1e300, closest = 1e300;
     for (int k = 0; k < count; ++k) {
-      const double score = volumes[own[k]] * tie_breaker(identities[own[k]]);
-      if (score > above && score < least) least = score, lightest = own[k];
+      const double score = volumes[members[k]] * tie_breaker(identities[members[k]]);
+      if (score > tried_score && score < least) least = score, lightest = members[k];
     }
     if (lightest < 0) return;
     for (int k = 0; k < count; ++k) {
-      const Index other = own[k];
+      const Index other = members[k];
       if (other == lightest || volumes[other] == 0 || materials[other] != materials[lightest]) continue;
       double squared = 1e-6;
       FOR_AXES(a) {
@@ -59,26 +68,29 @@ INLINE void merge_one(const Index* own, int count, const int* materials, const I
       volumes[nearest] += volumes[lightest], volumes[lightest] = 0;
       return;
     }
-    above = least;
+    tried_score = least;
   }
 }
 
-// The heaviest of `count` becomes two, a quarter of its own length to either side. Successive
-// halvings take the axes in turn, so that a grid of particles becomes a finer grid.
-INLINE void split_one(int count, double nominal, double spacing, Index salt, Index* sources,
-                      Index* identities, double* places, double* volumes, int* shifted) {
+// Splits the largest of a cell's `count` particles, and stores the new half in row `count`. The two
+// move a quarter of the particle's own length to either side. Successive halvings take the axes in
+// turn, so that a grid of particles becomes a finer grid.
+INLINE void split_one(int count, double nominal, double spacing, Index seed, Index* sources,
+                      Index* identities, double* places, double* volumes, int* was_split) {
   int parent = 0;
   for (int k = 1; k < count; ++k)
     if (volumes[k] * tie_breaker(identities[k]) > volumes[parent] * tie_breaker(identities[parent]))
       parent = k;
+  // Find the axis and the offset from the particle's size over the nominal one. `halvings` starts
+  // at a multiple of DIM so that it can count down, and 1.4 is about the geometric mean of 1 and 2.
   int halvings = 6 * DIM;
   double bound = 1.4 * nominal, offset = spacing / 4;
   for (; volumes[parent] > bound; bound *= 2) offset *= halvings++ % DIM ? 1 : 2;
   for (bound /= 2; volumes[parent] < bound && halvings; bound /= 2) offset /= --halvings % DIM ? 1 : 2;
   sources[count] = sources[parent];
-  identities[count] = scrambled(Bits(identities[parent]) + Bits(salt) * 65536 + count);
+  identities[count] = hash_bits(Bits(identities[parent]) + Bits(seed) * 65536 + count);
   volumes[count] = volumes[parent] /= 2;
-  shifted[count] = shifted[parent] = 1;
+  was_split[count] = was_split[parent] = 1;
   FOR_AXES(a) {
     const double place = places[parent * DIM + a], shift = a == halvings % DIM ? offset : 0;
     // No further than halfway to the cell's edge.
@@ -87,32 +99,34 @@ INLINE void split_one(int count, double nominal, double spacing, Index salt, Ind
   }
 }
 
-// The new particles, from new_starts[c] on: which old one each stems from, and what differs.
-// `volumes` is overwritten. `spacing` is that of seeded particles, as a share of the cell.
+// Splits and merges to the counts that `new_starts` (cells + 1,) gives, and writes the new
+// particles. `sources` gets the old particle that each stems from, and `was_split` whether it has
+// moved. `volumes` is overwritten. `spacing` is that of seeded particles, in reference coordinates.
 POINT_KERNEL(256) fill_population(RANGE, const int* starts, const Index* order,
                                   const int* materials, const Index* identities,
                                   const double* places, double* volumes, const double* nominal,
-                                  double spacing, Index salt, const int* new_starts, Index* sources,
+                                  double spacing, Index seed, const int* new_starts, Index* sources,
                                   int* new_cells, Index* new_identities, double* new_places,
-                                  double* new_volumes, int* shifted) {
+                                  double* new_volumes, int* was_split) {
   FOR_EACH(cell) {
-    const Index* own = order + starts[cell];
+    const Index* members = order + starts[cell];
     const Index base = new_starts[cell];
-    const int had = starts[cell + 1] - starts[cell], wanted = new_starts[cell + 1] - new_starts[cell];
-    for (int excess = had - wanted; excess > 0; --excess)
-      merge_one(own, had, materials, identities, places, volumes);
+    const int old_count = starts[cell + 1] - starts[cell];
+    const int new_count = new_starts[cell + 1] - new_starts[cell];
+    for (int excess = old_count - new_count; excess > 0; --excess)
+      merge_one(members, old_count, materials, identities, places, volumes);
     int count = 0;
-    for (int k = 0; k < had && count < wanted; ++k) {
-      if (volumes[own[k]] == 0) continue;
+    for (int k = 0; k < old_count && count < new_count; ++k) {
+      if (volumes[members[k]] == 0) continue;
       const Index row = base + count++;
-      sources[row] = own[k], new_identities[row] = identities[own[k]];
-      new_volumes[row] = volumes[own[k]], shifted[row] = 0;
-      FOR_AXES(a) new_places[row * DIM + a] = places[own[k] * DIM + a];
+      sources[row] = members[k], new_identities[row] = identities[members[k]];
+      new_volumes[row] = volumes[members[k]], was_split[row] = 0;
+      FOR_AXES(a) new_places[row * DIM + a] = places[members[k] * DIM + a];
     }
-    for (; count < wanted; ++count)
-      split_one(count, nominal[cell], spacing, salt, sources + base, new_identities + base,
-                new_places + base * DIM, new_volumes + base, shifted + base);
-    for (int k = 0; k < wanted; ++k) new_cells[base + k] = int(cell);
+    for (; count < new_count; ++count)
+      split_one(count, nominal[cell], spacing, seed, sources + base, new_identities + base,
+                new_places + base * DIM, new_volumes + base, was_split + base);
+    for (int k = 0; k < new_count; ++k) new_cells[base + k] = int(cell);
   }
 }
 

@@ -1,8 +1,9 @@
-// Constraints that a mask cannot express.
+// Projections that a Dirichlet mask cannot express: free slip on oblique walls, and the removal of
+// a null-space direction.
 #include "portable.cuh"
 
-// Each listed node's vector is multiplied by its own matrix, which removes the flow through an
-// oblique wall. projectors: (n, DIM, DIM); vector: (nodes, DIM)
+// Multiplies the vector at each of `nodes` (n,) by its own projector, which removes the flow
+// through an oblique wall. projectors: (n, DIM, DIM); vector: (mesh nodes, DIM)
 POINT_KERNEL(4096) project_nodes(RANGE, const int* nodes, const double* projectors, real* vector) {
   FOR_EACH(k) {
     real* own = vector + Index(nodes[k]) * DIM;
@@ -13,7 +14,7 @@ POINT_KERNEL(4096) project_nodes(RANGE, const int* nodes, const double* projecto
   }
 }
 
-// vector -= amount[0] * direction
+// vector -= amount[0] * direction. The amount is an array, so that it can stay on the device.
 POINT_KERNEL(8192) subtract_multiple(RANGE, const double* __restrict__ amount,
                                      const real* __restrict__ direction, real* __restrict__ vector) {
   FOR_EACH(i) vector[i] -= real(amount[0]) * direction[i];

@@ -1,4 +1,6 @@
-// Dot products and dense matrix products.
+// Dot products, norms and dense matrix-vector products, summed in the fixed order of reduce.cuh.
+//
+// Vectors are (size,). partial: (chunks,), a sum for each CHUNK entries, which `sum_rows` adds up.
 #include "reduce.cuh"
 
 // partial[chunk] = sum over the chunk of left * right
@@ -8,7 +10,7 @@ CHUNK_KERNEL(8) dot_chunks(RANGE, Index size, const real* left, const real* righ
     const Index end = chunk_end(chunk, size);
     Strip share = {};
     FOR_STRIPS(i, chunk * CHUNK, end) share += load_strip(left, i, end) * load_strip(right, i, end);
-    const double sum = total(share);
+    const double sum = sum_strips(share);
     BLOCK_LEADER partial[chunk] = sum;
   }
 }
@@ -28,7 +30,7 @@ CHUNK_KERNEL(128) dense_product(RANGE, Index size, const double* matrix, const r
     Strip share = {};
     FOR_STRIPS(i, 0, size)
       share += load_strip(matrix + row * size, i, size) * load_strip(vector, i, size);
-    const double sum = total(share);
+    const double sum = sum_strips(share);
     BLOCK_LEADER result[row] = real(sum);
   }
 }
@@ -44,7 +46,7 @@ CHUNK_KERNEL(8) unscaled_squares(RANGE, Index size, const double* scale, const d
       const Strip quotient = divisor == 0 ? Strip{} : load_strip(vector, i, end) / divisor;
       share += quotient * quotient;
     }
-    const double sum = total(share);
+    const double sum = sum_strips(share);
     BLOCK_LEADER partial[chunk] = sum;
   }
 }

@@ -1,8 +1,11 @@
-// Fields at given places in cells, and hanging nodes for what is not done in batches.
+// The evaluation of nodal fields at given places, and hanging-node constraints on element matrices.
+// These kernels take one cell at a time, not batches.
 //
-// cells: (n,); places: (n, DIM), from 0 to 1 in the cell; masks: (mesh cells,)
+// cells: (n,); places: (n, DIM), reference coordinates from 0 to 1
+// masks: (mesh cells,), as in hanging.cuh
 #include "hanging.cuh"
 
+// Sets `weights`, at `tables.slot`, to the shape functions at `place`, with hanging constraints.
 INLINE void weights_at(const double* place, int mask, double (&weights)[POINTS]) {
   double line[DIM][3];
   UNROLL for (int a = 0; a < DIM; ++a) {
@@ -16,42 +19,43 @@ INLINE void weights_at(const double* place, int mask, double (&weights)[POINTS])
   constrain_weights(mask, weights);
 }
 
-// weights: (n, NODES), on the nodes that the cell's table names
+// Sets weights (n, NODES) to those that interpolate from the nodes in the cell's table.
 POINT_KERNEL(1024) shape_weights(RANGE, const int* cells, const double* places, const int* masks,
                                  double* weights) {
   FOR_EACH(k) {
-    double own[POINTS];
-    weights_at(places + k * DIM, masks[cells[k]], own);
-    for (int n = 0; n < NODES; ++n) weights[k * NODES + n] = own[tables.slot[n]];
+    double cell_weights[POINTS];
+    weights_at(places + k * DIM, masks[cells[k]], cell_weights);
+    for (int n = 0; n < NODES; ++n) weights[k * NODES + n] = cell_weights[tables.slot[n]];
   }
 }
 
-// nodes: (mesh cells, NODES); field: (mesh nodes, width); values: (n, width)
+// Sets values (n, width) to field (mesh nodes, width) at the places. nodes: (mesh cells, NODES)
 POINT_KERNEL(1024) sample(RANGE, const int* cells, const double* places, const int* masks,
                           const int* nodes, Index width, const double* field, double* values) {
   FOR_EACH(k) {
-    double own[POINTS];
-    weights_at(places + k * DIM, masks[cells[k]], own);
-    const int* named = nodes + Index(cells[k]) * NODES;
+    double cell_weights[POINTS];
+    weights_at(places + k * DIM, masks[cells[k]], cell_weights);
+    const int* cell_nodes = nodes + Index(cells[k]) * NODES;
     for (Index c = 0; c < width; ++c) {
       double sum = 0;
-      for (int n = 0; n < NODES; ++n) sum += own[tables.slot[n]] * field[named[n] * width + c];
+      for (int n = 0; n < NODES; ++n)
+        sum += cell_weights[tables.slot[n]] * field[cell_nodes[n] * width + c];
       values[k * width + c] = sum;
     }
   }
 }
 
-// matrices = C^T matrices along one axis, for matrices (mesh cells, before, NODES, after).
-// One item is one (cell, before, after).
+// Applies the hanging-node constraints C^T along the NODES axis of matrices
+// (mesh cells, before, NODES, after), in place. One item is one (cell, before, after).
 POINT_KERNEL(2048) constrain_matrices(RANGE, const int* masks, Index before, Index after,
                                       double* matrices) {
   FOR_EACH(item) {
     const int mask = masks[item / (before * after)];
     if (!(mask & HANGING_LINES)) continue;
     double* line = matrices + item / after * NODES * after + item % after;
-    double own[POINTS] = {};
-    for (int n = 0; n < NODES; ++n) own[tables.slot[n]] = line[n * after];
-    constrain_weights(mask, own);
-    for (int n = 0; n < NODES; ++n) line[n * after] = own[tables.slot[n]];
+    double cell_weights[POINTS] = {};
+    for (int n = 0; n < NODES; ++n) cell_weights[tables.slot[n]] = line[n * after];
+    constrain_weights(mask, cell_weights);
+    for (int n = 0; n < NODES; ++n) line[n * after] = cell_weights[tables.slot[n]];
   }
 }

@@ -1,5 +1,7 @@
-// A sparse matrix in compressed rows acting on each of WIDTH components: level transfers and
-// integrals over walls.
+// The product of a compressed sparse row (CSR) matrix with each of a field's WIDTH components. It
+// serves multigrid transfers and integrals over walls.
+//
+// starts: (rows + 1,); columns, weights: (nonzeros,)
 #include "portable.cuh"
 
 // result = matrix vector. vector: (columns, WIDTH); result: (rows, WIDTH)

@@ -1,13 +1,16 @@
-// The Q2-P1 Stokes operator [A B^T; B 0], where (B u)_k = -integral of psi_k div u.
+// The matrix-free Q2-P1 Stokes operator [A B^T; B 0].
 //
-// velocity, force: (nodes, DIM); pressure, expansion: (cells, MODES); the rest as in operator.cu.
+// A is the form of viscous_form.cuh. B u is minus the integral of div u times each of the
+// pressure's basis functions, 1 and psi_a; see pressure.cuh.
+//
+// velocity, force: (nodes, DIM); pressure, continuity: (cells, MODES); the rest as in operator.cu
 #include "viscous_form.cuh"
 #include "pressure.cuh"
 
-// force += A velocity + B^T pressure, and expansion = B velocity
+// force += A velocity + B^T pressure, and continuity = B velocity
 CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* shapes,
                        const real* coefficients, const real* velocity, const real* pressure,
-                       real* force, real* expansion) {
+                       real* force, real* continuity) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) {
     const Geometry geometry = load_geometry(shapes, batch);
@@ -24,10 +27,10 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
       load_gradient(work, point, q, gradient);
       viscous_stress(coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight, modes[0],
                      gradient, stress);
-      const lanes push = weight * pressure_at(geometry, modes, q);
+      const lanes weighted_pressure = weight * pressure_at(geometry, modes, q);
       lanes divergence = gradient[0][0];
       FOR_AXES(a) {
-        stress[a][a] -= push;
+        stress[a][a] -= weighted_pressure;
         if (a > 0) divergence += gradient[a][a];
       }
       store_flux(work, point, q, stress);
@@ -38,15 +41,15 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
     }
     sum_over_team(moments);
     TEAM_LEADER UNROLL for (int k = 0; k < MODES; ++k)
-      store_cells(expansion + k, cells + batch * LANES, MODES, moments[k]);
+      store_cells(continuity + k, cells + batch * LANES, MODES, moments[k]);
     integrate(work);
     scatter(work, force, nodes, cells, batch);
   }
 }
 
-// B^T of one cell's pressure, as nodal values.
+// Sets the nodal values in `work` to B^T p, for the pressure with these modes.
 #if CURVED
-INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
+INLINE void cell_pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
   FOR_POINTS(q) {
     const Point point = point_at(geometry, q);
     lanes stress[DIM][DIM] = {};
@@ -57,22 +60,23 @@ INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&m
   integrate(work);
 }
 #else
-// On a Cartesian cell it is a product of 1-D integrals: of a shape function, and of its
-// derivative, against 1 and against psi.
-INLINE void pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
+// On a Cartesian cell each entry is a product of 1-D integrals: of a shape function, and of its
+// derivative, against 1 and against psi. `along` sums them over the modes, for component c.
+INLINE void cell_pressure_force(Work& work, const Geometry& geometry, const lanes (&modes)[MODES]) {
   FOR_TEAM(n, NODES) {
     const int* node = tables.digit[n];
-    real mean = 1;
-    lanes tilt[DIM];
+    real shape_integral = 1;
+    lanes linear_terms[DIM];
     FOR_AXES(a) {
-      mean *= node[a] == 1 ? real(2. / 3) : real(1. / 6);
-      tilt[a] = real(node[a] - 1) * modes[a + 1];
+      shape_integral *= node[a] == 1 ? real(2. / 3) : real(1. / 6);
+      linear_terms[a] = real(node[a] - 1) * modes[a + 1];
     }
     FOR_AXES(c) {
       lanes across = modes[0];
-      FOR_AXES(a) if (a != c) across += tilt[a];
+      FOR_AXES(a) if (a != c) across += linear_terms[a];
       const lanes along = real(6 * (node[c] - 1)) * across + real(node[c] == 1 ? -2 : 4) * modes[c + 1];
-      VALUES(work)[c][n] = real(-2 * GAUSS) * mean * geometry.stretch[c] * geometry.weight * along;
+      VALUES(work)[c][n] = real(-2 * GAUSS) * shape_integral * geometry.inverse_jacobian[c] *
+                           geometry.weight * along;
     }
   }
   SYNC;
@@ -87,25 +91,25 @@ CELL_KERNEL add_pressure_force(RANGE, const int* cells, const int* nodes, const 
     lanes modes[MODES];
     load_modes(pressure, cells + batch * LANES, modes);
     UNROLL for (int k = 0; k < MODES; ++k) modes[k] *= real(factor);
-    pressure_force(work, load_geometry(shapes, batch), modes);
+    cell_pressure_force(work, load_geometry(shapes, batch), modes);
     scatter(work, force, nodes, cells, batch);
   }
 }
 
-// matrices: (cells, MODES, NODES * DIM), each cell's block of B
+// Sets matrices (cells, MODES, NODES * DIM) to each cell's block of B, without hanging constraints.
 CELL_KERNEL divergence_matrices(RANGE, const int* cells, const real* shapes, real* matrices) {
   TEAM_SHARED(Work, work);
   FOR_BATCHES(batch) NO_UNROLL for (int mode = 0; mode < MODES; ++mode) {
     lanes modes[MODES];
     UNROLL for (int k = 0; k < MODES; ++k) modes[k] = lanes{} + real(k == mode);
-    pressure_force(work, load_geometry(shapes, batch), modes);
+    cell_pressure_force(work, load_geometry(shapes, batch), modes);
     FOR_TEAM(n, NODES) FOR_AXES(c)
       store_cells(matrices + (mode * NODES + n) * DIM + c, cells + batch * LANES,
                   MODES * NODES * DIM, VALUES(work)[c][n]);
   }
 }
 
-// squares: (cells, POINTS), the second invariant e : e / 2 of the strain rate e
+// Sets squares (cells, POINTS) to e : e / 2, the squared second invariant of the strain rate e.
 CELL_KERNEL strain_rates(RANGE, const int* cells, const int* nodes, const real* shapes,
                          const real* velocity, real* squares) {
   TEAM_SHARED(Work, work);

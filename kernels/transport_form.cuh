@@ -1,22 +1,26 @@
-// Advection and diffusion with streamline upwinding (SUPG): integral of
+// The advection-diffusion form, with streamline-upwind Petrov-Galerkin (SUPG) stabilisation: the
+// integral of
+//
 //   (s T + u . grad T) v + k grad T . grad v + tau (u . grad v) (s T + u . grad T - k lap T).
 //
-// Coefficients: the DIM components of u, then s, k and tau.
+// coefficients: (COEFFICIENTS, POINTS, LANES). They are the DIM components of the velocity u, then
+// the mass coefficient s, the diffusivity k and the SUPG parameter tau.
 
 constexpr int COMPONENTS = 1;
 constexpr bool USES_VALUES = true;
 #include "cell.cuh"
 
-constexpr int STORAGE = DIM, DIFFUSIVITY = DIM + 1, UPWINDING = DIM + 2, COEFFICIENTS = DIM + 3;
+constexpr int MASS = DIM, DIFFUSIVITY = DIM + 1, SUPG_TAU = DIM + 2, COEFFICIENTS = DIM + 3;
 
-// coefficients: (COEFFICIENTS, POINTS, LANES)
+// Returns coefficient number `which` at point q.
 INLINE lanes coefficient(const real* coefficients, int which, int q) {
   return load_packed(coefficients, which * POINTS + q);
 }
 
-// Turns the slopes into the physical gradient, and takes that gradient's divergence. Without the
-// Laplacian in its residual, upwinding would cost quadratic elements their order.
-INLINE void find_laplacian(Work& work, const Geometry& geometry, lanes* laplacian) {
+// Replaces the slopes by the physical gradient and, if DEGREE is 2, sets laplacian (POINTS,) to its
+// divergence. Without the Laplacian in its residual, SUPG would cost quadratic elements their
+// order.
+INLINE void compute_laplacian(Work& work, const Geometry& geometry, lanes* laplacian) {
   FOR_POINTS(q) {
     lanes gradient[1][DIM];
     load_gradient(work, point_at(geometry, q), q, gradient);
@@ -41,11 +45,12 @@ INLINE void find_laplacian(Work& work, const Geometry& geometry, lanes* laplacia
   SYNC;
 }
 
+// Replaces T's values and slopes at the points by the factors of v's, times `factor`.
 INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
                        real factor) {
   typedef lanes AtPoints[POINTS];
   TEAM_SHARED(AtPoints, laplacian);
-  find_laplacian(work, geometry, laplacian);
+  compute_laplacian(work, geometry, laplacian);
   FOR_POINTS(q) {
     prefetch_packed<COEFFICIENTS>(coefficients, q);
     const Point point = point_at(geometry, q);
@@ -53,10 +58,10 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
     const lanes diffusivity = coefficient(coefficients, DIFFUSIVITY, q);
     lanes gradient[1][DIM], flux[1][DIM];
     FOR_AXES(a) gradient[0][a] = SLOPES(work, a)[0][q];
-    lanes rate = coefficient(coefficients, STORAGE, q) * VALUES(work)[0][q];
+    lanes rate = coefficient(coefficients, MASS, q) * VALUES(work)[0][q];
     FOR_AXES(a) rate += coefficient(coefficients, a, q) * gradient[0][a];
     const lanes residual = DEGREE == 2 ? rate - diffusivity * laplacian[q] : rate;
-    const lanes upwind = coefficient(coefficients, UPWINDING, q) * residual;
+    const lanes upwind = coefficient(coefficients, SUPG_TAU, q) * residual;
     FOR_AXES(a)
       flux[0][a] = weight * (diffusivity * gradient[0][a] + upwind * coefficient(coefficients, a, q));
     VALUES(work)[0][q] = weight * rate;
@@ -64,15 +69,16 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
   }
 }
 
-// The diagonal of the terms that are symmetric and positive. The others can make it vanish.
+// Adds one point's share of the diagonal, for a shape function with this value and gradient. Only
+// the symmetric positive terms count, since the others can make the diagonal vanish.
 INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real shape,
                          const lanes (&gradient)[DIM], lanes (&diagonal)[COMPONENTS]) {
-  lanes squared = {}, along = {};
+  lanes squared = {}, advection = {};
   FOR_AXES(a) {
     squared += gradient[a] * gradient[a];
-    along += coefficient(coefficients, a, q) * gradient[a];
+    advection += coefficient(coefficients, a, q) * gradient[a];
   }
-  diagonal[0] += weight * (coefficient(coefficients, STORAGE, q) * (shape * shape) +
+  diagonal[0] += weight * (coefficient(coefficients, MASS, q) * (shape * shape) +
                            coefficient(coefficients, DIFFUSIVITY, q) * squared +
-                           coefficient(coefficients, UPWINDING, q) * along * along);
+                           coefficient(coefficients, SUPG_TAU, q) * advection * advection);
 }

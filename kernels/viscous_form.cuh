@@ -1,9 +1,13 @@
-// The viscous form: integral of 2 eta e(u) : e(v), with e the symmetric gradient.
+// The viscous form: the integral of 2 eta e(u) : e(v), where e is the strain rate.
 //
-// Coefficients: eta. With DAMPING then k, which adds k u_z v_z to steady a free surface;
-// or with DRAG too, k u . v for inertia.
-// With TANGENT then c, and the upper triangles of tensors n and m, row by row.
-// They add (n : e(u) + c p) (m : e(v)), p being the cell's mean: a nonlinear law's derivative.
+// The host's flags add terms:
+// - DAMPING adds k u_z v_z, the free-surface stabilisation (FSSA).
+// - DRAG, with DAMPING, makes that k u . v, which stands for inertia.
+// - TANGENT adds (n : e(u) + c p) (m : e(v)), a nonlinear law's derivative for Newton's method.
+//   Here p is the cell's mean pressure.
+//
+// coefficients: (COEFFICIENTS, POINTS, LANES). They are eta; then k with DAMPING; then with TANGENT
+// c, and the upper triangles of the symmetric tensors n and m, row by row.
 
 constexpr int COMPONENTS = DIM;
 constexpr bool USES_VALUES = DAMPING;
@@ -12,37 +16,42 @@ constexpr bool USES_VALUES = DAMPING;
 constexpr int TRIANGLE = DIM * (DIM + 1) / 2;
 constexpr int COEFFICIENTS = DAMPING + (TANGENT ? 2 + 2 * TRIANGLE : 1);
 
+// Returns entry (a, b) at point q of the tensor n, if `which` is 0, or of m, if it is 1.
 INLINE lanes tangent_tensor(const real* coefficients, int which, int q, int a, int b) {
   const int low = a < b ? a : b, high = a < b ? b : a;
   const int row = 2 + DAMPING + which * TRIANGLE + low * DIM - low * (low + 1) / 2 + high;
   return load_packed(coefficients, row * POINTS + q);
 }
 
-// stress = weight * 2 eta e(u). coefficients: (COEFFICIENTS, POINTS, LANES)
+// Sets stress = weight * 2 eta e(u) at point q, plus the tangent term.
 INLINE void viscous_stress(const real* coefficients, int q, lanes weight, lanes pressure,
                            const lanes (&gradient)[DIM][DIM], lanes (&stress)[DIM][DIM]) {
   prefetch_packed<COEFFICIENTS>(coefficients, q);
-  // In SI units viscosity times weight overflows float32, so the strain rate comes between.
+  // In SI units viscosity times weight overflows float32, so the rate is multiplied in first.
   const lanes viscosity = load_packed(coefficients, q);
   FOR_AXES(a) FOR_AXES(b) {
-    const lanes rate = gradient[a][b] + gradient[b][a];
-    stress[a][b] = sizeof(real) == 8 ? viscosity * weight * rate : viscosity * (weight * rate);
+    const lanes twice_strain_rate = gradient[a][b] + gradient[b][a];
+    stress[a][b] = sizeof(real) == 8 ? viscosity * weight * twice_strain_rate
+                                     : viscosity * (weight * twice_strain_rate);
   }
   if (TANGENT) {
-    lanes along = {};
-    FOR_AXES(a) FOR_AXES(b) along += tangent_tensor(coefficients, 0, q, a, b) * gradient[a][b];
-    along = weight * (along + load_packed(coefficients, (1 + DAMPING) * POINTS + q) * pressure);
-    FOR_AXES(a) FOR_AXES(b) stress[a][b] += along * tangent_tensor(coefficients, 1, q, a, b);
+    lanes amplitude = {};
+    FOR_AXES(a) FOR_AXES(b)
+      amplitude += tangent_tensor(coefficients, 0, q, a, b) * gradient[a][b];
+    amplitude =
+        weight * (amplitude + load_packed(coefficients, (1 + DAMPING) * POINTS + q) * pressure);
+    FOR_AXES(a) FOR_AXES(b) stress[a][b] += amplitude * tangent_tensor(coefficients, 1, q, a, b);
   }
 }
 
-// Turns the values at a point into what multiplies the test function there.
+// Replaces the velocity at point q by weight * k u, in the damped components, and 0 in the others.
 INLINE void apply_damping(Work& work, const real* coefficients, int q, lanes weight) {
   if (!DAMPING) return;
   const lanes damping = weight * load_packed(coefficients, POINTS + q);
   FOR_AXES(a) VALUES(work)[a][q] = DRAG || a == DIM - 1 ? VALUES(work)[a][q] * damping : lanes{};
 }
 
+// Replaces u's values and slopes at the points by the factors of v's, times `factor`.
 INLINE void apply_form(Work& work, const Geometry& geometry, const real* coefficients,
                        real factor) {
   FOR_POINTS(q) {
