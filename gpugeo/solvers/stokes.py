@@ -30,6 +30,8 @@ RELATIVE_ROUNDING_ERROR = 2e-15
 """The relative error assumed in a product K x: about nine times the precision of float64."""
 MAX_ROUNDING_RESIDUAL = 1e-4
 """A solve that stops at the rounding error is accepted only below this relative residual."""
+STAGNATION = 0.9
+"""A cycle of GMRES that leaves more than this share of the residual would never converge."""
 
 
 @dataclass(frozen=True)
@@ -254,6 +256,16 @@ class StokesSolver:
         that falls short raises a SolveError. Otherwise it gets at most `LONGEST_RESTART`
         iterations, and its result is returned as it is. `rhs` is projected in place.
         """
+        solution, outcome = self._solve_from_zero(rhs, reduction, tangent, strict)
+        if strict and not outcome.converged:
+            reached_rounding_error = outcome.residual < self.rounding_error(solution)
+            if not reached_rounding_error:
+                raise SolveError(self._failure_message(outcome, outcome.initial))
+        return solution
+
+    def _solve_from_zero(
+        self, rhs: Array, reduction: float, tangent: StokesOperator | None, strict: bool = False
+    ) -> tuple[Array, Outcome]:
         with self.timed():
             krylov = self._krylov
             assert krylov is not None, "set_viscosity comes first"
@@ -269,18 +281,30 @@ class StokesSolver:
             finally:
                 krylov.operator = usual_operator
             self._add_to_totals(solves=1, iterations=outcome.iterations)
-            if strict and not outcome.converged:
-                reached_rounding_error = outcome.residual < self.rounding_error(solution)
-                if not reached_rounding_error:
-                    raise SolveError(self._failure_message(outcome, outcome.initial))
             self.null_space.remove(solution)
-        return solution
+        return solution, outcome
 
-    def correction(
-        self, tangent: StokesOperator, rhs: Array, solution: Array, reduction: float
+    def newton_step(
+        self,
+        jacobian: StokesOperator,
+        rhs: Array,
+        solution: Array,
+        reduction: float,
+        may_fall_back: bool,
     ) -> Array:
-        """Return Newton's step J^-1 (rhs - K solution), where J is `tangent`."""
-        return self.solve_homogeneous(self.residual(rhs, solution), reduction, tangent)
+        """Return J^-1 (rhs - K solution), as well as one cycle of GMRES gives it.
+
+        If that gains next to nothing and the solver `may_fall_back`, the next method is tried.
+        """
+        while True:
+            residual = self.residual(rhs, solution)
+            step, outcome = self._solve_from_zero(residual, reduction, jacobian)
+            has_stagnated = outcome.residual > STAGNATION * outcome.initial
+            if outcome.converged or not (has_stagnated and may_fall_back):
+                return step
+            with self.timed():
+                if not self._fall_back(outcome):
+                    return step
 
     def release(self) -> None:
         """Free the Krylov vectors after the last solve, so that what follows can use the memory."""

@@ -109,6 +109,20 @@ def test_the_harder_pair_of_spiegelman():
     assert len(result.summary["nonlinear_residuals"]) <= 40
 
 
+@pytest.mark.parametrize("cells", [16, thorough(20)])
+@pytest.mark.filterwarnings("ignore:Multigrid did not converge")
+def test_a_wide_bingham_plug_converges(cells):
+    """The plug moves at (60 - 50)^2 / (2 x 120), and its Jacobian defeats multigrid."""
+    ends = {"velocity": [None, 0]}
+    flow = {
+        "force": [120, 0],
+        "viscosity": {"value": "1 + 50 / (2 * strain_rate)", "maximum": 1e6},
+        "walls": {"all": "no_slip", "left": ends, "right": ends},
+    }
+    result = run_model(mesh={"cells": [cells, cells]}, flow=flow)
+    assert result.fields["velocity_x"].max() == pytest.approx(100 / 240, rel=0.04)
+
+
 def test_an_unconverged_solve_fails_the_run():
     with pytest.raises(
         gpugeo.SolveError, match="Newton iteration of the Stokes solve did not converge"

@@ -39,9 +39,9 @@ LEAST_BLEND = 0.03
 MOST_BLEND = 0.2
 BLEND_DECAY = 0.8
 
-# Friction has stalled if, over STALL_ITERATIONS, the best residual stays above STALL_GAIN times the
-# earlier best. The run goes on if it is within STALL_NEARNESS times the target, and within
-# STALL_SPREAD times its recent best.
+# Newton's method has stalled if, over STALL_ITERATIONS, the best residual stays above STALL_GAIN
+# times the earlier best. With friction the run goes on if the residual is within STALL_NEARNESS
+# times the target, and within STALL_SPREAD times its recent best.
 STALL_ITERATIONS = 20
 STALL_GAIN = 0.7
 STALL_NEARNESS = 30
@@ -135,12 +135,16 @@ class NonlinearIteration:
         return True
 
     def has_stalled(self) -> bool:
-        """Return whether it is near its target and has long gained nothing; it then warns."""
+        """Return whether the residual has long gained nothing."""
         earlier = self.residuals[:-STALL_ITERATIONS]
         recent = self.residuals[-STALL_ITERATIONS:]
-        if not (earlier and self.target < self.residual <= STALL_NEARNESS * self.target):
+        return bool(earlier) and min(recent) >= STALL_GAIN * min(earlier)
+
+    def accepts_stall(self) -> bool:
+        """Return whether a stalled iterate is near enough to its target to keep; it then warns."""
+        if not self.target < self.residual <= STALL_NEARNESS * self.target:
             return False
-        if min(recent) < STALL_GAIN * min(earlier) or recent[-1] > STALL_SPREAD * min(recent):
+        if self.residuals[-1] > STALL_SPREAD * min(self.residuals[-STALL_ITERATIONS:]):
             return False
         self.solver.warn(
             "Newton's method stalled short of solver.nonlinear_tolerance, though within "
@@ -175,7 +179,8 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
     """Converge by the inexact Newton method with a line search, after some Picard steps.
 
     Friction does not derive from a potential, and full steps can circle for ever. The Jacobian is
-    then blended towards Picard's operator.
+    then blended towards Picard's operator. Without friction, steps can still circle beside a rigid
+    plug. Picard's iteration is slower but surer there, and takes over after a stall.
     """
     stokes = iteration.stokes
     rhs = iteration.rhs
@@ -188,7 +193,15 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
     direction = None
     forcing = LOOSEST_FORCING
     blend = 0.0
-    while not (has_friction and iteration.has_stalled()) and iteration.must_continue("Newton"):
+    while True:
+        if iteration.has_stalled():
+            if has_friction and iteration.accepts_stall():
+                return
+            if not has_friction and iteration.options.nonlinear == "auto":
+                picard(iteration)
+                return
+        if not iteration.must_continue("Newton"):
+            return
         deformation = stokes.deformation(rhs, iteration.flow, with_tensor=True)
         if direction is None:
             # Only an earlier solution's direction of stress is good enough to start from.
@@ -204,7 +217,10 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
             damping=solver.preconditioner_state.damping,
         )
         reduction = max(forcing, OVERSOLVE * iteration.target / iteration.residual)
-        step = solver.correction(jacobian, iteration.load, iteration.flow, reduction)
+        # With friction it is the Jacobian that stops GMRES, and no other preconditioner would help.
+        step = solver.newton_step(
+            jacobian, iteration.load, iteration.flow, reduction, may_fall_back=not has_friction
+        )
         length = _line_search(iteration, step)
         if length:
             direction = jacobian.next_direction(deformation, direction, length * step)
