@@ -47,7 +47,7 @@ CONTESTS = {
     "busse_1a": Contest("ASPECT", contests.busse_1a),
     "lid": Contest("FEniCSx", contests.lid),
 }
-ALONE = {
+PARTS_WITHOUT_PEER = {
     "operator": limits.operator_speed,
     "whole_solve": limits.whole_solve,
     "solve": growth.solve_growth,
@@ -62,7 +62,9 @@ ALONE = {
 
 def _parse_options(words: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join([*CONTESTS, *ALONE])}; or all")
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join([*CONTESTS, *PARTS_WITHOUT_PEER])}; or all"
+    )
     parser.add_argument("--aspect", type=Path, help="ASPECT's executable, built for release")
     parser.add_argument(
         "--plugin", type=Path, nargs="*", default=[], help="its nsinker and tosi libraries"
@@ -71,7 +73,7 @@ def _parse_options(words: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--cores", type=int, nargs="+", default=[1, 2], help="threads, or ranks")
     parser.add_argument("--page", type=Path, help="replace the measured rows of its table")
     options = parser.parse_args(words)
-    parts = CONTESTS | ALONE
+    parts = CONTESTS | PARTS_WITHOUT_PEER
     for name in options.parts:
         if name not in parts:
             parser.error(f"there is no part '{name}'. Use any of {', '.join(parts)}.")
@@ -113,9 +115,9 @@ def main(words: list[str] | None = None) -> None:
     compileall.compile_dir(Path(gpugeo.__file__).parent, quiet=1)
     peers = _find_peers(options)
     print(figures.HEADER, end="", flush=True)
-    for name in options.parts or CONTESTS | ALONE:
-        if name in ALONE:
-            ALONE[name]()
+    for name in options.parts or CONTESTS | PARTS_WITHOUT_PEER:
+        if name in PARTS_WITHOUT_PEER:
+            PARTS_WITHOUT_PEER[name]()
         elif CONTESTS[name].peer in peers:
             contest = CONTESTS[name]
             for cores in options.cores:

@@ -31,7 +31,7 @@ def refine_around_sphere(device: CpuDevice) -> Forest:
     for _ in range(5):
         centres = mesh.place(np.arange(mesh.cells), np.full((mesh.cells, 3), 0.5))
         near = np.abs(np.linalg.norm(centres - 0.47, axis=1) - 0.2) < 0.2 * mesh.scale
-        mesh = mesh.adapted(mesh.balanced(mesh.level + near))
+        mesh = mesh.adapted(mesh.balanced_levels(mesh.level + near))
     return mesh
 
 

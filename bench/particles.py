@@ -12,7 +12,7 @@ from figures import report
 
 import gpugeo
 from gpugeo.problem.problem import Problem
-from gpugeo.simulation.driver import numerics
+from gpugeo.simulation.driver import numerical_settings
 from gpugeo.timestepping.components.group import Components
 from gpugeo.timestepping.components.particles import MaterialParticles
 from gpugeo.timestepping.time_step import TimeStep
@@ -46,7 +46,7 @@ def with_timer(phase: Phase, durations: list[float]) -> Phase:
     return timed_phase
 
 
-@numerics()
+@numerical_settings()
 def time_overturn(cells: list[int], per_cell: int) -> StepCost:
     """Return the cost of a step of a Rayleigh-Taylor overturn, in which particles cross a cell.
 

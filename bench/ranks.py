@@ -18,7 +18,7 @@ import gpugeo
 from gpugeo.device import Device
 from gpugeo.launch import launched_as
 from gpugeo.problem.problem import Problem
-from gpugeo.simulation.driver import numerics
+from gpugeo.simulation.driver import numerical_settings
 from gpugeo.simulation.ranks import on_all_ranks
 
 # The assumptions of the model of weak scaling.
@@ -80,7 +80,7 @@ def count_solve(cells: int, tolerance: float) -> tuple[int, Traffic]:
         iterations = problem.stokes.solver.totals.stokes_iterations
         return iterations, Traffic(comm.messages, comm.bytes_sent, comm.reductions)
 
-    with numerics():
+    with numerical_settings():
         return on_all_ranks(model, solve)
 
 

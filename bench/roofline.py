@@ -24,7 +24,7 @@ from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.smoother import Smoother
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
-from gpugeo.verification.throughput import seconds_a_call, stokes_rate
+from gpugeo.verification.throughput import seconds_per_call, stokes_rate
 
 CHAINS = 12
 """The independent chains of multiply-adds in the peak kernel, which hide each other's latency."""
@@ -52,15 +52,15 @@ def peak_flops(device: Device, precision: Precision, items: int) -> float:
     (kernel,) = device.build("peak", source, signatures(PEAK_KERNEL), precision, 3)
     result = device.zeros(items, precision)
     flops = 2 * CHAINS * ROUNDS * device.lanes(precision) * items
-    return flops / seconds_a_call(device, lambda: kernel(items, 0.5, result))
+    return flops / seconds_per_call(device, lambda: kernel(items, 0.5, result))
 
 
 def bandwidth(device: Device, items: int) -> float:
     """Return the bytes a second, read and written, of a copy of `items` float64 values."""
-    copy = device.kernels("smoother").narrow
+    copy = device.kernels("smoother").convert_precision
     source = device.zeros(items)
     target = device.zeros(items)
-    return 16 * items / seconds_a_call(device, lambda: copy(items, source, target))
+    return 16 * items / seconds_per_call(device, lambda: copy(items, source, target))
 
 
 def rates(device: Device, cells: int) -> dict[str, float]:
@@ -84,7 +84,7 @@ def rates(device: Device, cells: int) -> dict[str, float]:
     }
     size = solver.operator.size
     measured = {
-        name: size / seconds_a_call(device, device.record(job)) for name, job in jobs.items()
+        name: size / seconds_per_call(device, device.record(job)) for name, job in jobs.items()
     }
     return {"Stokes, float64": stokes_rate(device, cells), **measured}
 

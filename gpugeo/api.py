@@ -6,14 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpugeo.config.checks.model import checked
-from gpugeo.config.loading import load, with_whole_paths
+from gpugeo.config.checks.model import check_model
+from gpugeo.config.loading import load, with_absolute_paths
 from gpugeo.config.model import PHYSICAL_SECTIONS, Model
 from gpugeo.device import Device
 from gpugeo.errors import GpugeoError, InputError, Interrupted
 from gpugeo.launch import launched_as
 from gpugeo.simulation.binding import binding, check_binding
-from gpugeo.simulation.driver import Observer, carry_on, start
+from gpugeo.simulation.driver import Observer, resume_run, start
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.result import Result
 from gpugeo.viz.final import draw_final_state
@@ -36,7 +36,7 @@ def run(
     `observer` is told of the run's progress. Without one, the run's warnings are issued as Python
     warnings. `shared` is the ensemble's device, if the run is a member of one.
     """
-    model = with_whole_paths(checked(model))
+    model = with_absolute_paths(check_model(model))
     if model.output.resume:
         folder = RunFolder.latest(model.name, model.output.dir)
         if folder:
@@ -52,9 +52,9 @@ def run_ensemble(models: Iterable[Model | Mapping[str, Any]]) -> list[Result | G
     The members' kernel launches are batched, so that small models can fill a GPU.
     A model with a wrong key raises InputError before any of them runs.
     """
-    from gpugeo.simulation.ensemble import run_together
+    from gpugeo.simulation.ensemble import run_in_batches
 
-    members = [checked(model) for model in models]
+    members = [check_model(model) for model in models]
     outcomes: dict[int, Result | GpugeoError] = {}
 
     def run_member(number: int, device: Device) -> None:
@@ -65,7 +65,7 @@ def run_ensemble(models: Iterable[Model | Mapping[str, Any]]) -> list[Result | G
             except GpugeoError as error:
                 outcomes[number] = error
 
-    run_together(members, run_member)
+    run_in_batches(members, run_member)
     return [outcomes[number] for number in range(len(members))]
 
 
@@ -84,8 +84,12 @@ def resume(
     run_folder = RunFolder.existing(folder)
     if model is not None and overrides:
         raise InputError("give either overrides or a model. Change the model itself.", "overrides")
-    model = with_whole_paths(checked(model)) if model else _load_stored_model(run_folder, overrides)
-    result = carry_on(model, run_folder, observer or Observer(), shared)
+    model = (
+        with_absolute_paths(check_model(model))
+        if model
+        else _load_stored_model(run_folder, overrides)
+    )
+    result = resume_run(model, run_folder, observer or Observer(), shared)
     _finish_run(model, result, issue_warnings=observer is None)
     return result
 

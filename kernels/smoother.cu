@@ -34,6 +34,6 @@ POINT_KERNEL(8192) corrected_step(RANGE, const real* __restrict__ inverse,
 }
 
 // result = vector, in the multigrid's precision
-POINT_KERNEL(8192) narrow(RANGE, const double* __restrict__ vector, real* __restrict__ result) {
+POINT_KERNEL(8192) convert_precision(RANGE, const double* __restrict__ vector, real* __restrict__ result) {
   FOR_EACH(i) result[i] = real(vector[i]);
 }

@@ -7,7 +7,7 @@ from support import emulator
 
 from gpugeo.device import open_device
 from gpugeo.device.selection import working_gpu
-from gpugeo.simulation.driver import numerics
+from gpugeo.simulation.driver import numerical_settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -43,7 +43,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True, scope="session")
 def as_in_a_run():
-    with numerics():
+    with numerical_settings():
         yield
 
 

@@ -12,7 +12,7 @@ from gpugeo.config.sections.adaptation import Criterion
 from gpugeo.device import Array
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.partition import partitioned_forest
-from gpugeo.problem.memory_estimate import most_cells
+from gpugeo.problem.memory_estimate import max_cells_in_memory
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import Records, State
 
@@ -43,7 +43,7 @@ class Adapter:
         self.options = problem.model.adapt
         criteria: Any = self.options.criteria
         self._criteria = {f"adapt.criteria.{k}": criterion for k, criterion in enumerate(criteria)}
-        self._cells_in_memory = most_cells(problem.model, problem.device, problem.mesh.dim)
+        self._cells_in_memory = max_cells_in_memory(problem.model, problem.device, problem.mesh.dim)
         self._budget = min(self._cells_in_memory, self.options.max_cells or self._cells_in_memory)
 
     def adapt_initial_mesh(self, use_error_estimates: bool) -> tuple[Array | None, Array | None]:

@@ -74,7 +74,7 @@ class Criteria:
         """Return the volume fractions of some materials: (nodes, len(names))."""
         fractions: Array = self._materials.fractions
         indices = map(list(self._problem.model.materials).index, names)
-        columns = [self._space.recovered(fractions[index][None]) for index in indices]
+        columns = [self._space.project_to_nodes(fractions[index][None]) for index in indices]
         return self._xp.concatenate(columns, axis=1)
 
     def _nodal_field(self, name: str) -> Array:
@@ -92,7 +92,7 @@ class Criteria:
             values = self._xp.log(self._viscosity)
         else:
             values = operator.strain_rate(self._flow)
-        return self._space.recovered(values[None])
+        return self._space.project_to_nodes(values[None])
 
     def field(self, criterion: Criterion) -> Array:
         """Return a criterion's field over its range, times its weight: (nodes, components)."""
@@ -138,7 +138,7 @@ class Criteria:
         """
         space = self._space
         gradient = space.gradients(field)
-        difference = gradient - space.values(space.recovered(gradient))
+        difference = gradient - space.values(space.project_to_nodes(gradient))
         squared_size = space.geometry.volume ** (2 / space.mesh.dim)
         return space.cell_means((difference * difference).sum(axis=0)) * squared_size
 

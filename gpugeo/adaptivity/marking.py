@@ -84,7 +84,9 @@ def mark(
     def levels_at(threshold: float) -> tuple[Array, bool]:
         """Return the balanced levels for a threshold, and whether they fit in the budget."""
         wanted = mesh.level - 1 + (stay > threshold) + (split > threshold)
-        levels = mesh.balanced(xp.minimum(xp.maximum(wanted, options.min_level), options.max_level))
+        levels = mesh.balanced_levels(
+            xp.minimum(xp.maximum(wanted, options.min_level), options.max_level)
+        )
         return levels, device.total(mesh.offspring(levels)) <= budget
 
     low = options.tolerance or LEAST_THRESHOLD

@@ -77,7 +77,7 @@ class MeshChange:
         values = self.old_locator.interpolate(old_values, found.cells, found.places)
         mass = PressureMass(space)
         mass.set_viscosity(space.device.xp.ones(space.point_shape))
-        return mass.projected(query.from_owners(values).reshape(space.point_shape))
+        return mass.project(query.from_owners(values).reshape(space.point_shape))
 
     @cached_property
     def _new_points_in_old_mesh(self) -> tuple[PointQuery, Located]:

@@ -84,8 +84,10 @@ class SizeMetric:
         """
         space = self._space
         xp = space.device.xp
-        gradient = space.recovered(space.gradients(field))
-        hessian = xp.stack([space.recovered(row) for row in space.gradients(gradient)], axis=1)
+        gradient = space.project_to_nodes(space.gradients(field))
+        hessian = xp.stack(
+            [space.project_to_nodes(row) for row in space.gradients(gradient)], axis=1
+        )
         eigenvalues, eigenvectors = xp.linalg.eigh((hessian + hessian.transpose(0, 2, 1)) / 2)
         return _symmetric_matrices(xp.abs(eigenvalues), eigenvectors)
 
@@ -94,7 +96,7 @@ class SizeMetric:
         space = self._space
         cell_means = space.cell_means(space.values(field))
         at_points = cell_means[None, :, None] + space.device.zeros((1, *space.point_shape))
-        return space.recovered(at_points)[:, 0]
+        return space.project_to_nodes(at_points)[:, 0]
 
     def _sizes(self, error_level: float) -> Array:
         """Return h along the two principal directions, the longer first: (nodes, 2)."""

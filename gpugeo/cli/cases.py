@@ -3,14 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from gpugeo.config.loading import case_file, choices
+from gpugeo.config.loading import case_file, preset_names
 from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.errors import InputError
 
 
 def cases(_: Namespace) -> None:
     """Print the name and the description of each shipped case."""
-    names = choices("case")
+    names = preset_names("case")
     width = max(map(len, names), default=0)
     for name in names:
         description = parse_yaml(read_text(case_file(name)))["description"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from gpugeo.cli.messages import printable, warn
 from gpugeo.config.parsing.files import dump_yaml
 from gpugeo.errors import InputError
-from gpugeo.importers.detect import model_of, translated
+from gpugeo.importers.detect import build_model, translate
 
 COMMENT_WIDTH = 98
 """The characters in a line of a comment, which make 100 with the leading "# "."""
@@ -22,7 +22,7 @@ def _yaml_comment(text: str) -> str:
 def convert(options: Namespace) -> None:
     """Print the translated model, followed by its warnings and unused keys as comments."""
     path = Path(options.file)
-    translation = translated(path)
+    translation = translate(path)
     if not translation:
         raise InputError("is neither a GAIA nor a DOUAR input. Give one.", source=options.file)
     notes = [
@@ -33,4 +33,4 @@ def convert(options: Namespace) -> None:
     for warning in translation.warnings:
         warn(warning)
     # The model is validated after it is printed, so that an invalid one can be corrected by hand.
-    model_of(translation, path)
+    build_model(translation, path)

@@ -10,7 +10,7 @@ from gpugeo.device.cpu import CpuDevice
 from gpugeo.device.host import usable_cores, usable_memory
 from gpugeo.device.selection import INSTALL_LINE, working_gpu
 from gpugeo.errors import GpugeoError
-from gpugeo.simulation.driver import numerics
+from gpugeo.simulation.driver import numerical_settings
 from gpugeo.verification.self_check import self_check
 from gpugeo.verification.throughput import stokes_rate
 from gpugeo.version import __version__
@@ -105,7 +105,7 @@ def doctor(options: Namespace) -> int:
         _print_entry(label, text)
     passed = []
     cpu = None
-    with numerics():
+    with numerical_settings():
         try:
             cpu = CpuDevice()
             _print_entry("compiler", cpu.compiler.version())

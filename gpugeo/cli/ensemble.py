@@ -10,7 +10,7 @@ from gpugeo.cli.job import prepare_job, print_status, run_job
 from gpugeo.config.model import Model
 from gpugeo.device import Device
 from gpugeo.errors import InputError
-from gpugeo.simulation.ensemble import MOST_MEMBERS, run_together
+from gpugeo.simulation.ensemble import MAX_MEMBERS, run_in_batches
 from gpugeo.store.sweep import Job, SweepFolder
 
 _MEMBER_LOG: ContextVar[TextIO] = ContextVar("log")
@@ -35,7 +35,7 @@ def ensemble_size(settings: Mapping[str, str]) -> int:
         raise InputError(
             f"an ensemble has no such setting. Its only one is {key}.", min(unknown_keys)
         )
-    count = settings.get(key, str(MOST_MEMBERS))
+    count = settings.get(key, str(MAX_MEMBERS))
     if not count.isdecimal() or int(count) == 0:
         raise InputError(f"got '{count}'. Give the most members of a batch, such as 16.", key)
     return int(count)
@@ -56,4 +56,4 @@ def launch_ensembles(
         print_status(sweep, job)
 
     with redirect_stdout(_MemberStream(sys.stdout)), redirect_stderr(_MemberStream(sys.stderr)):
-        run_together([model for _, model in pending], run_member, max_members)
+        run_in_batches([model for _, model in pending], run_member, max_members)

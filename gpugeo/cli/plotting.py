@@ -8,7 +8,7 @@ from typing import Any
 
 from gpugeo.config.parsing.units import as_quantity
 from gpugeo.errors import InputError
-from gpugeo.store.atomic import replace_text, replacing
+from gpugeo.store.atomic import open_atomic, replace_text
 from gpugeo.store.stored_run import StoredRun
 from gpugeo.store.sweep import SweepFolder
 from gpugeo.viz.animation import render_animation
@@ -100,7 +100,7 @@ def plot(options: Namespace) -> None:
         image = render_figure(_build_figure(run, view, options), file_format, dpi=PLOT_DPI)
     if not options.output:
         target.parent.mkdir(exist_ok=True)
-    with replacing(target) as file:
+    with open_atomic(target) as file:
         file.write(image)
     print(f"Drew {target}")
 

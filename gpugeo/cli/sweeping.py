@@ -12,7 +12,7 @@ from gpugeo.cli.ensemble import launch_ensembles
 from gpugeo.cli.job import REFUSAL_FILE, write_refusal
 from gpugeo.cli.launchers import is_hydra_override, launch_with_hydra, parse_launcher
 from gpugeo.cli.messages import printable
-from gpugeo.config.loading import choices
+from gpugeo.config.loading import preset_names
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.config.parsing.overrides import MOST_JOBS, parse_override, sweep_choices
@@ -25,9 +25,9 @@ from gpugeo.store.sweep import Job, SweepFolder, job_name
 
 def _read_shipped_sweep(name: str) -> list[str]:
     """Return the command-line words that the shipped sweep `name` stands for."""
-    if name not in choices("sweep"):
+    if name not in preset_names("sweep"):
         raise InputError(
-            f"there is no sweep '{name}'. {suggestion(name, choices('sweep'))}", "sweep"
+            f"there is no sweep '{name}'. {suggestion(name, preset_names('sweep'))}", "sweep"
         )
     return parse_yaml(read_text(resource_folder("configs") / "sweep" / f"{name}.yaml"))
 
@@ -116,7 +116,7 @@ def sweep(words: Sequence[str]) -> int:
     folder = _choose_folder(folder_words, first_model)
     folder.create()
     with folder.locked():
-        folder.enlist(jobs)
+        folder.add_jobs(jobs)
         print(f"{len(jobs)} jobs in {printable(folder.path)}", flush=True)
         for name, error in errors.items():
             write_refusal(folder.path / name, error)

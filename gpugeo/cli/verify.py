@@ -11,7 +11,7 @@ from gpugeo import api
 from gpugeo.cli.display import choose_observer, print_summary, print_table
 from gpugeo.cli.messages import report
 from gpugeo.cli.running import attribute_errors_to
-from gpugeo.config.loading import case_file, choices, load
+from gpugeo.config.loading import case_file, load, preset_names
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import InputError, SolveError
@@ -50,7 +50,7 @@ class _BenchmarkRun:
 def _plan_runs(words: list[str]) -> list[_BenchmarkRun]:
     """Return a run for each variant of each case that `words` name, or of every case."""
     overrides = [word for word in words if "=" in word]
-    cases = [word for word in words if "=" not in word] or choices("case")
+    cases = [word for word in words if "=" not in word] or preset_names("case")
     labelled_overrides = [word for word in overrides if not word.startswith(UNLABELLED_OVERRIDES)]
     runs = {}  # The keys are labels, so that a case which is named twice runs once.
     for case in cases:

@@ -15,7 +15,7 @@ def flow_laws() -> dict[str, dict[str, str]]:
     return dict(parse_yaml(read_text(resource_folder("configs") / "flow_laws.yaml")))
 
 
-def filled_in(creep: Creep) -> Creep:
+def with_published_values(creep: Creep) -> Creep:
     """Return `creep` with the keys that it leaves out taken from the published law it names."""
     if creep.law is None:
         return creep

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.files import parse_yaml, read_text
 from gpugeo.config.parsing.formula import variables_of
@@ -26,15 +26,17 @@ _MAX_INTERPOLATED_LENGTH = 100_000
 """The most characters that params may insert into one value, which bounds the memory it takes."""
 
 
-def choices(group: str) -> list[str]:
+def preset_names(group: str) -> list[str]:
     """Return the names of the YAML files in `configs/<group>`: its presets, or the cases."""
     return sorted(path.stem for path in (resource_folder("configs") / group).glob("*.yaml"))
 
 
 def case_file(name: str) -> Path:
     """Return the path of the shipped case of this name."""
-    if name not in choices("case"):
-        raise InputError(f"there is no case '{name}'. {suggestion(name, choices('case'))}", "case")
+    if name not in preset_names("case"):
+        raise InputError(
+            f"there is no case '{name}'. {suggestion(name, preset_names('case'))}", "case"
+        )
     return resource_folder("configs") / "case" / f"{name}.yaml"
 
 
@@ -61,13 +63,13 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
             raise InputError("holds no keys. Start from a shipped case: gpugeo init NAME.")
         draft = build(Model, {"name": path.stem.replace("$", ""), **tree}, draft=True)
         draft = map_paths(draft, relative_to_model)
-        return with_whole_paths(compose(to_tree(draft), overrides))
+        return with_absolute_paths(compose(to_tree(draft), overrides))
     except InputError as error:
         error.source = error.source or describe_source(path)
         raise
 
 
-def with_whole_paths(model: Model) -> Model:
+def with_absolute_paths(model: Model) -> Model:
     """Return the model with absolute paths, so that it means the same from any folder."""
     return map_paths(model, lambda name: os.path.abspath(os.path.expanduser(name)))
 
@@ -121,21 +123,23 @@ def _expand_defaults(tree: Mapping[str, Any]) -> dict[str, Any]:
 def _apply_presets(tree: dict[str, Any], groups: Mapping[str, str]) -> dict[str, Any]:
     """Lay over `tree` the preset that `groups` names for each group, and return it."""
     for group, name in groups.items():
-        if name not in choices(group):
-            raise InputError(f"'{name}' is not a choice. {suggestion(name, choices(group))}", group)
+        if name not in preset_names(group):
+            raise InputError(
+                f"'{name}' is not a choice. {suggestion(name, preset_names(group))}", group
+            )
     _check_references(tree)
     # A device's file sets only the key of its name, which is not worth loading Hydra for.
     selections = tuple(f"{group}={name}" for group, name in groups.items() if group != "device")
     if "device" in groups:
         tree["device"] = groups["device"]
     if selections:
-        for key, value in _presets(selections).items():
+        for key, value in _compose_presets(selections).items():
             apply_override(tree, key, value)
     return tree
 
 
 @cache
-def _presets(selections: tuple[str, ...]) -> Any:
+def _compose_presets(selections: tuple[str, ...]) -> Any:
     """Return the keys that presets such as `solver=direct` set, as Hydra composes them.
 
     The result is cached, because composing takes longer than a small run.
@@ -185,7 +189,7 @@ def _resolve_and_check(tree: dict[str, Any]) -> Model:
     A bad value that came from a param is reported under the param, which is what the user set.
     """
     try:
-        return checked(_resolve_references(tree))
+        return check_model(_resolve_references(tree))
     except InputError as error:
         written = next((value for path, value, _ in leaves(tree) if path == error.key), None)
         match = _PARAM_REFERENCE.fullmatch(written) if isinstance(written, str) else None

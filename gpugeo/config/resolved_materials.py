@@ -10,7 +10,7 @@ from typing import Any
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import Viscosity
-from gpugeo.config.sections.materials import Material, listed
+from gpugeo.config.sections.materials import Material, as_tuple
 
 SAME_DISSIPATION = 1e-6
 """Materials whose dissipation numbers differ by a smaller share have the same one."""
@@ -55,7 +55,7 @@ def _resolve(model: Model, key: str, section: Material) -> ResolvedMaterial:
     shared: Any = model.flow.viscosity
     law: Any = section.viscosity
     law_key = f"{key}.viscosity"
-    if law is None and not listed(section.creep):
+    if law is None and not as_tuple(section.creep):
         law = shared
         law_key = "flow.viscosity"
     limits = law or shared

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpugeo.device.communicator import ALONE, Communicator
+from gpugeo.device.communicator import PARTS_WITHOUT_PEER, Communicator
 from gpugeo.device.source import Constants, Signature, expand, signatures
 
 Array: TypeAlias = Any
@@ -93,7 +93,7 @@ class Device(ABC):
     """A remark for the user on why no faster device was chosen."""
 
     def __init__(self) -> None:
-        self.communicator: Communicator = ALONE
+        self.communicator: Communicator = PARTS_WITHOUT_PEER
         self.memory_share = 1.0
         """This rank's fraction of the device's memory, where several ranks share it."""
         self._recording: list[Any] | None = None

@@ -78,5 +78,5 @@ class Communicator:
         """Print `message`, and end all ranks at once with the exit `status`."""
 
 
-ALONE = Communicator()
+PARTS_WITHOUT_PEER = Communicator()
 """The communicator of a single process."""

@@ -34,7 +34,7 @@ def working_gpu(local_rank: int | None = None) -> CudaDevice | str:
         device = CudaDevice(local_rank)
         inverse = device.xp.linalg.inv(device.asarray(np.eye(2) / 2)).ravel()
         result = device.zeros(4, np.float32)
-        device.kernels("smoother", np.float32).narrow(4, device.asarray(inverse), result)
+        device.kernels("smoother", np.float32).convert_precision(4, device.asarray(inverse), result)
         if device.to_host(result).tolist() != [2, 0, 0, 2]:
             return "a test kernel gave a wrong answer"
     except Exception as error:  # CuPy's errors share no base, and any of them means the same.

@@ -78,7 +78,7 @@ class AssembledOperator:
         length = len(pattern.padded_columns) // device.row_slice
         self._blocks = device.zeros((length, components, components, device.row_slice), precision)
 
-    def prepared(self, matrices: Array, upwinding: float) -> Array:
+    def prepare_matrices(self, matrices: Array, upwinding: float) -> Array:
         """Return element `matrices` ready for assembly, with hanging-node constraints applied.
 
         A nonzero `upwinding` first adds algebraic upwind diffusion of that strength. It is meant
@@ -88,7 +88,7 @@ class AssembledOperator:
             stabilised = self.space.device.empty(matrices.shape)
             self._kernels.upwind(self.space.cell_nodes.size, matrices, upwinding, stabilised)
             matrices = stabilised
-        return self.space.constrained(matrices)
+        return self.space.eliminate_hanging_nodes(matrices)
 
     def assemble(self, matrices: Array, upwinding: float = 0.0) -> None:
         """Set A to the sum of the element `matrices` (cells, size, size)."""
@@ -98,7 +98,7 @@ class AssembledOperator:
             pattern.contributions.starts,
             pattern.contributions.members,
             pattern.storage_indices,
-            self.prepared(matrices, upwinding),
+            self.prepare_matrices(matrices, upwinding),
             self._blocks,
         )
 

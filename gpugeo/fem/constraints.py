@@ -59,13 +59,13 @@ class Constraints:
             kernels = self.device.kernels("projection", vector.dtype.type, DIM=self.free.shape[1])
             kernels.project_nodes(len(self.oblique), self.oblique, self.projectors, vector)
 
-    def allowed(self, field: Array) -> Array:
+    def free_part(self, field: Array) -> Array:
         """Return a copy of `field` (nodes, components) with its constrained part set to zero."""
         field = self.device.asarray(field * self.free)
         self.project(field)
         return field
 
-    def evened(self, diagonal: Array) -> Array:
+    def average_oblique_components(self, diagonal: Array) -> Array:
         """Average a flat `diagonal` over the components of each oblique node, and return it.
 
         It is changed in place. Scaling by it then commutes with the projectors.
@@ -85,7 +85,7 @@ class Constraints:
         table = self.device.zeros((len(self.free), 1 + dim * dim))
         table[:, 0][self.oblique] = 1
         table[:, 1:][self.oblique] = self.projectors.reshape(-1, dim * dim)
-        table = level.injected(table)
+        table = level.inject(table)
         oblique = self.device.xp.flatnonzero(table[:, 0])
         projectors = table[oblique][:, 1:].reshape(-1, dim, dim)
         return Constraints.of(self.device, free, oblique, projectors)

@@ -71,7 +71,7 @@ class MeshTransfer:
         self.new = new
         self.device = new.device
         self._same_roots = old.mesh.roots is new.mesh.roots
-        cells, ref_coords = new.mesh.slot_places(new.holders)
+        cells, ref_coords = new.mesh.slot_places(new.representatives)
         if self._same_roots:
             trees, tree_coords = new.mesh.cell_to_tree(cells, ref_coords)
         else:

@@ -78,7 +78,7 @@ class FormOperator:
     Vectors are flat, node by node.
     """
 
-    nodal: int
+    nodal_size: int
     """The number of leading entries of a vector that belong to nodes, which here is all of them."""
     packed: Array
     """The coefficients in the kernels' layout: (batches, coefficients, points, lanes)."""
@@ -88,7 +88,7 @@ class FormOperator:
         self.form = form
         self.precision = precision
         self.size = space.nodes * form.components
-        self.nodal = self.size
+        self.nodal_size = self.size
         self.batches, node_table = space.layout(precision)
         shape = (len(node_table), form.coefficients, space.point_shape[1], self.batches.lanes)
         self.packed = space.device.empty(shape, precision)

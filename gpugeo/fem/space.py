@@ -39,7 +39,7 @@ class Space:
     """The number of nodes on this rank, ghost nodes included."""
     cell_nodes: Array
     """Each cell's nodes, with the parent's in place of one that hangs: (cells, nodes a cell)."""
-    holders: Array
+    representatives: Array
     """An element node at each node, as in `Numbering.representatives`: (nodes,)."""
     point_shape: tuple[int, int]
     """The shape (cells, points) of scalar data at the quadrature points."""
@@ -49,11 +49,11 @@ class Space:
         self.device = mesh.device
         self.degree = degree
         if degree == 1:
-            self.cell_nodes, self.holders = _number_corners(mesh)
+            self.cell_nodes, self.representatives = _number_corners(mesh)
         else:
             self.cell_nodes = mesh.numbering.cell_nodes
-            self.holders = mesh.numbering.representatives
-        self.nodes = len(self.holders)
+            self.representatives = mesh.numbering.representatives
+        self.nodes = len(self.representatives)
         self.point_shape = (mesh.cells, 3**mesh.dim)
         self.halo: Halo = build_halo(self.device, mesh.comm, lambda: self.keys)
 
@@ -69,7 +69,7 @@ class Space:
     @cached_property
     def keys(self) -> Array:
         """A 64-bit key for each node, equal on every rank and under every partition: (nodes,)."""
-        return slot_keys(self.mesh, self.holders)
+        return slot_keys(self.mesh, self.representatives)
 
     @cached_property
     def total_nodes(self) -> int:
@@ -145,7 +145,7 @@ class Space:
 
     def coordinates(self) -> Array:
         """Return the physical coordinates of the nodes: (nodes, dim)."""
-        return self.mesh.place(*self.mesh.slot_places(self.holders))
+        return self.mesh.place(*self.mesh.slot_places(self.representatives))
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -240,7 +240,7 @@ class Space:
         self.halo.combine(result)
         return result
 
-    def recovered(self, values: Array) -> Array:
+    def project_to_nodes(self, values: Array) -> Array:
         """Return the L2 projection, with lumped mass, of `values` (components, cells, points).
 
         The result is a continuous field, (nodes, components).
@@ -287,14 +287,14 @@ class Space:
         columns = self.cell_nodes[cells[rows], nonzeros % nodes_per_cell]
         return rows, columns, weights[nonzeros]
 
-    def constrained(self, matrices: Array, rows: bool = True) -> Array:
+    def eliminate_hanging_nodes(self, matrices: Array, rows: bool = True) -> Array:
         """Return element `matrices` (cells, height, width) with the hanging nodes eliminated.
 
         If C interpolates a cell's own nodes from its `cell_nodes`, the result is C^T A C. Without
         `rows` it is A C, for matrices whose rows do not belong to nodes.
         """
         numbering = self.mesh.numbering
-        if not numbering.hangs:
+        if not numbering.has_hanging_nodes:
             return matrices
         matrices = matrices.copy()
         cells, height, width = matrices.shape

@@ -27,7 +27,7 @@ class StokesOperator:
     """The terms of inertia, rotation and compression, if the model has any."""
     velocities: int
     """The number of velocity unknowns on this rank."""
-    nodal: int
+    nodal_size: int
     """The number of leading entries of a vector that belong to nodes, and so need the halo."""
     total_size: int
     """The number of unknowns over all ranks."""
@@ -41,7 +41,7 @@ class StokesOperator:
         self.viscous = FormOperator(space, viscous_form(self.dim, tangent, damping, drag))
         self.terms = None
         self.velocities = self.viscous.size
-        self.nodal = self.velocities
+        self.nodal_size = self.velocities
         self.size = self.velocities + space.mesh.cells * (self.dim + 1)
         self.total_size = self.dim * space.total_nodes + (self.dim + 1) * space.mesh.total_cells
 
@@ -129,7 +129,7 @@ class PressureMass:
         """Zero the pressure in the cells whose `rock_fraction` (cells,) is zero."""
         self._kernels(pressure.dtype.type).clear_void(self.mesh.cells, rock_fraction, pressure)
 
-    def projected(self, values: Array) -> Array:
+    def project(self, values: Array) -> Array:
         """Return the L2 projection of `values` (cells, points) onto the pressure: (cells, dim + 1).
 
         The viscosity must have been set to 1.

@@ -31,7 +31,7 @@ class MultigridLevel:
         self._fine_comm = fine.mesh.comm
         self._is_replicated = coarsening is not None and coarsening.replicated
 
-        cells, ref_coords = fine.mesh.slot_places(fine.holders)
+        cells, ref_coords = fine.mesh.slot_places(fine.representatives)
         if coarsening is not None:
             spans = coarsening.nesting.spans[cells]
             cells = coarsening.nesting.parents[cells]
@@ -63,7 +63,7 @@ class MultigridLevel:
         self._restriction.multiply(fine, coarse)
         self._sum_over_ranks(coarse)
 
-    def injected(self, fine: Array) -> Array:
+    def inject(self, fine: Array) -> Array:
         """Return the values of `fine` (fine nodes, components) at this level's nodes."""
         coarse = self.space.device.zeros((self.space.nodes, fine.shape[1]))
         coarse[self._injection_targets] = fine[self._injection_sources]

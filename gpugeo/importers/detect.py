@@ -18,7 +18,7 @@ _DOUAR_KEY = re.compile(
 _GAIA_KEY = re.compile(r"^[ \t]*(GridFile|MCInit)[ \t]*=", re.MULTILINE | re.IGNORECASE)
 
 
-def translated(path: Path) -> Translation | None:
+def translate(path: Path) -> Translation | None:
     """Return the translation of a GAIA or DOUAR input file, or None if the file is neither."""
     suffix = path.suffix.lower()
     if suffix in (".yaml", ".yml"):
@@ -35,10 +35,10 @@ def translated(path: Path) -> Translation | None:
     return None
 
 
-def model_of(translation: Translation, path: Path, overrides: Sequence[str] = ()) -> Model:
+def build_model(translation: Translation, path: Path, overrides: Sequence[str] = ()) -> Model:
     """Return the checked model that the translation of the file `path` describes."""
     try:
-        return loading.with_whole_paths(loading.compose(translation.tree, overrides))
+        return loading.with_absolute_paths(loading.compose(translation.tree, overrides))
     except InputError as error:
         # The error names one of gpugeo's keys, which the user will not find in the file itself.
         error.source = error.source or f"{path}, as gpugeo convert prints it"
@@ -51,9 +51,9 @@ def load(source: str | Path, overrides: Sequence[str] = ()) -> Model:
     Each of the `overrides` sets a key, as in `time.end=0.1`.
     """
     path = loading.model_file(source)
-    translation = translated(path)
+    translation = translate(path)
     if translation is None:
         return loading.load(source, overrides)
     for warning in translation.warnings:
         warnings.warn(warning, stacklevel=2)
-    return model_of(translation, path, overrides)
+    return build_model(translation, path, overrides)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.checks.model import checked
-from gpugeo.config.loading import with_whole_paths
+from gpugeo.config.checks.model import check_model
+from gpugeo.config.loading import with_absolute_paths
 from gpugeo.config.model import Model
 from gpugeo.config.names import axis_names
 from gpugeo.device import Array
@@ -23,7 +23,7 @@ from gpugeo.inverse.parameters import (
 from gpugeo.inverse.schemes import Cotangent, choose_scheme
 from gpugeo.launch import launched_as
 from gpugeo.problem.problem import Problem
-from gpugeo.simulation.driver import numerics
+from gpugeo.simulation.driver import numerical_settings
 
 NONLINEAR_TOLERANCE_FACTOR = 10
 """The nonlinear tolerance is at most this many times the linear solver's."""
@@ -79,12 +79,12 @@ class Differentiable:
         _, ranks = launched_as()
         if ranks > 1:
             raise InputError("Gradients are for one rank. Start without mpirun.")
-        model = _with_smooth_numerics(with_whole_paths(checked(model)))
+        model = _with_smooth_numerics(with_absolute_paths(check_model(model)))
         self._anomalies = AnomalyPlugin()
         self._model = replace(model, plugins=(self._anomalies,))
         # JAX may call back from any thread, and all calls share one solver.
         self._lock = threading.Lock()
-        with numerics():
+        with numerical_settings():
             problem = Problem(self._model)
             check_differentiable(model, problem.stokes.materials)
             check_walls(problem)
@@ -162,14 +162,14 @@ class Differentiable:
 
     def _forward(self, jax_inputs: Inputs) -> np.ndarray:
         """Run the model, and return the scheme's saved states in JAX's precision."""
-        with self._lock, numerics():
+        with self._lock, numerical_settings():
             states = self._scheme.forward(self._apply_inputs(jax_inputs))
         return np.asarray(self._problem.device.to_host(states), jax_inputs.viscosity.dtype)
 
     def _backward(self, jax_inputs: Inputs, states: Any, dj_dresult: Any) -> Inputs:
         """Solve the adjoint equations, and return dJ/d inputs in the form of `jax_inputs`."""
         node_count = len(self.nodes)
-        with self._lock, numerics():
+        with self._lock, numerical_settings():
             inputs = self._apply_inputs(jax_inputs)
             dj_dresult = self._to_device(dj_dresult)
             cotangent = Cotangent(

@@ -1,6 +1,6 @@
 """The refusal of models that have a part for which there is no adjoint."""
 
-from gpugeo.config.carried import has_particles, moving_method
+from gpugeo.config.advection import advection_method, has_particles
 from gpugeo.config.model import Model
 from gpugeo.config.resolved_materials import resolved_materials
 from gpugeo.equations.stokes.inertia import has_momentum_terms
@@ -20,7 +20,7 @@ def check_differentiable(model: Model, materials: MaterialModel) -> None:
         raise _no_adjoint("a mesh that adapts", "adapt.criteria")
     if model.surfaces:
         raise _no_adjoint("tracked surfaces", "surfaces")
-    if has_particles(model) or moving_method(model) != "fixed":
+    if has_particles(model) or advection_method(model) != "fixed":
         raise _no_adjoint("particles or moving materials", "composition")
 
     # The adjoint takes the Jacobian to be symmetric, and each law to be a function of one point.

@@ -182,7 +182,7 @@ class SteadyScheme(Scheme):
                 stokes.add_gradient(adjoint_flow, inputs, gradient)
                 return
             updated = device.xp.concatenate([adjoint_temperature + change, adjoint_flow])
-            anderson = anderson.including(device, updated, change)
+            anderson = anderson.with_iterate(device, updated, change)
             adjoint_state = anderson.mix()
         raise SolveError("The adjoint of the steady state did not converge. It may be unstable.")
 

@@ -74,7 +74,7 @@ class StokesAdjoint:
         """
         solver = self._stokes.solver
         rhs = self._device.zeros(self._stokes.operator.size)
-        solver.operator.velocity(rhs)[...] = solver.constraints.allowed(dj_du)
+        solver.operator.velocity(rhs)[...] = solver.constraints.free_part(dj_du)
         solver.null_space.balance(rhs, strict=False)
         if guess is None:
             return solver.solve_homogeneous(rhs, reduction, self._jacobian, strict=True)

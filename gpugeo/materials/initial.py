@@ -5,7 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from gpugeo.config.carried import filling_materials, read_names, unsurfaced_materials
+from gpugeo.config.advection import (
+    background_materials,
+    materials_without_surface,
+    used_particle_properties,
+)
 from gpugeo.config.model import Model
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
@@ -118,8 +122,8 @@ class InitialMaterials:
         names = list(self.model.materials)
         if not names:
             return None
-        filling = filling_materials(self.model)
-        if len(filling) == len(unsurfaced_materials(self.model)) == 1:
+        filling = background_materials(self.model)
+        if len(filling) == len(materials_without_surface(self.model)) == 1:
             fractions = self.device.zeros((len(names), *self.space.point_shape))
             fractions[names.index(filling[0])] = 1
             return fractions
@@ -136,7 +140,9 @@ class InitialMaterials:
             state = cut_by_surfaces(state, self.space, self._interfaces, self._interfaces.initial)
         fractions = () if state.fractions is None else state.fractions
         history = self._history(fractions, self.space.points)
-        state = replace(state, history={name: history[name] for name in read_names(self.model)})
+        state = replace(
+            state, history={name: history[name] for name in used_particle_properties(self.model)}
+        )
         if self.model.elastic:
             stress = self.device.zeros((self._stress_components, *self.space.point_shape))
             state = replace(state, old_stress=stress, elastic_step=self.model.time.trial_step)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.carried import filling_materials
+from gpugeo.config.advection import background_materials
 from gpugeo.config.model import Model
-from gpugeo.config.sections.materials import Region, keyed
+from gpugeo.config.sections.materials import Region, items_with_keys
 from gpugeo.device import Array
 from gpugeo.inputs.source import Points
 from gpugeo.inputs.sources import FieldSources
@@ -51,7 +51,7 @@ def in_region(region: Region, key: str, points: Points, sources: FieldSources) -
 def materials_by_region(model: Model, points: Points, sources: FieldSources) -> Array:
     """Return the index of the last material that covers each point, or UNCOVERED."""
     xp = sources.device.xp
-    filling = filling_materials(model)
+    filling = background_materials(model)
     surfaces: Any = model.surfaces
     under_free_surface = [surface.material for surface in surfaces.values() if surface.free]
     indices = xp.full(points[0].shape, UNCOVERED if model.materials else 0, dtype=np.int32)
@@ -60,6 +60,6 @@ def materials_by_region(model: Model, points: Points, sources: FieldSources) -> 
             # What a free surface names lies under all regions, wherever it is listed.
             covers = (indices == UNCOVERED) | (name not in under_free_surface)
             indices = xp.where(covers, np.int32(index), indices)
-        for key, region in keyed(material.region, f"materials.{name}.region"):
+        for key, region in items_with_keys(material.region, f"materials.{name}.region"):
             indices = xp.where(in_region(region, key, points, sources), np.int32(index), indices)
     return indices

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpugeo.config.names import DEEPEST_LEVEL
 from gpugeo.device import Array
-from gpugeo.device.communicator import ALONE, Communicator
+from gpugeo.device.communicator import PARTS_WITHOUT_PEER, Communicator
 from gpugeo.mesh.groups import Groups
 from gpugeo.mesh.halo import Halo, build_halo
 from gpugeo.mesh.numbering import Numbering, number_nodes, slot_keys
@@ -67,7 +67,7 @@ class Forest:
     """The deepest level on any rank."""
 
     def __init__(
-        self, roots: Roots, leaves: Leaves | None = None, comm: Communicator = ALONE
+        self, roots: Roots, leaves: Leaves | None = None, comm: Communicator = PARTS_WITHOUT_PEER
     ) -> None:
         self.roots = roots
         self.device = roots.device
@@ -195,7 +195,7 @@ class Forest:
     def _tree_face_walls(self) -> Array:
         return self.roots.face_walls(self.tree)
 
-    def balanced(self, wanted: Array) -> Array:
+    def balanced_levels(self, wanted: Array) -> Array:
         """Return the 2:1 balanced levels (cells,) that adaptation can reach, given those `wanted`.
 
         A leaf moves by one level at most, and siblings merge only all together. Levels are then
@@ -283,7 +283,7 @@ class Forest:
     def _merge_siblings(self) -> Coarsening:
         """Return the coarsening that merges all siblings that the 2:1 balance allows."""
         xp = self.device.xp
-        levels = self.balanced(self.level - 1)
+        levels = self.balanced_levels(self.level - 1)
         merges = levels < self.level
 
         # Siblings may lie on several ranks. Each rank's first one yields the parent there.
@@ -325,6 +325,9 @@ class Forest:
             return self
         return Forest(roots, (self.tree, self.level, self.position), self.comm)
 
-    def stored(self) -> dict[str, Any]:
+    def checkpoint_data(self) -> dict[str, Any]:
         """Return the data that a checkpoint holds, which `building.restore_mesh` reads."""
-        return {"roots": self.roots.stored(), "leaves": [self.tree, self.level, self.position]}
+        return {
+            "roots": self.roots.checkpoint_data(),
+            "leaves": [self.tree, self.level, self.position],
+        }

@@ -56,7 +56,7 @@ class Numbering:
     """An element node at each node, or ~index if only that cell's parent has one: (nodes,)."""
     hanging_masks: Array
     """Each cell's bit mask of hanging nodes, as `kernels/hanging.cuh` defines it: (cells,)."""
-    hangs: bool
+    has_hanging_nodes: bool
     """Whether any node on this rank hangs."""
 
 
@@ -112,7 +112,7 @@ def _number_unrefined(mesh: LeafMesh) -> Numbering:
     else:
         cell_nodes = mesh.entities
     masks = mesh.device.zeros(mesh.cells, np.int32)
-    return Numbering(cell_nodes, representatives, masks, hangs=False)
+    return Numbering(cell_nodes, representatives, masks, has_hanging_nodes=False)
 
 
 def _find_hanging_nodes(mesh: LeafMesh) -> tuple[Array, Array]:

@@ -162,6 +162,6 @@ class Roots(ABC):
         """Return `colouring.patches` for unrefined trees, or None if that takes a search."""
         return None
 
-    def stored(self) -> dict[str, Any] | None:
+    def checkpoint_data(self) -> dict[str, Any] | None:
         """Return the data for a checkpoint, or None if the model describes the roots in full."""
         return None

@@ -121,7 +121,7 @@ class Unstructured(Roots):
         trees, ref_coords, _ = locate_in_cells(self.cells.nodes, self.device.to_host(points))
         return self.device.asarray(trees, np.int32), self.device.asarray(ref_coords)
 
-    def stored(self) -> dict[str, Any]:
+    def checkpoint_data(self) -> dict[str, Any]:
         return self._checkpoint_data
 
     @cached_property
@@ -136,7 +136,7 @@ class Unstructured(Roots):
 
     @classmethod
     def from_checkpoint(cls, device: Device, stored: dict[str, Any]) -> "Unstructured":
-        """Return the coarse mesh that the method `stored` saved."""
+        """Return the coarse mesh that the method `checkpoint_data` saved."""
         cells = CellList(
             vertices=device.to_host(stored["vertices"]),
             nodes=device.to_host(stored["nodes"]),

@@ -83,7 +83,7 @@ def relocate(locator: Locator, swarm: Swarm, points: Array) -> Swarm:
     """
     found = locator.walk(points, swarm["cell"])
     swarm = _with_locations(swarm, found)
-    missing = locator.strays(found)
+    missing = locator.lost_points(found)
     if missing is None:
         return swarm
 

@@ -142,7 +142,7 @@ class Locator:
             return self.mesh.roots.locate(points)
         return self.device.zeros(0, np.int32), self.device.zeros((0, self.mesh.dim))
 
-    def strays(self, found: Located) -> Array | None:
+    def lost_points(self, found: Located) -> Array | None:
         """Return the indices of the points that a walk did not find. Collective.
 
         The result is None only if no rank misses a point, so that all ranks agree on whether to
@@ -176,7 +176,7 @@ class Locator:
         """
         found = self.walk(points, start_cells)
         values = self.interpolate(field, found.cells, found.places)
-        missing = self.strays(found)
+        missing = self.lost_points(found)
         if missing is not None:
             values[missing] = self.sample_anywhere(field, points[missing])
         return values

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gpugeo.config.checks.materials import check_own_names
+from gpugeo.config.checks.materials import check_user_names
 from gpugeo.device import Array
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import FieldError
@@ -20,7 +20,7 @@ def _results(solution: SolutionFields, hook: str, taken: Collection[str]) -> dic
         own = source.result(solution.position, state=state, **variables)
         if not isinstance(own, Mapping):
             raise FieldError("must return a dict of values by name.", source.key)
-        check_own_names(map(str, own), source.key)
+        check_user_names(map(str, own), source.key)
         for name, value in own.items():
             if name in taken or name in results or name in ("step", "time"):
                 problem = "the output has this name already. Rename it."

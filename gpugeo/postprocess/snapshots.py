@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.config.carried import carried_names
+from gpugeo.config.advection import particle_property_names
 from gpugeo.config.names import axis_names
 from gpugeo.config.outputs import fields as registered
 from gpugeo.config.outputs.quantity import Location, Quantity
@@ -102,7 +102,10 @@ def _history_fields(solution: SolutionFields, state: State) -> dict[str, Array]:
     if particles is None:
         return dict(solution.rhs.state.history)
     project = Projection(solution.stokes.locator, particles.swarm)
-    return {name: project(particles.swarm[name]) for name in carried_names(solution.stokes.model)}
+    return {
+        name: project(particles.swarm[name])
+        for name in particle_property_names(solution.stokes.model)
+    }
 
 
 def _field_values(

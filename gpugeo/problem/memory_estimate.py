@@ -6,7 +6,7 @@ The estimate's numbers of bytes are fitted to the measured peaks of runs.
 import math
 from collections.abc import Sequence
 
-from gpugeo.config.carried import has_particles
+from gpugeo.config.advection import has_particles
 from gpugeo.config.model import Model
 from gpugeo.device import Device
 from gpugeo.errors import InputError, SolveError
@@ -90,7 +90,9 @@ def needed_bytes(model: Model, device: Device, cells: float, dim: int) -> float:
     return total
 
 
-def most_cells(model: Model, device: Device, dim: int, available: float | None = None) -> int:
+def max_cells_in_memory(
+    model: Model, device: Device, dim: int, available: float | None = None
+) -> int:
     """Return how many cells fit on all ranks together. Collective.
 
     Each rank has `available` bytes, or by default its share of its device's memory.
@@ -147,7 +149,7 @@ def check_lattice_fits(model: Model, device: Device) -> None:
     """Raise an `InputError` if the mesh that `mesh.cells` describes would not fit in memory."""
     dim = len(model.mesh.lattice)
     cells = _initial_cells(model, model.mesh.cells)
-    limit = most_cells(model, device, dim)
+    limit = max_cells_in_memory(model, device, dim)
     if cells > limit:
         suggested_cells = str(_counts_within(model, limit))
         raise _too_large_error(model, device, cells, dim, suggested_cells, "mesh.cells")
@@ -156,13 +158,13 @@ def check_lattice_fits(model: Model, device: Device) -> None:
 def check_roots_fit(model: Model, roots: Roots) -> None:
     """Raise an `InputError` if a file's cells, refined to `adapt.min_level`, would not fit."""
     cells = _cells_at_min_level(model, roots.trees, roots.dim)
-    limit = most_cells(model, roots.device, roots.dim)
+    limit = max_cells_in_memory(model, roots.device, roots.dim)
     if cells > limit:
         key = "mesh.file" if roots.trees > limit else "adapt.min_level"
         raise _too_large_error(model, roots.device, cells, roots.dim, f"{limit:,}", key)
 
 
-def out_of_memory(model: Model, device: Device) -> SolveError:
+def out_of_memory_error(model: Model, device: Device) -> SolveError:
     """Return the error for a run whose memory ran out although the estimate let it start.
 
     Either the estimate was too low, or another program took the memory.
@@ -173,9 +175,9 @@ def out_of_memory(model: Model, device: Device) -> SolveError:
         advice = "Use fewer cells"
     else:
         cells = _initial_cells(model, model.mesh.cells)
-        # `most_cells` is collective, and the other ranks may not have failed.
+        # `max_cells_in_memory` is collective, and the other ranks may not have failed.
         if device.communicator.size == 1:
-            cells = min(cells, most_cells(model, device, len(model.mesh.lattice)))
+            cells = min(cells, max_cells_in_memory(model, device, len(model.mesh.lattice)))
         advice = f"Use about mesh.cells={_counts_within(model, cells // 2)} or fewer"
     return SolveError(
         f"The {device.name} device ran out of memory. {advice}, or stop the other programs on it."

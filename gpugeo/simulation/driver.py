@@ -21,7 +21,7 @@ from gpugeo.launch import launched_as
 from gpugeo.postprocess.measures import Measures
 from gpugeo.postprocess.periodic import periodic_summary
 from gpugeo.postprocess.profiles import depth_profiles
-from gpugeo.problem.memory_estimate import out_of_memory
+from gpugeo.problem.memory_estimate import out_of_memory_error
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 from gpugeo.problem.timers import VERSIONS
@@ -51,7 +51,7 @@ class Observer:
 
 
 @contextmanager
-def numerics() -> Iterator[None]:
+def numerical_settings() -> Iterator[None]:
     """Set NumPy and BLAS up for a run.
 
     Fields are checked, so NumPy need not warn. BLAS threads would slow ours, and change the bits.
@@ -65,10 +65,10 @@ def _on_device(model: Model, job: Callable[[Device], Result], shared: Device | N
 
     def guarded(device: Device) -> Result:
         try:
-            with numerics():
+            with numerical_settings():
                 return job(device)
         except MemoryError as error:
-            raise out_of_memory(model, device) from error
+            raise out_of_memory_error(model, device) from error
 
     return guarded(shared) if shared else on_all_ranks(model, guarded)
 
@@ -113,7 +113,7 @@ def start(model: Model, observer: Observer, shared: Device | None = None) -> Res
     return _on_device(model, job, shared)
 
 
-def carry_on(
+def resume_run(
     model: Model, folder: RunFolder, observer: Observer, shared: Device | None = None
 ) -> Result:
     """Run a checked model on from the checkpoint in `folder`."""
@@ -169,7 +169,7 @@ class Run:
         return time.perf_counter() - self._began
 
     def execute(self) -> Result:
-        with self.signals.held():
+        with self.signals.deferred():
             try:
                 self.comm.on_root(self._write_config)
                 self._write_summary("interrupted", running=True)
@@ -197,7 +197,7 @@ class Run:
             if state and self.is_steady:
                 self._check_iterations(state)
             self.problem.device.rejoin()
-            with self.signals.admitted():
+            with self.signals.interruptible():
                 state = self._advance(state) if state else self.scheme.start()
             is_last = self.scheme.finished(state)
             with self.problem.timers.timed("output"):
@@ -261,7 +261,7 @@ class Run:
         elif isinstance(error, GpugeoError):
             failure = error
         elif isinstance(error, MemoryError):
-            failure = out_of_memory(self.model, self.problem.device)
+            failure = out_of_memory_error(self.model, self.problem.device)
         else:
             failure = SolveError(f"{where} failed with {type(error).__name__}: {error}")
         self.recorder.writer.close()

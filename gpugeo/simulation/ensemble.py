@@ -10,10 +10,10 @@ from gpugeo.device.ensemble import open_ensemble
 from gpugeo.errors import InputError
 from gpugeo.launch import launched_as
 from gpugeo.problem.memory_estimate import needed_bytes
-from gpugeo.simulation.driver import numerics
+from gpugeo.simulation.driver import numerical_settings
 from gpugeo.simulation.signals import Signals
 
-MOST_MEMBERS = 64
+MAX_MEMBERS = 64
 """The default limit on a batch. Each member has a few files open, and a thread for its output."""
 MEMORY_FRACTION = 0.7
 """The part of the device's memory that a batch may fill, which leaves a margin for its peaks"""
@@ -41,7 +41,7 @@ def _can_share_batch(model: Model, other: Model) -> bool:
     )
 
 
-def batches(models: Sequence[Model], most: int = MOST_MEMBERS) -> Iterator[list[int]]:
+def batches(models: Sequence[Model], most: int = MAX_MEMBERS) -> Iterator[list[int]]:
     """Yield the indices in `models` of each batch, which has at most `most` members.
 
     The members of a batch have the same fixed mesh and the same device, and fit in it together.
@@ -56,8 +56,8 @@ def batches(models: Sequence[Model], most: int = MOST_MEMBERS) -> Iterator[list[
         yield batch
 
 
-def run_together(
-    models: Sequence[Model], run_member: Callable[[int, Device], None], most: int = MOST_MEMBERS
+def run_in_batches(
+    models: Sequence[Model], run_member: Callable[[int, Device], None], most: int = MAX_MEMBERS
 ) -> None:
     """Call `run_member` with each model's index and the device to run it on, batch by batch.
 
@@ -70,6 +70,6 @@ def run_together(
         first_model = models[batch[0]]
         device = open_ensemble(first_model.device, first_model.threads, len(batch))
         signals = Signals(device.communicator)
-        with signals.held(), numerics():
+        with signals.deferred(), numerical_settings():
             device.lockstep.run([partial(run_member, index, device) for index in batch])
-            signals.check()
+            signals.raise_if_received()

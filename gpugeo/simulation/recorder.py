@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpugeo.config.carried import has_particles
+from gpugeo.config.advection import has_particles
 from gpugeo.postprocess.marker_snapshots import (
     particle_snapshot,
     surface_snapshot,
@@ -84,7 +84,7 @@ class Recorder:
         """Keep what goes with the last state, which an abandoned step may then change."""
         problem = self.problem
         solver = problem.stokes.solver
-        self._mesh = problem.mesh.stored()
+        self._mesh = problem.mesh.checkpoint_data()
         self._node_keys = problem.space.keys
         self._problem_state = ProblemState(
             solver.preconditioner_state, solver.totals, list(problem.warnings), problem.hooks.save()
@@ -96,9 +96,9 @@ class Recorder:
     def rewind(self) -> None:
         """Drop what was written after the checkpoint: it is about to be computed again."""
         if self._table:
-            self._table.cut()
+            self._table.truncate()
             for store, _ in self._stores:
-                store.cut()
+                store.truncate()
 
     def record(self, state: State, is_last: bool) -> None:
         """Write a state's row of diagnostics, and its snapshot if one is due."""

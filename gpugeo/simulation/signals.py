@@ -42,8 +42,8 @@ class Signals:
             raise Interrupted(number)
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Defer signals within the block: record them, for `check` and `admitted` to raise."""
+    def deferred(self) -> Iterator[None]:
+        """Record signals within the block, for `raise_if_received` and `interruptible` to raise."""
         # Python lets only the main thread install a handler.
         if threading.current_thread() is not threading.main_thread():
             self._receiver = self
@@ -65,18 +65,18 @@ class Signals:
                 # A handler that was not installed from Python is reported as None.
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    def check(self) -> None:
+    def raise_if_received(self) -> None:
         """Raise `Interrupted` on all ranks if any of them has had a signal. Collective."""
         number = max(self._comm.gather(self._receiver._signal_number or 0))
         if number:
             raise Interrupted(number)
 
     @contextmanager
-    def admitted(self) -> Iterator[None]:
+    def interruptible(self) -> Iterator[None]:
         """Raise for a deferred signal, and in a serial run let a new one interrupt the block."""
         self._interrupts_at_once = self._comm.size == 1
         try:
-            self.check()
+            self.raise_if_received()
             yield
         finally:
             self._interrupts_at_once = False

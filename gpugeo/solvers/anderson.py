@@ -24,7 +24,7 @@ class Anderson:
     gram: tuple[tuple[float, ...], ...] = ()
     """The dot products of the residuals: the lower triangle of their Gram matrix, row by row."""
 
-    def including(self, device: Device, image: Array, defect: Array) -> "Anderson":
+    def with_iterate(self, device: Device, image: Array, defect: Array) -> "Anderson":
         """Return the history with one more iterate, and without those older than `depth`."""
         first_kept = max(len(self.images) - self.depth, 0)
         images = (*self.images[first_kept:], image)

@@ -43,7 +43,7 @@ class CoarsestSolver:
             self.operator.assemble(matrices, upwinding)
             self._invert()
         else:
-            on_host = self.device.to_host(self.operator.prepared(matrices, upwinding))
+            on_host = self.device.to_host(self.operator.prepare_matrices(matrices, upwinding))
             self._factorisation.update(on_host)
 
     def _invert(self) -> None:
@@ -61,7 +61,7 @@ class CoarsestSolver:
         if self.constraints.oblique is not None:
             blocks = (projectors[rows][..., None] * blocks[:, None]).sum(axis=2)
             blocks = (blocks[..., None] * projectors[columns][:, None]).sum(axis=2)
-        diagonal = self.constraints.evened(self.operator.diagonal())
+        diagonal = self.constraints.average_oblique_components(self.operator.diagonal())
         scale = self.constraints.free.ravel() / xp.sqrt(xp.abs(diagonal))
 
         stiffness = self.device.zeros((nodes, nodes, components, components))

@@ -68,7 +68,7 @@ class DeflatedStokes:
         self.operator = operator
         self.space = operator.space
         self.size = operator.size
-        self.nodal = operator.nodal
+        self.nodal_size = operator.nodal_size
         self._constraints = null_space.constraints
         self._modes = modes
         self._dot = Dot(operator.device, self.size)

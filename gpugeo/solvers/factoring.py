@@ -130,7 +130,7 @@ class SparseFactorisation:
     def solve(self, rhs: Array) -> Array:
         """Return the solution for `rhs` as a flat float64 device array, 0 at Dirichlet values."""
         nodes = len(self._is_owned)
-        free_rhs = self._constraints.allowed(rhs.reshape(nodes, -1).astype(np.float64))
+        free_rhs = self._constraints.free_part(rhs.reshape(nodes, -1).astype(np.float64))
         global_rhs = np.zeros(self._global_shape)
         # A shared node arrives from several ranks, and only its owner's value counts.
         np.add.at(
@@ -140,4 +140,4 @@ class SparseFactorisation:
         )
         global_solution = self.backend.solve(global_rhs.ravel()).reshape(self._global_shape)
         solution = self.device.asarray(self._to_root.back(global_solution[self._global_nodes]))
-        return self._constraints.allowed(solution).ravel()
+        return self._constraints.free_part(solution).ravel()

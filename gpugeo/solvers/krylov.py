@@ -31,7 +31,7 @@ class Operator(Protocol):
 
     size: int
     space: Space
-    nodal: int
+    nodal_size: int
     """The first so many entries of a vector lie at the space's nodes, which ranks may share."""
 
     def add(self, vector: Array, result: Array) -> None:
@@ -273,7 +273,7 @@ class Fgmres:
 
         # v_k = image / |image|, and z_k = the preconditioner applied to v_k / scale.
         kernels.normalise(size, step, pitch, column, image, self.scale, basis, work)
-        self._halo.combine(work[: self.operator.nodal])
+        self._halo.combine(work[: self.operator.nodal_size])
         self.preconditioner.apply(work)
         correction = self.preconditioner.correction
         self._kernels.keep_direction(size, step, pitch, correction, self._directions, work, image)
@@ -298,7 +298,7 @@ class Fgmres:
         """
         if self._project:
             self._project(correction)
-        self._halo.combine(correction[: self.operator.nodal], OWNERS)
+        self._halo.combine(correction[: self.operator.nodal_size], OWNERS)
 
     def _finish_norm(self, restart: bool) -> None:
         """Sum |image|^2 over chunks and ranks, and advance the step, or reset it at a restart."""

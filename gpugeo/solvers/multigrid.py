@@ -135,7 +135,7 @@ class Multigrid:
         for fine, transfer, coarse in stages:
             if isinstance(fine, Smoother):
                 fine.presmooth()
-                fine.settle()
+                fine.update_residual()
             transfer.restrict(fine.residual, coarse.residual)
         self.coarsest.solve()
         for fine, transfer, coarse in reversed(stages):

@@ -111,7 +111,7 @@ class NullSpace:
         space = self.operator.space
         # `inflow` would keep the array, which most runs never need again.
         normals = self._inward_normals()
-        free_part = _squared_lengths(self.constraints.allowed(normals))
+        free_part = _squared_lengths(self.constraints.free_part(normals))
         whole = _squared_lengths(normals)
         nodal_area = space.node_fractions * (space.geometry.total_volume / self._radius)
         return free_part > OPEN_FLUX_FRACTION * whole + (NEGLIGIBLE_AREA_FRACTION * nodal_area) ** 2
@@ -153,7 +153,7 @@ class NullSpace:
             tolerance = OBLIQUE_FREE_MODE_TOLERANCE
         nodes = self.device.xp.flatnonzero(is_dirichlet)
         projectors = constraints.blocks(nodes)
-        points = space.mesh.place(*space.mesh.slot_places(space.holders[nodes]))
+        points = space.mesh.place(*space.mesh.slot_places(space.representatives[nodes]))
         motions = self._rigid_motions(points)
         violations = [_constrained_part(projectors, motion) for motion in motions]
         gram = [[self.device.total(left * right) for left in violations] for right in violations]
@@ -201,7 +201,7 @@ class NullSpace:
         That makes the stiffness matrix on `space` invertible. The values are the pivots of a
         Gaussian elimination on the motions.
         """
-        motions = [constraints.allowed(motion).ravel() for motion in self._free_motions(space)]
+        motions = [constraints.free_part(motion).ravel() for motion in self._free_motions(space)]
         if not motions:
             return constraints
         dim = self.operator.dim
@@ -253,7 +253,7 @@ class NullSpace:
         self.fix_pressure_level(self.operator.pressure(solution))
 
 
-class WalledStokes:
+class ConstrainedStokes:
     """The Stokes operator in a domain with oblique walls, projected onto their tangents.
 
     The walls' nodal normals admit a rigid rotation exactly, but also let a little fluid through.
@@ -267,7 +267,7 @@ class WalledStokes:
         self.operator = operator
         self.space = operator.space
         self.size = operator.size
-        self.nodal = operator.nodal
+        self.nodal_size = operator.nodal_size
         self._null_space = null_space
         self._inflow = null_space.inflow
         pressure_shape = (len(geometry.volume), operator.dim + 1)

@@ -68,7 +68,7 @@ class Smoother:
 
     def update(self, eigenvalue_bound: float | None = None) -> None:
         """Take the operator's new diagonal. Without a bound on D^-1 A, estimate one."""
-        diagonal = self.constraints.evened(self.operator.diagonal())
+        diagonal = self.constraints.average_oblique_components(self.operator.diagonal())
         self.inverse[...] = self.constraints.free.ravel() / diagonal
         self.inverse /= eigenvalue_bound or EIGENVALUE_SAFETY * self._largest_eigenvalue()
 
@@ -117,7 +117,7 @@ class Smoother:
 
     def set_residual(self, residual: Array) -> None:
         """Copy the first entries of a float64 vector into `residual`, in this level's precision."""
-        self._kernels.narrow(self.operator.size, residual, self.residual)
+        self._kernels.convert_precision(self.operator.size, residual, self.residual)
 
     def presmooth(self) -> None:
         """Smooth from a solution of zero. The last step is not yet taken out of the residual."""
@@ -131,14 +131,14 @@ class Smoother:
     def postsmooth(self) -> None:
         """Add the coarse-grid correction that `step` holds, and smooth again."""
         self.constraints.project(self.step)
-        self.settle()
+        self.update_residual()
         gain = self.steps[0].gain
         self._kernels.corrected_step(
             self.operator.size, self.inverse, self.residual, gain, self.step, self.solution
         )
         self._take_remaining_steps()
 
-    def settle(self) -> None:
+    def update_residual(self) -> None:
         """Bring the residual up to date with the last step: residual -= A step."""
         self.operator.add(self.step, self.residual, -1.0)
         self.constraints.project(self.residual)
@@ -146,7 +146,7 @@ class Smoother:
     def _take_remaining_steps(self) -> None:
         size = self.operator.size
         for momentum, gain in self.steps[1:]:
-            self.settle()
+            self.update_residual()
             self._kernels.next_step(
                 size, self.inverse, self.residual, momentum, gain, self.step, self.solution
             )

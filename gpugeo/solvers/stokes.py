@@ -17,7 +17,7 @@ from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.solvers.deflated import DeflatedStokes, NullMode, null_modes
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
-from gpugeo.solvers.null_space import NullSpace, WalledStokes
+from gpugeo.solvers.null_space import ConstrainedStokes, NullSpace
 from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes_method import StokesMethod, candidate_methods
 from gpugeo.solvers.vectors import unscaled_norm
@@ -175,7 +175,7 @@ class StokesSolver:
         operator = self.operator
         xp = self.device.xp
         operator.viscous.set_coefficients(state.coefficients)
-        stiffness = self.constraints.evened(operator.viscous.diagonal())
+        stiffness = self.constraints.average_oblique_components(operator.viscous.diagonal())
         # The operator itself must keep the present viscosity, which may be newer than the state's.
         if self._viscosity is not state.viscosity:
             operator.viscous.set_coefficients([self._viscosity])
@@ -199,7 +199,7 @@ class StokesSolver:
             if operator.terms:
                 projected = DeflatedStokes(operator, self.null_space, self._null_modes)
             else:
-                projected = WalledStokes(operator, self.null_space)
+                projected = ConstrainedStokes(operator, self.null_space)
             self._projected_operators[operator] = projected
         return self._projected_operators[operator]
 

@@ -46,7 +46,7 @@ class StokesDirect:
         self._pressure_mass = PressureMass(space)
         self._viscous_matrices = ElementMatrices(space, operator.viscous.form)
         self._divergence = self.device.to_host(
-            space.constrained(operator.divergence_matrices(), rows=False)
+            space.eliminate_hanging_nodes(operator.divergence_matrices(), rows=False)
         )
         """Each cell's block of B, on the host: (cells, dim + 1, 3^dim * dim)."""
         pinned = null_space.pin(space, null_space.constraints)
@@ -62,7 +62,7 @@ class StokesDirect:
             mass.inverses *= state.rock_fraction > 0
         penalty = PENALTY * self.device.to_host(mass.inverses).transpose(2, 0, 1)
         matrices = self.device.to_host(
-            self.operator.space.constrained(self._viscous_matrices(state.coefficients))
+            self.operator.space.eliminate_hanging_nodes(self._viscous_matrices(state.coefficients))
         )
         matrices += self._divergence.transpose(0, 2, 1) @ (penalty @ self._divergence)
         self._factorisation.update(matrices)

@@ -78,7 +78,9 @@ class PenaltySolver(StokesSolver):
                 * self._divergence[:, :, None]
                 * self._divergence[:, None, :]
             )
-            self._factorisation.update(self.device.to_host(self._level.space.constrained(matrices)))
+            self._factorisation.update(
+                self.device.to_host(self._level.space.eliminate_hanging_nodes(matrices))
+            )
             self._root_diagonal = self.device.xp.sqrt(
                 self._restrict(self.operator.viscous.diagonal())
             )
@@ -107,7 +109,7 @@ class PenaltySolver(StokesSolver):
         pressure[:, 0] = self._cell_penalty * operator.pressure(image)[:, 0]
         force = operator.velocity(rhs - image)
         operator.add_pressure_force(pressure, force, -1.0)
-        return self._linear_constraints.allowed(self._restrict(force))
+        return self._linear_constraints.free_part(self._restrict(force))
 
     def residual_norm(self, rhs: Array, solution: Array) -> float:
         """Return the norm of the momentum residual at the Q1 nodes, scaled by diag(A)^-1/2."""
@@ -116,7 +118,7 @@ class PenaltySolver(StokesSolver):
 
     def rounding_error(self, solution: Array) -> float:
         """Return the residual norm that rounding leaves, which grows with the penalty."""
-        corner_velocity = self._level.injected(self.operator.velocity(solution))
+        corner_velocity = self._level.inject(self.operator.velocity(solution))
         scaled = self._level.space.halo.owned_part(corner_velocity * self._root_diagonal)
         return RELATIVE_ROUNDING_ERROR * self.options.penalty * norm(self.device, scaled)
 
@@ -125,7 +127,7 @@ class PenaltySolver(StokesSolver):
         with self.timed():
             velocity = self.operator.velocity(solution)
             # Only the values at the cells' corners count.
-            velocity[...] = self._prolong(self._level.injected(velocity))
+            velocity[...] = self._prolong(self._level.inject(velocity))
             for _ in range(SOLVE_PASSES):
                 velocity += self._prolong(
                     self._factorisation.solve(self._momentum_residual(rhs, solution))
@@ -151,7 +153,7 @@ class PenaltySolver(StokesSolver):
         corner_volumes = self._restrict(space.node_fractions) * space.geometry.total_volume
         at_corners = self._restrict(space.integrate(at_points)) / corner_volumes
         smoothed = space.values(self._prolong(at_corners))[0]
-        pressure[...] = self._pressure_mass.projected(smoothed)
+        pressure[...] = self._pressure_mass.project(smoothed)
 
     def solve_homogeneous(
         self,

@@ -66,7 +66,7 @@ def unscaled_norm(device: Device, scale: Array, vector: Array) -> float:
     return math.sqrt(float(squared_norm[0]))
 
 
-def scrambled(device: Device, size: int) -> Array:
+def pseudo_random_vector(device: Device, size: int) -> Array:
     """Return pseudo-random values in [-1/2, 1/2), the same on every device and in every run."""
     state = device.xp.arange(1, size + 1, dtype="int64")
     for multiplier in _HASH_MULTIPLIERS:

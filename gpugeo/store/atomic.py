@@ -10,7 +10,7 @@ from gpugeo.errors import StoreError
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def reporting_write_errors(path: Path) -> Iterator[None]:
     """Turn an `OSError` in the block into a `StoreError` that names `path` and says what to do."""
     try:
         yield
@@ -22,10 +22,10 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def open_atomic(path: Path) -> Iterator[BinaryIO]:
     """Open a temporary binary file, which replaces `path` if the block ends without an error."""
     temporary = path.with_name(f".{path.name}.partial")
-    with writing(path):
+    with reporting_write_errors(path):
         try:
             with temporary.open("wb") as file:
                 yield file
@@ -39,5 +39,5 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 def replace_text(path: Path, text: str) -> None:
     """Write `text` to `path` atomically, in UTF-8."""
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         file.write(text.encode())

@@ -20,7 +20,7 @@ import numpy as np
 from gpugeo.device.communicator import Communicator
 from gpugeo.errors import StoreError
 from gpugeo.store import FORMAT_VERSION
-from gpugeo.store.atomic import replacing, writing
+from gpugeo.store.atomic import open_atomic, reporting_write_errors
 
 _READ_ERRORS = (
     OSError,
@@ -49,7 +49,7 @@ def write_checkpoint(
         return {"__array__": len(arrays) - 1}
 
     index = json.dumps({"format_version": FORMAT_VERSION, **tree}, default=placeholder_for)
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with open_atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo("index.json"), index)
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
@@ -73,7 +73,7 @@ def write_in_parts(
 
     prefix = comm.on_root(lambda: uuid.uuid4().hex[:8])
     own_name = f"{prefix}-{comm.rank}.npz"
-    with writing(parts_folder):
+    with reporting_write_errors(parts_folder):
         parts_folder.mkdir(exist_ok=True)
     write_checkpoint(parts_folder / own_name, tree, to_host)
     names = comm.gather(own_name)

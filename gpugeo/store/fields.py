@@ -20,10 +20,10 @@ from typing import Any
 
 import numpy as np
 
-from gpugeo.device.communicator import ALONE, Communicator
+from gpugeo.device.communicator import PARTS_WITHOUT_PEER, Communicator
 from gpugeo.errors import StoreError
 from gpugeo.store import FORMAT_VERSION
-from gpugeo.store.atomic import writing
+from gpugeo.store.atomic import reporting_write_errors
 from gpugeo.store.checkpoint import check_version
 from gpugeo.store.slabs import Share
 
@@ -63,7 +63,7 @@ class Snapshot:
 
 def _on_host(variables: Variables, fetch: Callable[[Any], np.ndarray]) -> Variables:
     return {
-        name: (dims, values.fetched(fetch) if isinstance(values, Share) else fetch(values))
+        name: (dims, values.on_host(fetch) if isinstance(values, Share) else fetch(values))
         for name, (dims, values) in variables.items()
     }
 
@@ -87,7 +87,7 @@ def _appended_variables(snapshot: Snapshot) -> Variables:
 class FieldWriter:
     """Appends snapshots to a store, with every rank writing its part."""
 
-    def __init__(self, path: Path, count: int = 0, comm: Communicator = ALONE) -> None:
+    def __init__(self, path: Path, count: int = 0, comm: Communicator = PARTS_WITHOUT_PEER) -> None:
         """Carry on after the first `count` snapshots, which are checked. Collective."""
         self.path = path
         self._comm = comm
@@ -103,9 +103,9 @@ class FieldWriter:
             name: zarr.open_array(self.path / name, mode="r+").with_config(config) for name in names
         }
 
-    def cut(self) -> None:
+    def truncate(self) -> None:
         """Drop what was written after the checkpoint. Only rank 0 calls this."""
-        with writing(self.path):
+        with reporting_write_errors(self.path):
             if self._lengths:
                 # A kill in the middle of a chunk leaves zarr's temporary file behind.
                 for leftover in list(self.path.rglob("*.partial")):
@@ -135,7 +135,7 @@ class FieldWriter:
         fixed_geometry = snapshot.geometry if is_first and not snapshot.moving else {}
         variables = {**fixed_geometry, **appended}
 
-        with writing(self.path):
+        with reporting_write_errors(self.path):
             if is_first:
                 self._comm.on_root(lambda: self._create(snapshot, variables))
             else:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gpugeo.errors import InputError, StoreError
-from gpugeo.store.atomic import replace_text, writing
+from gpugeo.store.atomic import replace_text, reporting_write_errors
 
 CONFIG_HEADER = "# Written by gpugeo: the model of this run, in full.\n"
 """The first line of a run's `config.yaml`, which tells it from a file of the user's own."""
@@ -140,7 +140,7 @@ class RunFolder:
 
     def clear(self) -> None:
         """Delete a run's files, and leave all others."""
-        with writing(self.path):
+        with reporting_write_errors(self.path):
             for path in self._existing_outputs():
                 if path.is_dir() and not path.is_symlink():
                     shutil.rmtree(path)
@@ -150,7 +150,7 @@ class RunFolder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Lock the folder against other runs, until the block or the process ends."""
-        with writing(self.path):
+        with reporting_write_errors(self.path):
             descriptor = os.open(self.path, os.O_RDONLY)
         try:
             try:
@@ -174,6 +174,6 @@ class RunFolder:
             if summary["status"] != "failed" or not self.summary.exists():
                 raise
             # The disk may be full. Writing over the padded file needs no new block.
-            with writing(self.summary), self.summary.open("r+b") as file:
+            with reporting_write_errors(self.summary), self.summary.open("r+b") as file:
                 file.write(text.encode())
                 file.truncate()

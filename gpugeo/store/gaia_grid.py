@@ -21,7 +21,7 @@ import numpy as np
 
 from gpugeo.config.parsing.files import read_text
 from gpugeo.errors import InputError
-from gpugeo.store.atomic import replacing
+from gpugeo.store.atomic import open_atomic
 from gpugeo.store.records import (
     LARGEST_FILE,
     RecordReader,
@@ -198,7 +198,7 @@ def write_grid(path: Path, grid: Grid) -> None:
     """Write a grid file: in ASCII if its name ends in `.ascii`, and otherwise in binary."""
     as_text = path.suffix == ".ascii"
     form_letter = "A" if as_text else "B"
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         file.write(f"{grid.kind}{grid.dim}GRID_{form_letter}04".encode())
         for record in _records(grid):
             file.write(_as_lines(record).encode() if as_text else record.tobytes())

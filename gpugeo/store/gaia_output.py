@@ -21,7 +21,7 @@ import numpy as np
 from gpugeo.config.parsing.files import read_text
 from gpugeo.config.parsing.tables import LARGEST_TABLE, read_table
 from gpugeo.errors import InputError
-from gpugeo.store.atomic import replacing
+from gpugeo.store.atomic import open_atomic
 from gpugeo.store.gaia_grid import Grid, read_grid
 from gpugeo.store.records import LARGEST_VALUE, RecordReader, guess_byte_order, read_bytes
 
@@ -51,7 +51,7 @@ def write_output(
         code: values if values.ndim == 1 else np.pad(values, ((0, 0), (0, 3 - grid.dim)))
         for code, values in fields.items()
     }
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         if as_text:
             _write_text(file, grid, padded)
         else:

@@ -33,7 +33,7 @@ class Share:
         """Return the length of the whole array, and not the number of this rank's rows."""
         return self.shape[0]
 
-    def fetched(self, to_host: Callable[[Any], np.ndarray]) -> "Share":
+    def on_host(self, to_host: Callable[[Any], np.ndarray]) -> "Share":
         """Return a copy whose rows are on the host."""
         return replace(self, rows=to_host(self.rows))
 

@@ -29,7 +29,7 @@ When = float | str | None
 """A time, with a unit if the model has them. The nearest saved one is used; None is the last."""
 
 
-def needing(module: str) -> Any:
+def import_optional(module: str) -> Any:
     """Return an optional `module`, or raise an `InputError` that says how to install it."""
     try:
         return import_module(module)
@@ -91,7 +91,7 @@ class StoredRun:
         """The columns of `diagnostics.csv` as a pandas DataFrame, indexed by step."""
         columns = self.history
         steps = columns.pop("step", np.zeros(0)).astype(int)
-        return needing("pandas").DataFrame(columns, steps).rename_axis("step")
+        return import_optional("pandas").DataFrame(columns, steps).rename_axis("step")
 
     def has(self, store: str) -> bool:
         """Return whether the run has saved any fields, particles, surfaces or topography."""
@@ -116,11 +116,11 @@ class StoredRun:
         coordinates = _xarray_variables(snapshot.geometry, snapshot.units)
         coordinates["time"] = snapshot.time
         coordinates["step"] = snapshot.step
-        return needing("xarray").Dataset(variables, coordinates)
+        return import_optional("xarray").Dataset(variables, coordinates)
 
     def mesh(self, time: When = None, store: str = "fields") -> Any:
         """Return a pyvista mesh with the fields on it. A 2-D model lies in its x-y plane."""
-        pyvista = needing("pyvista")
+        pyvista = import_optional("pyvista")
         snapshot = self.snapshot(time, store)
         with tempfile.TemporaryDirectory() as scratch:
             return pyvista.read(write_snapshot(Path(scratch, store), store, snapshot))
@@ -165,7 +165,7 @@ class StoredRun:
         points = np.stack(grids[::-1], axis=-1)
         fields = self.at(points, snapshot.time)
         variables = {name: (dims, values) for name, values in fields.items()}
-        return needing("xarray").Dataset(variables, {**coordinates, "time": snapshot.time})
+        return import_optional("xarray").Dataset(variables, {**coordinates, "time": snapshot.time})
 
     def _overview(self) -> dict[str, Any]:
         """Return what is shown of the run: its status, snapshot count and last diagnostics."""

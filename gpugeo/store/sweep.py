@@ -70,7 +70,7 @@ class SweepFolder(RunFolder):
                 f"{self.index} is damaged ({error}). Delete it, and run the sweep again."
             ) from error
 
-    def enlist(self, jobs: Sequence[Job]) -> None:
+    def add_jobs(self, jobs: Sequence[Job]) -> None:
         """Add `jobs` to the index. Earlier jobs stay in it, so that a sweep can be extended."""
         earlier_jobs = self.jobs() if self.index.exists() else []
         by_name = {job.name: job for job in [*earlier_jobs, *jobs]}

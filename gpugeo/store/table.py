@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gpugeo.errors import StoreError
-from gpugeo.store.atomic import writing
+from gpugeo.store.atomic import reporting_write_errors
 
 
 def csv_line(values: Iterable[object]) -> str:
@@ -24,7 +24,7 @@ class Table:
     """
 
     def __init__(self, path: Path, mark: tuple[int, int] = (0, 0)) -> None:
-        """Check that the file begins with what `mark` describes. `cut` removes the rest."""
+        """Check that the file begins with what `mark` describes. `truncate` removes the rest."""
         self.path = path
         self._length, self._checksum = mark
         contents = path.read_bytes()[: self._length] if path.exists() else b""
@@ -36,9 +36,9 @@ class Table:
         header, _, _ = contents.partition(b"\n")
         self._columns = header.decode().split(",") if contents else []
 
-    def cut(self) -> None:
+    def truncate(self) -> None:
         """Truncate the file to the rows up to the mark and those that were appended whole."""
-        with writing(self.path), self.path.open("ab") as file:
+        with reporting_write_errors(self.path), self.path.open("ab") as file:
             file.truncate(self._length)
 
     def append(self, row: Mapping[str, float]) -> None:
@@ -52,17 +52,17 @@ class Table:
         line = csv_line(row.get(name, math.nan) for name in self._columns)
         data = (header + line).encode()
         try:
-            with writing(self.path), self.path.open("ab") as file:
+            with reporting_write_errors(self.path), self.path.open("ab") as file:
                 file.write(data)
         except StoreError:
-            self.cut()
+            self.truncate()
             raise
         self._length += len(data)
         self._checksum = zlib.crc32(data, self._checksum)
 
     def mark(self) -> tuple[int, int]:
         """Flush the rows to the disk, and return their length in bytes and their CRC-32."""
-        with writing(self.path), self.path.open("ab") as file:
+        with reporting_write_errors(self.path), self.path.open("ab") as file:
             os.fsync(file.fileno())
         return self._length, self._checksum
 

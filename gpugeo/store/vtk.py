@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpugeo.store.atomic import replace_text, replacing, writing
+from gpugeo.store.atomic import open_atomic, replace_text, reporting_write_errors
 from gpugeo.store.fields import FieldReader, Snapshot
 
 Sections = Mapping[str, Mapping[str, np.ndarray]]
@@ -46,7 +46,7 @@ _TYPE_NAME_BY_DTYPE_KIND = {"f": "Float", "i": "Int", "u": "UInt"}
 def export_series(store: Path, target: Path) -> Path:
     """Write every snapshot of a zarr store into the folder `target`; return the `.pvd` file."""
     reader = FieldReader(store)
-    with writing(target):
+    with reporting_write_errors(target):
         target.mkdir(parents=True, exist_ok=True)
     lines = ['<VTKFile type="Collection" version="1.0">', "<Collection>"]
     for index in range(reader.count):
@@ -216,5 +216,5 @@ def _write_dataset(
         lines.append(f"</{element}>")
     # The underscore marks where the appended bytes begin.
     lines += ["</Piece>", f"</{kind}>", '<AppendedData encoding="raw">', "_"]
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         file.writelines(["\n".join(lines).encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])

@@ -45,7 +45,7 @@ class CutCells:
 def nodal_distances(space: Space, level_set: LevelSet) -> Array:
     """Return the signed distances (nodes,), exact in the cut cells and their neighbours."""
     diagonals = space.device.xp.sqrt((space.geometry.widths**2).sum(axis=1))
-    bands = BAND_DIAGONALS * diagonals[space.mesh.slot_places(space.holders)[0]]
+    bands = BAND_DIAGONALS * diagonals[space.mesh.slot_places(space.representatives)[0]]
     return level_set.distances(space.coordinates(), bands)
 
 

@@ -43,12 +43,12 @@ def erode(
         if process.kind == "level":
             new_heights = np.minimum(heights, level)
         elif process.kind == "diffusion":
-            new_heights = landscape.diffused(heights, process.diffusivity * dt)
+            new_heights = landscape.diffuse(heights, process.diffusivity * dt)
         elif process.kind == "stream_power":
-            new_heights = landscape.incised(heights, process, level, dt)
+            new_heights = landscape.incise(heights, process, level, dt)
         elif process.kind == "sedimentation":
             supply = eroded - deposited if process.supply == "eroded" else np.inf
-            new_heights = landscape.filled(heights, level, supply)
+            new_heights = landscape.deposit(heights, level, supply)
         else:
             rate = _given_rate(interfaces, process.rate, f"erosion.{index}.rate", heights, time, dt)
             new_heights = heights + dt * rate

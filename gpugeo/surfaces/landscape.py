@@ -57,7 +57,7 @@ class Landscape:
         gradient = np.gradient(heights, *self.spacings)
         return np.abs(gradient) if heights.ndim == 1 else np.hypot(*gradient)
 
-    def diffused(self, heights: np.ndarray, kappa_dt: float) -> np.ndarray:
+    def diffuse(self, heights: np.ndarray, kappa_dt: float) -> np.ndarray:
         """Return the heights after a step dt of hillslope diffusion, dh/dt = kappa laplacian(h).
 
         Nothing flows through the walls, so the heights are a sum of cosines. That of wavenumber k
@@ -83,7 +83,7 @@ class Landscape:
             return fastscape.ProfileGrid(self.shape[0], self.spacings[0], statuses, None)
         return fastscape.RasterGrid(list(self.shape), self.spacings, statuses)
 
-    def incised(
+    def incise(
         self, heights: np.ndarray, process: Process, base_level: float, dt: float
     ) -> np.ndarray:
         """Return the heights after an implicit step of the stream-power law, dh/dt = -K A^m S^n.
@@ -114,7 +114,7 @@ class Landscape:
         )
         return np.minimum(heights, land - eroder.erode(land, drainage_area, dt))
 
-    def filled(self, heights: np.ndarray, level: float, volume: float) -> np.ndarray:
+    def deposit(self, heights: np.ndarray, level: float, volume: float) -> np.ndarray:
         """Return the heights after at most `volume` of sediment has been deposited.
 
         The sediment fills the lowest ground first, has a flat top, and never rises above `level`.

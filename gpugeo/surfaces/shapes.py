@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpugeo.config.parsing.tables import read_heights
-from gpugeo.config.sections.materials import listed
+from gpugeo.config.sections.materials import as_tuple
 from gpugeo.config.sections.surfaces import Surface
 from gpugeo.mesh.roots import lattice
 from gpugeo.surfaces.marker_surface import MarkerSurface, unit
@@ -99,17 +99,17 @@ def _relief(options: Any, horizontal: np.ndarray, bounds: np.ndarray) -> Any:
     `options` is a `Surface`, whose checks ensure that the keys of its shape are set.
     """
     shape = options.shape
-    amplitudes = listed(options.amplitude)
+    amplitudes = as_tuple(options.amplitude)
     if shape == "emboss":
         return amplitudes[0] * _rectangle_cover(options.rectangles, horizontal, bounds)
     if shape in ("dome", "basin"):
-        radius = listed(options.radius)[0]
+        radius = as_tuple(options.radius)[0]
         squared_distances = ((horizontal - options.centre) ** 2).sum(axis=1)
         hemisphere = np.sqrt(np.maximum(radius**2 - squared_distances, 0))
         return hemisphere if shape == "dome" else -hemisphere
     if shape in ("sine", "cosine"):
         wave = np.sin if shape == "sine" else np.cos
-        axes = zip(amplitudes, listed(options.wavelength), horizontal.T, strict=False)
+        axes = zip(amplitudes, as_tuple(options.wavelength), horizontal.T, strict=False)
         return sum(amplitude * wave(math.tau * x / wavelength) for amplitude, wavelength, x in axes)
     if shape == "noise":
         return amplitudes[0] * np.random.default_rng(options.seed).uniform(-1, 1, len(horizontal))

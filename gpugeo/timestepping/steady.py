@@ -164,7 +164,7 @@ class Steady:
         if search.accelerating:
             history = Anderson(ANDERSON_DEPTH, search.images, search.defects, search.gram)
             image = self.device.xp.concatenate([temperature, state.flow])
-            history = history.including(self.device, image, defect)
+            history = history.with_iterate(self.device, image, defect)
             search = replace(
                 search, images=history.images, defects=history.defects, gram=history.gram
             )

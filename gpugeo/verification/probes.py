@@ -32,12 +32,12 @@ from gpugeo.particles.population import Population
 from gpugeo.particles.seeding import seed_particles
 from gpugeo.particles.swarm import Projection, Swarm
 from gpugeo.solvers.krylov import Fgmres
-from gpugeo.solvers.null_space import WalledStokes
+from gpugeo.solvers.null_space import ConstrainedStokes
 from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_multigrid import StokesMultigrid
 from gpugeo.solvers.transport import TransportSolver
-from gpugeo.solvers.vectors import scrambled
+from gpugeo.solvers.vectors import pseudo_random_vector
 from gpugeo.surfaces.cut_cells import cut_cells, nodal_distances
 from gpugeo.surfaces.level_set import LevelSet
 from gpugeo.surfaces.shapes import initial_surface
@@ -60,7 +60,7 @@ class ProbeProblem:
         roots = Sector(device, [*angles, edges[-1]]) if curved else Box(device, edges)
         mesh = Forest(roots)
         levels = (mesh.tree % REFINEMENT_STRIDE == 0) + mesh.level
-        self.space = Space(mesh.adapted(mesh.balanced(levels)))
+        self.space = Space(mesh.adapted(mesh.balanced_levels(levels)))
         self.viscosity = device.xp.exp(self.space.points[0] * self.space.points[-1] / 2)
         conditions = {"bottom": FlowWall(kind="no_slip")}
         boundary = VelocityBoundary(
@@ -86,7 +86,7 @@ def _probe_operators(problem: ProbeProblem) -> list[Array]:
             stokes.terms = MomentumTerms(space, 1.0, (1.0, 2.0, 3.0))
             stokes.terms.update(50.0, problem.viscosity, space.points, space.points[::-1])
         stokes.viscous.set_coefficients([problem.viscosity] * stokes.viscous.form.coefficients)
-        vector = scrambled(device, stokes.size)
+        vector = pseudo_random_vector(device, stokes.size)
         product = device.zeros(stokes.size)
         stokes.add(vector, product)
         results += [stokes.velocity(product), stokes.pressure(product)]
@@ -105,7 +105,7 @@ def _probe_operators(problem: ProbeProblem) -> list[Array]:
         space.integrate(values, gradients),
         stokes.strain_rate(vector),
         stokes.divergence_matrices(),
-        space.constrained(ElementMatrices(space, viscous.form)([problem.viscosity])),
+        space.eliminate_hanging_nodes(ElementMatrices(space, viscous.form)([problem.viscosity])),
         space.sample(velocity, *mesh.slot_places(mesh.points.firsts)),
     ]
 
@@ -150,10 +150,10 @@ def _probe_stokes_multigrid(problem: ProbeProblem, precision: Precision) -> list
     operator.velocity(scale)[...] = problem.constraints.free
     solution = device.zeros(operator.size)
     rhs = device.zeros(operator.size)
-    force = scrambled(device, operator.velocities).reshape(-1, problem.dim)
-    operator.velocity(rhs)[...] = problem.constraints.allowed(force)
+    force = pseudo_random_vector(device, operator.velocities).reshape(-1, problem.dim)
+    operator.velocity(rhs)[...] = problem.constraints.free_part(force)
 
-    constrained_operator = WalledStokes(operator, solver.null_space)
+    constrained_operator = ConstrainedStokes(operator, solver.null_space)
     krylov = Fgmres(device, constrained_operator, preconditioner, scale, longest=iterations)
     krylov.solve(rhs, solution, 0.0, iterations)
     solver.null_space.remove(solution)
@@ -171,7 +171,7 @@ def _probe_heat_multigrid(problem: ProbeProblem) -> list[Array]:
     supg_tau = 1e-4 * diffusivity
     solver.set_coefficients([*velocity, mass_coefficient, diffusivity, supg_tau])
     solution = device.zeros(space.nodes)
-    solver.solve(scrambled(device, space.nodes), solution, reduction=0.3)
+    solver.solve(pseudo_random_vector(device, space.nodes), solution, reduction=0.3)
     return [solution]
 
 
@@ -199,8 +199,8 @@ def _probe_particles(problem: ProbeProblem) -> list[Array]:
 
     count = len(swarm["cell"])
     tensor_components = problem.dim * (problem.dim + 1) // 2
-    tensors = scrambled(device, tensor_components * count).reshape(count, -1)
-    angles = scrambled(device, 3 * count)
+    tensors = pseudo_random_vector(device, tensor_components * count).reshape(count, -1)
+    angles = pseudo_random_vector(device, 3 * count)
     rotated = device.empty(tensors.shape)
     locator.kernels("particles").rotate_tensors(count, angles, tensors, rotated)
 

@@ -11,7 +11,7 @@ from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
-from gpugeo.solvers.vectors import scrambled
+from gpugeo.solvers.vectors import pseudo_random_vector
 
 WARM_UP_ROUNDS = 1
 """The rounds that are not counted, since they compile the kernels and fill the caches."""
@@ -21,7 +21,7 @@ CALLS_PER_ROUND = 5
 """The default number of calls between two synchronisations of the device."""
 
 
-def seconds_a_call(
+def seconds_per_call(
     device: Device, job: Callable[[], object], calls: int = CALLS_PER_ROUND
 ) -> float:
     """Return the wall time of one call of `job`: the median over several rounds of `calls`."""
@@ -42,7 +42,7 @@ def stokes_rate(device: Device, cells: int, calls: int = CALLS_PER_ROUND) -> flo
     space = Space(Forest(Box(device, [edges] * 3)))
     operator = StokesOperator(space)
     operator.viscous.set_coefficients([1 + space.points[0]])
-    vector = scrambled(device, operator.size)
+    vector = pseudo_random_vector(device, operator.size)
     result = device.zeros(operator.size)
     apply_operator = device.record(lambda: operator.add(vector, result))
-    return operator.size / seconds_a_call(device, apply_operator, calls)
+    return operator.size / seconds_per_call(device, apply_operator, calls)

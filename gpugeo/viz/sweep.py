@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpugeo.store.atomic import replacing
+from gpugeo.store.atomic import open_atomic
 
 LOG_AXIS_RATIO = 50
 """The x axis is logarithmic if its values are positive and span more than this ratio."""
@@ -52,5 +52,5 @@ def draw_sweep(points: Sequence[SweepPoint], x_name: str, y_name: str, path: Pat
         panel.set_xscale("log")
     panel.set_xlabel(x_name, parse_math=False)
     panel.set_ylabel(y_name, parse_math=False)
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         figure.savefig(file, format="png", dpi=FIGURE_DPI)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpugeo.errors import GpugeoError, InputError
-from gpugeo.store.stored_run import StoredRun, needing
+from gpugeo.store.stored_run import StoredRun, import_optional
 from gpugeo.viz.field import select_field
 from gpugeo.viz.style import LOGARITHMIC_FIELDS, colour_scale, to_display_units
 
@@ -43,7 +43,7 @@ def render_volume(run: StoredRun, field: str | None, time: float | str | None) -
     snapshot = run.snapshot(time)
     if "y" not in snapshot.geometry:
         raise InputError("this run is 2-D. Leave this out.", "--3d")
-    needing("pyvista")
+    import_optional("pyvista")
     with tempfile.TemporaryDirectory() as scratch:
         name = select_field(snapshot, field)[0]
         target = Path(scratch, "view.png")
@@ -78,7 +78,7 @@ def _cut_away_corner(mesh: Any, radial: bool) -> Any:
 
 def _draw(folder: str, name: str, time: str, target: str) -> None:
     """Draw the field `name` on the cut-away domain, with any surfaces, into the file `target`."""
-    pyvista = needing("pyvista")
+    pyvista = import_optional("pyvista")
     run = StoredRun(folder)
     snapshot = run.snapshot(time)
     mesh = run.mesh(time)

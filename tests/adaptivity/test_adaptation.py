@@ -10,7 +10,7 @@ from support.runs import run_case, run_model, solve_flow
 import gpugeo
 from gpugeo.adaptivity.criteria import Criteria
 from gpugeo.cli.main import main
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import Records
@@ -65,7 +65,7 @@ def test_the_first_state_is_evaluated_afresh_on_the_refined_mesh():
 
 def test_the_curvature_indicator_is_equation_a3(cpu):
     heat = {"initial": "x^2", "walls": {"left": 0}}
-    problem = Problem(checked({"mesh": {"cells": [5, 3]}, "heat": heat}), cpu)
+    problem = Problem(check_model({"mesh": {"cells": [5, 3]}, "heat": heat}), cpu)
     criteria = Criteria(problem, problem.initial_temperature(), None, 0.0, Records())
     assert criteria.error(gpugeo.Criterion(kind="curvature")) == pytest.approx(
         0.2**2 * 2 / np.sqrt(120)

@@ -14,7 +14,7 @@ from support.marks import thorough
 from support.runs import run_case, summary_of
 
 from gpugeo.cli.main import main
-from gpugeo.config.loading import choices
+from gpugeo.config.loading import preset_names
 
 STEPS = ["time.mode=transient", "time.step=1e-4", "time.max_steps=5", "output.every=2"]
 
@@ -48,7 +48,9 @@ def test_a_flow_alone_has_a_picture_and_no_heat(case):
 
 def test_init_gives_a_file_that_runs_like_its_case(capsys):
     assert main(["cases"]) == 0
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == choices("case")
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == preset_names(
+        "case"
+    )
     assert main(["init", "solkz"]) == 0
     assert main(["init", "solkz"]) == 2
     assert run_case("solkz.yaml").diagnostics == run_case("solkz").diagnostics

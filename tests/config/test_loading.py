@@ -109,7 +109,7 @@ def test_plain_overrides_are_read_as_hydra_reads_them(text):
     )
 
 
-@pytest.mark.parametrize("name", loading.choices("device"))
+@pytest.mark.parametrize("name", loading.preset_names("device"))
 def test_a_device_file_sets_only_its_own_key(name):
-    assert loading._presets((f"device={name}",)) == {"device": name}
+    assert loading._compose_presets((f"device={name}",)) == {"device": name}
     assert gpugeo.load("solcx", [f"device={name}"]).device == name

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support.runs import run_model
 
 from gpugeo import InputError
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.config.parsing.units import as_quantity
 
 YEAR = 365.25 * 86400
@@ -42,7 +42,7 @@ def test_quantities(text, value):
 @given(st.text("0123456789 .e-/*^()kmPasdgC²", max_size=24))
 def test_any_text_is_a_length_or_is_refused_by_name(text):
     try:
-        size = checked({"mesh": {"size": [f"1{text}", 1]}}).mesh.size
+        size = check_model({"mesh": {"size": [f"1{text}", 1]}}).mesh.size
     except InputError as error:
         assert error.key.startswith("mesh.size")
     else:
@@ -76,7 +76,7 @@ def creep(**keys):
 )
 def test_a_wrong_dimension_is_refused(model, key, text):
     with pytest.raises(InputError) as caught:
-        checked(model)
+        check_model(model)
     assert caught.value.key == key
     assert text in caught.value.problem
 

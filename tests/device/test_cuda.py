@@ -11,7 +11,7 @@ from support.runs import assert_same_run, run_case, run_model, small_version, su
 
 import gpugeo
 from gpugeo.cli.main import main
-from gpugeo.config.loading import choices
+from gpugeo.config.loading import preset_names
 from gpugeo.device import open_device
 from gpugeo.problem.problem import Problem
 from gpugeo.simulation.driver import Observer
@@ -25,7 +25,9 @@ def on_both(run):
     return on_gpu, on_cpu
 
 
-@pytest.mark.parametrize("case", quick_among(choices("case"), "solkz", "tosi_2", "van_keken_rt"))
+@pytest.mark.parametrize(
+    "case", quick_among(preset_names("case"), "solkz", "tosi_2", "van_keken_rt")
+)
 def test_every_case_matches_the_cpu(any_gpu, case):
     on_gpu, on_cpu = on_both(
         lambda device: run_case(case, *small_version(case), f"device={device}")

@@ -14,7 +14,7 @@ from gpugeo.device.base import Kernel
 from gpugeo.fem.space import Space
 from gpugeo.mesh.lattice import Box
 from gpugeo.solvers.null_space import NullSpace
-from gpugeo.solvers.vectors import dot, scrambled
+from gpugeo.solvers.vectors import dot, pseudo_random_vector
 
 
 def plant(monkeypatch, file, old, new):
@@ -30,7 +30,9 @@ def round_trip(device="cuda"):
     """A gather, sum factorisation both ways, and a scatter."""
     device = open_device(device)
     space = Space(box_mesh(device, [np.linspace(0, 1, 13)] * 2))
-    return device.to_host(space.integrate(space.values(scrambled(device, space.nodes))[None]))
+    return device.to_host(
+        space.integrate(space.values(pseudo_random_vector(device, space.nodes))[None])
+    )
 
 
 def test_sound_code_passes(emulated):
@@ -71,13 +73,13 @@ def test_a_kernel_that_runs_past_its_array(emulated):
     emulated.reset(sanitise=True)
     device = open_device("cuda")
     with pytest.raises(EmulationError, match="outside its arrays"):
-        device.kernels("smoother").narrow(9, device.zeros(9), device.zeros(8))
+        device.kernels("smoother").convert_precision(9, device.zeros(9), device.zeros(8))
 
 
 def test_a_wrong_dtype_or_stride(emulated, monkeypatch):
     monkeypatch.setattr(Kernel, "__call__", lambda self, extent, *a: self.launch(extent, a))
     device = open_device("cuda")
-    narrow = device.kernels("smoother", np.float32).narrow
+    narrow = device.kernels("smoother", np.float32).convert_precision
     with pytest.raises(EmulationError, match="wanted an array of float32"):
         narrow(4, device.zeros(4), device.zeros(4))
     with pytest.raises(EmulationError, match="gaps"):

@@ -19,7 +19,7 @@ from support.paths import ROOT
 from support.runs import small_version
 
 import gpugeo
-from gpugeo.config.loading import choices
+from gpugeo.config.loading import preset_names
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.device.source import signatures
 from gpugeo.simulation import ranks
@@ -136,7 +136,7 @@ def exercised(tmp_path_factory):
     self_checked = set(device.launch_counts())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ranks, "open_device", lambda *_: device)
-        for case in choices("case"):
+        for case in preset_names("case"):
             folder = f"output.dir={tmp_path_factory.mktemp(case)}"
             gpugeo.run(gpugeo.load(case, [*small_version(case), "output=minimal", folder]))
     return device, self_checked

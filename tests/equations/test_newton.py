@@ -9,7 +9,7 @@ from support.runs import run_case, run_model, summary_of
 from support.yield_criteria import CRITERIA, law_of
 
 import gpugeo
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.problem.problem import Problem
 
 ROCKS = {
@@ -62,7 +62,7 @@ def test_the_jacobian_matches_finite_differences(cpu, name):
             "composition": {"averaging": averaging},
             "time": {"mode": "transient", "step": 0.1, "end": 1},
         }
-        problem, random = Problem(checked(model), cpu), np.random.default_rng(1)
+        problem, random = Problem(check_model(model), cpu), np.random.default_rng(1)
         stokes, materials = problem.stokes, problem.initial_materials.state
         operator, null_space = stokes.operator, stokes.solver.null_space
         if stokes.elastic:
@@ -81,7 +81,7 @@ def test_the_jacobian_matches_finite_differences(cpu, name):
         ahead, behind = (residual(stokes, rhs, state + step * change) for step in (1e-7, -1e-7))
         expected = (ahead - behind) / 2e-7
         error, size = (
-            np.abs(stokes.solver.constraints.allowed(operator.velocity(vector))).max()
+            np.abs(stokes.solver.constraints.free_part(operator.velocity(vector))).max()
             for vector in (image - expected, expected)
         )
         assert error < 1e-5 * size

@@ -137,7 +137,7 @@ def test_strain_rate(mesh):
 
 
 def test_kernels_refuse_arrays_of_the_wrong_type_or_strides(cpu):
-    narrow = cpu.kernels("smoother", np.float32).narrow
+    narrow = cpu.kernels("smoother", np.float32).convert_precision
     with pytest.raises(TypeError, match="'result' must be"):
         narrow(4, np.zeros(4), np.zeros(4))
     with pytest.raises(TypeError, match="'vector' must be"):

@@ -7,7 +7,7 @@ from support.meshes import KINDS, STRAIGHT, around_every_cell, random_forest, st
 from support.norms import relative_error
 from support.operators import assemble, product
 
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.fem.assembled import AssembledOperator
 from gpugeo.fem.mesh_transfer import MeshTransfer
 from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
@@ -34,7 +34,7 @@ def test_any_field_is_continuous_and_no_node_is_doubled(cpu, kind, seed, degree)
         ).max()
         < 1e-3
     )
-    assert np.allclose(space.sample(field, *mesh.slot_places(space.holders)), field)
+    assert np.allclose(space.sample(field, *mesh.slot_places(space.representatives)), field)
     assert not KDTree(space.coordinates()).query_pairs(1e-9)
 
 
@@ -66,7 +66,7 @@ def test_a_quadratic_flow_is_solved_exactly(cpu, kind, seed, method):
     }
     solver = {"method": method, "tolerance": 1e-13}
     problem = Problem(
-        checked({"mesh": {"cells": [1] * mesh.dim}, "flow": flow, "solver": solver}), cpu
+        check_model({"mesh": {"cells": [1] * mesh.dim}, "flow": flow, "solver": solver}), cpu
     )
     problem.set_mesh(mesh)
     solution = problem.solve_flow(problem.right_hand_side(None, 0.0)).flow
@@ -86,7 +86,9 @@ def test_matrices_and_coarse_levels_agree_with_the_matrix_free_operator(cpu, kin
     fine = FormOperator(space, form)
     fine.set_coefficients([viscosity])
     vector = random.normal(size=fine.size)
-    matrix = assemble(space, space.constrained(ElementMatrices(space, form)([viscosity])))
+    matrix = assemble(
+        space, space.eliminate_hanging_nodes(ElementMatrices(space, form)([viscosity]))
+    )
     assert relative_error(matrix @ vector, product(fine, vector)) < 1e-12
 
     first, second = levels_below(space, 0)[:2]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import lpmv
 
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.problem.problem import Problem
 
 RADII = [1.22, 2.22]
@@ -14,7 +14,7 @@ RADII = [1.22, 2.22]
 
 def initial(formula, **mesh):
     problem = Problem(
-        checked(
+        check_model(
             {
                 "mesh": mesh,
                 "heat": {"initial": formula, "walls": {}},

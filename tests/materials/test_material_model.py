@@ -7,7 +7,7 @@ import pytest
 from support.runs import run_model
 
 import gpugeo
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.config.sections.materials import Plasticity
 from gpugeo.materials.state import Deformation, MaterialInputs, MaterialState
 from gpugeo.problem.problem import Problem
@@ -227,7 +227,7 @@ def test_laws_are_pointwise_and_say_what_they_read(cpu, criterion):
     }
     model = {"mesh": {"cells": [1, 1, 1]}, "flow": {"gravity": 1}, "heat": {}}
     model |= {"materials": {"rock": rock}, "time": FIRST_FLOW | {"step": 1}}
-    laws = Problem(checked(model), cpu).stokes.materials.materials[0]
+    laws = Problem(check_model(model), cpu).stokes.materials.materials[0]
 
     def given(name):
         return Traced() if name in laws.rheology.reads else None

@@ -5,7 +5,7 @@ import pytest
 from support.runs import grid, run_model
 
 import gpugeo
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.materials.state import Deformation
 from gpugeo.problem.problem import Problem
 
@@ -40,7 +40,7 @@ def frank_kamenetskii(z):
 )
 def test_laws(law, expected):
     mesh = {"cells": [2, 3], "size": [1, 2]}
-    problem = Problem(checked({"mesh": mesh, "flow": {"viscosity": law}, "heat": {}}))
+    problem = Problem(check_model({"mesh": mesh, "flow": {"viscosity": law}, "heat": {}}))
     z = problem.space.points[-1]
     materials = problem.right_hand_side(np.full(problem.space.nodes, T), 0.0).materials
     assert materials.viscosity(Deformation(RATE + 0 * z)) == pytest.approx(expected(z))

@@ -14,7 +14,7 @@ EVERY_KIND = pytest.mark.parametrize("kind", KINDS)
 @EVERY_KIND
 def test_leaves_tile_their_trees_and_are_balanced(cpu, kind, seed):
     mesh = random_forest(cpu, kind, seed)
-    assert mesh.numbering.hangs
+    assert mesh.numbering.has_hanging_nodes
     spans = np.diff(mesh.curve, append=mesh.roots.trees << mesh.dim * {2: 16, 3: 10}[mesh.dim])
     assert mesh.curve[0] == 0
     assert np.array_equal(spans / (spans * 2.0 ** (mesh.dim * mesh.level))[0], mesh.scale**mesh.dim)

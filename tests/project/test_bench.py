@@ -16,7 +16,9 @@ def test_the_campaign_names_absent_peers_and_replaces_only_its_rows(monkeypatch,
     page.write_text(f"Before\n\n{figures.HEADER}{rows}\nAfter\n")
     monkeypatch.setattr(figures, "ROWS", {})
     monkeypatch.setattr("compileall.compile_dir", lambda *_, **__: None)
-    monkeypatch.setitem(campaign.ALONE, "operator", lambda: figures.report("new", [2, 7, 4], 5))
+    monkeypatch.setitem(
+        campaign.PARTS_WITHOUT_PEER, "operator", lambda: figures.report("new", [2, 7, 4], 5)
+    )
     campaign.main(["tosi_2", "lid", "operator", "--fenicsx", "absent", "--page", "page.md"])
     said = capsys.readouterr().out
     assert "Skipping ASPECT" in said

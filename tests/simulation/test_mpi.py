@@ -20,7 +20,7 @@ from support.runs import (
 
 import gpugeo
 from gpugeo.cli.main import main
-from gpugeo.config.loading import choices
+from gpugeo.config.loading import preset_names
 from gpugeo.config.parsing.files import dump_yaml
 
 pytestmark = needs_mpi
@@ -51,7 +51,7 @@ def test_adaptation_surfaces_and_particles_agree_on_two_ranks():
 def test_every_shipped_case_agrees_with_one_rank(ranks):
     """Each on two ranks or on three. Neighbours in the list are much alike."""
     assert_ranks_agree(
-        ranks, [[case, *small_version(case)] for case in choices("case")[ranks % 2 :: 2]]
+        ranks, [[case, *small_version(case)] for case in preset_names("case")[ranks % 2 :: 2]]
     )
 
 

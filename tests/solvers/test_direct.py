@@ -7,7 +7,7 @@ from support.ranks import needs_mumps, run_on
 from support.runs import assert_same_run, run_case, small_version
 
 import gpugeo
-from gpugeo.device.communicator import ALONE
+from gpugeo.device.communicator import PARTS_WITHOUT_PEER
 from gpugeo.solvers import mumps
 
 pytestmark = [needs_mumps, pytest.mark.thorough]
@@ -36,7 +36,7 @@ def test_the_analysis_is_reused_and_workspace_grows(monkeypatch):
     monkeypatch.setattr(mumps, "WORKSPACE_PERCENT", 1)
     # A tiny diagonal forces pivoting, whose fill the analysis cannot foresee.
     matrix, random = laplacian(60), np.random.default_rng(0)
-    solver = mumps.Mumps(ALONE, matrix.shape[0], matrix.row, matrix.col)
+    solver = mumps.Mumps(PARTS_WITHOUT_PEER, matrix.shape[0], matrix.row, matrix.col)
     for diagonal in (4.0, 1e-3):
         matrix.data[matrix.row == matrix.col] = diagonal
         solver.factor(matrix.data)
@@ -48,7 +48,7 @@ def test_the_analysis_is_reused_and_workspace_grows(monkeypatch):
 
 def test_a_singular_matrix_is_told_in_words():
     matrix = laplacian(4)
-    solver = mumps.Mumps(ALONE, matrix.shape[0], matrix.row, matrix.col)
+    solver = mumps.Mumps(PARTS_WITHOUT_PEER, matrix.shape[0], matrix.row, matrix.col)
     with pytest.raises(gpugeo.SolveError, match="singular"):
         solver.factor(0 * matrix.data)
 

@@ -75,7 +75,7 @@ def stirred(mesh, random):
     """A few leaves split, and most of one stretch of the curve merged."""
     merging = (np.arange(mesh.cells) / mesh.cells - random.uniform()) % 1 < 0.3
     splitting = random.uniform(size=mesh.cells) < 3 * 2**mesh.level / mesh.cells
-    return mesh.adapted(mesh.balanced(np.maximum(mesh.level - merging + 2 * splitting, 0)))
+    return mesh.adapted(mesh.balanced_levels(np.maximum(mesh.level - merging + 2 * splitting, 0)))
 
 
 def random_forest(device, kind, seed):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import gpugeo
-from gpugeo.config.checks.model import checked
+from gpugeo.config.checks.model import check_model
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.problem.problem import Problem
 
@@ -24,7 +24,7 @@ def run_model(**sections):
 
 def solve_flow(model):
     """The problem and its first flow, with no folder."""
-    problem = Problem(checked(model), CpuDevice(threads=1))
+    problem = Problem(check_model(model), CpuDevice(threads=1))
     temperature = problem.initial_temperature()
     return problem, problem.solve_flow(problem.right_hand_side(temperature, 0.0)).flow
 

@@ -5,10 +5,10 @@ from support.marks import quick_among, thorough
 from support.runs import run_case
 
 import gpugeo
-from gpugeo.config.loading import choices
+from gpugeo.config.loading import preset_names
 from gpugeo.verification.benchmarks import compare, readings, references
 
-STEADY = [case for case in choices("case") if gpugeo.load(case).time.mode == "steady"]
+STEADY = [case for case in preset_names("case") if gpugeo.load(case).time.mode == "steady"]
 STEADY = [case for case in STEADY if case not in ("brick", "punch", "geoflow")]
 """test_material_benchmarks.py holds the first two to their values; the last takes a minute."""
 
@@ -21,7 +21,7 @@ def misses(case, result):
 
 
 def test_every_case_has_reference_values():
-    assert sorted(references()) == choices("case")
+    assert sorted(references()) == preset_names("case")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from gpugeo.config.checks.common import (
 )
 from gpugeo.config.model import Model
 from gpugeo.config.resolved_materials import reference_dissipation
-from gpugeo.config.sections.materials import listed
+from gpugeo.config.sections.materials import as_tuple
 from gpugeo.errors import InputError
 
 _HEATING_KEYS = ("dissipation", "temperature_offset")
@@ -90,7 +90,7 @@ def _check_thermal_evolution(model: Model) -> None:
             raise InputError("changes with time. Set time.mode=transient.", f"heat.{name}")
     if not heat.core:
         return
-    parts = listed(heat.walls.get("bottom"))
+    parts = as_tuple(heat.walls.get("bottom"))
     if len(parts) != 1 or not isinstance(parts[0].temperature, float) or parts[0].where:
         raise InputError("is the core's first temperature. Give one number.", "heat.walls.bottom")
     if not (heat.core.radius or model.mesh.radii):

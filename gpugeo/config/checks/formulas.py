@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gpugeo.config.carried import carried_names
+from gpugeo.config.advection import particle_property_names
 from gpugeo.config.checks.dimensions import check_dimensions
 from gpugeo.config.checks.plugins import check_hooks
 from gpugeo.config.declare import CARRIED, FRACTIONS, SOLUTION, Declaration
@@ -27,7 +27,7 @@ class _Variables:
             name: variable.quantity.unit_in(model, dim) for name, variable in solution.items()
         }
         self._groups = {
-            CARRIED: carried_names(model),
+            CARRIED: particle_property_names(model),
             FRACTIONS: list(model.materials),
             SOLUTION: list(solution),
         }

@@ -12,11 +12,18 @@ from gpugeo.config.checks.common import (
     refuse_unused_keys,
 )
 from gpugeo.config.declare import POSITION_AND_TIME
-from gpugeo.config.flow_laws import filled_in, flow_laws
+from gpugeo.config.flow_laws import flow_laws, with_published_values
 from gpugeo.config.model import Model
 from gpugeo.config.outputs.registry import is_reserved_column, is_reserved_field
 from gpugeo.config.parsing.formula import CONSTANTS, FUNCTIONS
-from gpugeo.config.sections.materials import Creep, Material, Plasticity, Region, keyed, listed
+from gpugeo.config.sections.materials import (
+    Creep,
+    Material,
+    Plasticity,
+    Region,
+    as_tuple,
+    items_with_keys,
+)
 from gpugeo.config.sections.particles import Composition
 from gpugeo.errors import InputError, suggestion
 
@@ -48,7 +55,7 @@ _STORAGE_NAMES = {
 """The names of internal arrays that are stored beside the particle fields, and so are reserved."""
 
 
-def check_own_names(names: Iterable[str], path: str) -> None:
+def check_user_names(names: Iterable[str], path: str) -> None:
     """Refuse a name that could not serve as a column, an array or a variable."""
     for name in names:
         if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
@@ -60,7 +67,7 @@ def check_own_names(names: Iterable[str], path: str) -> None:
 
 def _check_variable_names(names: Collection[str], path: str, taken: Collection[str]) -> None:
     """Refuse a name for a new variable if formulas, the output or the model have it already."""
-    check_own_names(names, path)
+    check_user_names(names, path)
     for name in names:
         if name in {*_FORMULA_NAMES, *_STORAGE_NAMES, *taken} or is_reserved_field(name):
             raise InputError("formulas already use this name. Choose another.", f"{path}.{name}")
@@ -83,11 +90,11 @@ def check_materials(model: Model, dim: int) -> None:
 
 def _check_material(model: Model, material: Material, path: str, dim: int) -> None:
     """Check the region, density and rheology of one material."""
-    for key, region in keyed(material.region, f"{path}.region"):
+    for key, region in items_with_keys(material.region, f"{path}.region"):
         _check_region(region, key, dim)
     if material.density and model.flow.gravity is None:
         raise InputError(f"{path} has a density. Give this; 0 is allowed.", "flow.gravity")
-    for key, creep in keyed(material.creep, f"{path}.creep"):
+    for key, creep in items_with_keys(material.creep, f"{path}.creep"):
         _check_creep(model, creep, key)
     minimum, maximum = model.viscosity_bounds(material)
     if (minimum or 0) > (maximum or math.inf):
@@ -161,7 +168,7 @@ def _check_creep(model: Model, creep: Creep, path: str) -> None:
         for name in ("exponent", "grain_exponent", "prefactor", "viscosity", "convention"):
             if getattr(creep, name) is not None:
                 raise InputError("the law sets this. Remove it, or use scale.", f"{path}.{name}")
-    creep = filled_in(creep)
+    creep = with_published_values(creep)
     if (creep.prefactor is None) == (creep.viscosity is None):
         raise InputError("give one of law, prefactor and viscosity.", path)
     unused = ("convention", "grain_exponent") if creep.viscosity else ("reference_rate",)
@@ -187,7 +194,7 @@ def _check_plasticity(plasticity: Plasticity, path: str, has_minimum_viscosity: 
     for name in used:
         if getattr(plasticity, name) is None:
             raise InputError(f"'{plasticity.criterion}' needs this. Give it.", f"{path}.{name}")
-    for key, softening in keyed(plasticity.softening, f"{path}.softening"):
+    for key, softening in items_with_keys(plasticity.softening, f"{path}.softening"):
         _check_increasing_pair(softening.strain, f"{key}.strain")
         given = [
             name
@@ -197,7 +204,7 @@ def _check_plasticity(plasticity: Plasticity, path: str, has_minimum_viscosity: 
         if not given or not set(given) <= {*used, "factor"}:
             choices = [name for name in ("cohesion", "friction") if name in used]
             raise InputError(f"give {' or '.join([*choices, 'factor'])}, and no other.", key)
-    cohesions = [part.cohesion for part in (plasticity, *listed(plasticity.softening))]
+    cohesions = [part.cohesion for part in (plasticity, *as_tuple(plasticity.softening))]
     can_vanish = 0 in cohesions or plasticity.criterion == "cam_clay"
     has_lower_bound = (
         has_minimum_viscosity or plasticity.regularisation or plasticity.minimum_strength
@@ -213,7 +220,7 @@ def _check_particles(model: Model, dim: int) -> None:
     if not particles:
         return
     _check_variable_names(particles.fields, "particles.fields", {*model.params, *model.materials})
-    check_own_names(particles.paths, "particles.paths")
+    check_user_names(particles.paths, "particles.paths")
     for name, point in particles.paths.items():
         check_one_per_axis(dim, point, f"particles.paths.{name}")
     if particles.temperature and not model.heat:
@@ -228,7 +235,7 @@ def _check_particles(model: Model, dim: int) -> None:
 
 
 def _check_measures(model: Model, dim: int) -> None:
-    check_own_names(model.measures, "measures")
+    check_user_names(model.measures, "measures")
     measure: Any
     for name, measure in model.measures.items():
         path = f"measures.{name}"

@@ -26,7 +26,7 @@ from gpugeo.config.parsing.units import as_quantity, quantities_in
 from gpugeo.config.sections.controls import Solver
 from gpugeo.config.sections.flow import FlowWall
 from gpugeo.config.sections.heat import HeatWall
-from gpugeo.config.walls import keyed_parts
+from gpugeo.config.walls import wall_conditions_with_keys
 from gpugeo.errors import InputError
 
 _CONTRASTS = ("contrast_temperature", "contrast_depth")
@@ -50,7 +50,7 @@ _MAX_SCANNED_LENGTH = 10_000
 """Only this many characters of a formula are searched for units, which bounds the time taken."""
 
 
-def checked(model: Model | Mapping[str, Any]) -> Model:
+def check_model(model: Model | Mapping[str, Any]) -> Model:
     """Return the model with its short forms written out and its quantities in SI.
 
     Raise an InputError that names the key at fault if the model is not valid. With a mesh file,
@@ -159,7 +159,7 @@ def _wall_parts(
     for name in conditions:
         if name != "all":
             check_wall_exists(name, walls, f"{path}.{name}")
-        yield from keyed_parts(conditions, name, path)
+        yield from wall_conditions_with_keys(conditions, name, path)
 
 
 def _check_flow(model: Model, dim: int, walls: Sequence[str]) -> None:

@@ -7,9 +7,9 @@ from gpugeo.config.checks.common import (
     check_one_per_axis,
     refuse_unused_keys,
 )
-from gpugeo.config.checks.materials import check_own_names
+from gpugeo.config.checks.materials import check_user_names
 from gpugeo.config.model import Model
-from gpugeo.config.sections.materials import listed
+from gpugeo.config.sections.materials import as_tuple
 from gpugeo.config.sections.surfaces import BODIES, Process, Surface
 from gpugeo.errors import InputError, suggestion
 
@@ -46,7 +46,7 @@ _PROCESS_KEYS = {
 def check_surfaces(model: Model, dim: int) -> None:
     """Refuse surfaces, surface processes or surface criteria that the model cannot support."""
     surfaces: Any = model.surfaces
-    check_own_names(surfaces, "surfaces")
+    check_user_names(surfaces, "surfaces")
     mesh = model.mesh
     is_remeshed = model.adapt and model.adapt.method == "remesh"
     if surfaces and (mesh.shape != "box" or mesh.file or mesh.periodic or is_remeshed):
@@ -94,14 +94,14 @@ def _check_sheet(surface: Surface, path: str, dim: int) -> None:
     """Check that the lists of a sheet's shape suit the number of horizontal axes."""
     horizontal_axes = dim - 1
     is_wave = surface.shape in ("sine", "cosine")
-    wavelengths = listed(surface.wavelength)
+    wavelengths = as_tuple(surface.wavelength)
     lengths = {
         "amplitude": min(len(wavelengths), horizontal_axes) if is_wave else 1,
         "radius": 1,
         "centre": horizontal_axes,
     }
     for name, length in lengths.items():
-        if len(listed(getattr(surface, name))) not in (0, length):
+        if len(as_tuple(getattr(surface, name))) not in (0, length):
             raise InputError(f"give {length} value(s).", f"{path}.{name}")
     if len(wavelengths) > horizontal_axes or (is_wave and not wavelengths):
         raise InputError("give one, or in 3-D one or two.", f"{path}.wavelength")
@@ -136,7 +136,7 @@ def _check_free_surface_model(model: Model) -> None:
         )
     if model.solver.element != "q2p1":
         raise InputError("a free surface needs q2p1. Remove this.", "solver.element")
-    parts = listed(model.heat.walls.get("top")) if model.heat else ()
+    parts = as_tuple(model.heat.walls.get("top")) if model.heat else ()
     if model.heat and (len(parts) != 1 or parts[0].temperature is None or parts[0].where):
         raise InputError("is held on the free surface. Give one temperature.", "heat.walls.top")
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gpugeo.config.carried import has_particles
+from gpugeo.config.advection import has_particles
 from gpugeo.config.model import Model
 from gpugeo.config.outputs.protocols import SolvedState
 from gpugeo.config.outputs.quantity import (

@@ -290,15 +290,15 @@ class Material:
     )
 
 
-def listed(entry: Any) -> tuple[Any, ...]:
+def as_tuple(entry: Any) -> tuple[Any, ...]:
     """Return as a tuple the value of a key that takes nothing, one item or a list of items."""
     if entry is None:
         return ()
     return entry if isinstance(entry, tuple) else (entry,)
 
 
-def keyed(entry: Any, path: str) -> list[tuple[str, Any]]:
+def items_with_keys(entry: Any, path: str) -> list[tuple[str, Any]]:
     """Return (key, item) for each item of `listed(entry)`, where `path` is the key of `entry`."""
     if isinstance(entry, tuple):
         return [(f"{path}.{index}", item) for index, item in enumerate(entry)]
-    return [(path, item) for item in listed(entry)]
+    return [(path, item) for item in as_tuple(entry)]

@@ -37,7 +37,9 @@ class CompositionFields:
 
     def initial_fields(self) -> Array:
         fractions: Array = self._initial.fractions
-        return self.limit([self.space.recovered(share[None])[:, 0] for share in fractions[1:]])
+        return self.limit(
+            [self.space.project_to_nodes(share[None])[:, 0] for share in fractions[1:]]
+        )
 
     def fractions(self, fields: Array) -> Array:
         """Return the volume fractions at the quadrature points: (materials, cells, points)."""

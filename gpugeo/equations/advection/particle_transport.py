@@ -154,7 +154,7 @@ class ParticleTransport:
         found = locator.walk(velocity.reversed().destinations(seeded), seeded["cell"])
         material = inflowing_material(found)
         points = found.points
-        on_other_ranks = locator.strays(found)
+        on_other_ranks = locator.lost_points(found)
         if on_other_ranks is not None:
             query, found_there = locator.search(points[on_other_ranks])
             material[on_other_ranks] = query.from_owners(inflowing_material(found_there))

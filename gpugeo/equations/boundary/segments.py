@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpugeo.config.declare import Formula
-from gpugeo.config.walls import keyed_parts
+from gpugeo.config.walls import wall_conditions_with_keys
 from gpugeo.device import Array
 from gpugeo.errors import InputError
 from gpugeo.fem.boundary import BoundaryFaces
@@ -72,8 +72,8 @@ def conditions_on(
     """Return the keys and conditions that bear on a wall, the one that wins last."""
     return [
         (path, default),
-        *keyed_parts(conditions, "all", path),
-        *keyed_parts(conditions, wall, path),
+        *wall_conditions_with_keys(conditions, "all", path),
+        *wall_conditions_with_keys(conditions, wall, path),
     ]
 
 
@@ -119,7 +119,7 @@ def check_all_used(
     """Refuse a condition whose `where` has won it no face."""
     used = {segment.key for segment in segments}
     for name in conditions:
-        for key, condition in keyed_parts(conditions, name, path):
+        for key, condition in wall_conditions_with_keys(conditions, name, path):
             if condition.where is not None and key not in used:
                 raise InputError(
                     "holds at the centre of no face that a later part leaves. Widen it, or add "

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from gpugeo.config.declare import FieldFile
 from gpugeo.config.sections.heat import Heat, HeatWall
-from gpugeo.config.walls import parts_of
+from gpugeo.config.walls import wall_conditions
 from gpugeo.device import Array
 from gpugeo.equations.boundary.segments import BoundarySegment, boundary_segments
 from gpugeo.equations.energy.coefficients import ThermalCoefficients
@@ -66,7 +66,10 @@ class EnergyEquation:
 
     def conducts(self, wall: str) -> bool:
         """Return whether the model lets heat through any part of a wall."""
-        parts = (*parts_of(self.section.walls, "all"), *parts_of(self.section.walls, wall))
+        parts = (
+            *wall_conditions(self.section.walls, "all"),
+            *wall_conditions(self.section.walls, wall),
+        )
         return any(part.temperature is not None or part.flux or part.heat_flux for part in parts)
 
     def initial_temperature(self) -> Array:
@@ -89,7 +92,7 @@ class EnergyEquation:
 
     def surface_temperature(self, points: Sequence[Array], time: float) -> Array:
         """Return the temperature at which a free surface is held, at any `points`."""
-        formula = parts_of(self.section.walls, "top")[0].temperature
+        formula = wall_conditions(self.section.walls, "top")[0].temperature
         return self.sources.evaluate(formula, "heat.walls.top.temperature", points, t=time)
 
     def set_dirichlet_values(

@@ -201,7 +201,7 @@ class StokesEquation:
             self.operator.pressure(guess)[...] *= rhs.state.rock_fraction[:, :1] > 0
         velocity = self.operator.velocity(guess)
         prescribed = rhs.boundary_velocity
-        velocity[...] = self.solver.constraints.allowed(velocity - prescribed) + prescribed
+        velocity[...] = self.solver.constraints.free_part(velocity - prescribed) + prescribed
         return guess
 
     def residual_norm(self, load: Array, flow: Array) -> float:

@@ -68,6 +68,6 @@ def _typical_stress(solver: StokesSolver, rhs: RightHandSide) -> float:
     space = solver.space
     force = solver.operator.velocity(rhs.load).copy()
     solver.operator.add_pressure_force(rhs.hydrostatic_pressure, force, -1.0)
-    force = space.halo.owned_part(solver.constraints.allowed(force))
+    force = space.halo.owned_part(solver.constraints.free_part(force))
     total_force = space.device.total(space.device.xp.abs(force))
     return total_force * space.mesh.roots.height / space.geometry.total_volume

@@ -117,7 +117,7 @@ class FittedProfile:
         return self._evaluate(self.pressure_terms, cells, self.fit.local_height(cells, points))
 
     def pressure_modes(self) -> Array:
-        return self.fit.projection.projected(self.pressure())
+        return self.fit.projection.project(self.pressure())
 
 
 class Overburden:
@@ -190,7 +190,7 @@ class OverburdenProfile:
 
     def pressure_modes(self) -> Array:
         pressure = self.pressure_at(ALL_CELLS, self.overburden.space.points)
-        return self.overburden.projection.projected(pressure)
+        return self.overburden.projection.project(pressure)
 
 
 def surface_gauge(locator: Locator, top: BoundaryFaces | None) -> Array:

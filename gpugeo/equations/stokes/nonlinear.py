@@ -171,7 +171,7 @@ def picard(iteration: NonlinearIteration) -> None:
         previous_residual = iteration.residual
         flow = iteration.picard_step()
         change = (flow - iteration.flow)[: stokes.operator.velocities]
-        history = history.including(stokes.device, flow, stokes.space.halo.owned_part(change))
+        history = history.with_iterate(stokes.device, flow, stokes.space.halo.owned_part(change))
         iteration.move_to(history.mix())
 
 

@@ -11,7 +11,7 @@ from gpugeo.config.model import Model
 from gpugeo.errors import InputError
 from gpugeo.importers.keys import safe_file_name
 from gpugeo.mesh.roots import lattice
-from gpugeo.store.atomic import writing
+from gpugeo.store.atomic import reporting_write_errors
 from gpugeo.store.fields import FieldReader
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.gaia_grid import Grid, write_grid
@@ -193,7 +193,7 @@ def export_gaia(folder: RunFolder, model: Model, codes: str | None, as_text: boo
         selected = _select_codes(codes, getters)
         # The grid is written only once the codes are known to be good.
         if index == 0:
-            with writing(folder.export):
+            with reporting_write_errors(folder.export):
                 folder.export.mkdir(exist_ok=True)
             write_grid(grid_path, grid)
         path = grid_path.with_name(f"PX_OUT_{name}_{snapshot.step}")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpugeo.config.resolved_materials import ResolvedMaterial
-from gpugeo.config.sections.materials import Plasticity, listed
+from gpugeo.config.sections.materials import Plasticity, as_tuple
 from gpugeo.device import Array
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.law import STRAIN_RATE, Law, combined_reads, once_per_inputs
@@ -44,7 +44,7 @@ class CompositeRheology(Law):
         self.law = None
         if material.viscosity:
             self.law = ViscosityLaw(material.viscosity, material.viscosity_key, sources)
-        creep = [creep_law(entry, gas_constant) for entry in listed(section.creep)]
+        creep = [creep_law(entry, gas_constant) for entry in as_tuple(section.creep)]
         self._linear_creep = [law for law in creep if STRAIN_RATE not in law.reads]
         self._nonlinear_creep = [law for law in creep if STRAIN_RATE in law.reads]
         self._plastic = None

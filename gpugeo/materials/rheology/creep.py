@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gpugeo.config.flow_laws import filled_in
+from gpugeo.config.flow_laws import with_published_values
 from gpugeo.config.sections.materials import Creep
 from gpugeo.device import Array
 from gpugeo.materials.law import (
@@ -175,7 +175,7 @@ class LinearCreep(CreepLaw):
 def creep_law(section: Creep, gas_constant: float) -> CreepLaw:
     """Return the law that a `creep` section describes."""
     kind = PeierlsCreep if section.peierls_stress else PowerLawCreep
-    return kind(filled_in(section), gas_constant)
+    return kind(with_published_values(section), gas_constant)
 
 
 def _log_prefactor(section: Creep, n: float) -> float:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from gpugeo.config.sections.materials import Plasticity, listed
+from gpugeo.config.sections.materials import Plasticity, as_tuple
 from gpugeo.device import Array
 from gpugeo.materials.law import (
     FULL_PRESSURE,
@@ -25,7 +25,7 @@ class Plastic(Law):
     def __init__(self, section: Plasticity) -> None:
         self._section = section
         self._surface = YIELD_SURFACES[section.criterion](section)
-        softening = listed(section.softening)
+        softening = as_tuple(section.softening)
         self.reads = self._surface.reads | {STRAIN_RATE} | {part.by for part in softening}
         has_friction = any(part.friction for part in (section, *softening))
         if has_friction or section.cohesion is None:
@@ -38,7 +38,7 @@ class Plastic(Law):
         """Return the cohesion, friction or factor, changed linearly over each range of strain."""
         xp = inputs.xp
         value: Any = intact
-        for part in listed(self._section.softening):
+        for part in as_tuple(self._section.softening):
             final = getattr(part, name)
             if final is not None:
                 start, end = part.strain

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpugeo.config.walls import parts_of
+from gpugeo.config.walls import wall_conditions
 from gpugeo.device import Array
 from gpugeo.store.state_layout import Lives, stored
 from gpugeo.timestepping.components.energy import REDUCTION, EnergyComponent
@@ -26,7 +26,7 @@ class CoreCooling(EnergyComponent):
     record_type = CoreState
 
     def _temperatures(self, step: TimeStep) -> tuple[float, ...]:
-        initial = parts_of(self.energy.section.walls, "bottom")[0].temperature
+        initial = wall_conditions(self.energy.section.walls, "bottom")[0].temperature
         return step.previous.records[CoreState].temperatures or (initial,)
 
     def predict(self, step: TimeStep) -> None:

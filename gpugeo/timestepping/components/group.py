@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 
 from gpugeo.adaptivity.mesh_change import MeshChange
-from gpugeo.config.carried import has_particles, moving_method
+from gpugeo.config.advection import advection_method, has_particles
 from gpugeo.device import Array
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.materials.state import MaterialState
@@ -42,8 +42,8 @@ def components_of(problem: Problem) -> list[StepComponent]:
         FreeSurface: model.free_surface,
         MaterialParticles: has_particles(model),
         PathTracers: particles.paths,
-        FieldComposition: moving_method(model) == "field",
-        FixedComposition: moving_method(model) == "fixed",
+        FieldComposition: advection_method(model) == "field",
+        FixedComposition: advection_method(model) == "fixed",
         TrackedSurfaces: model.surfaces,
     }
     return [kind(problem) for kind, is_needed in needed.items() if is_needed]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpugeo.adaptivity.mesh_change import MeshChange
-from gpugeo.config.carried import moving_method, read_names
+from gpugeo.config.advection import advection_method, used_particle_properties
 from gpugeo.device import Array
 from gpugeo.equations.advection.particle_history import rotate_stress, update_history
 from gpugeo.errors import FieldError
@@ -27,8 +27,8 @@ class MaterialParticles(StepComponent):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._read_names = read_names(problem.model)
-        self._gives_fractions = moving_method(problem.model) == "particles"
+        self._read_names = used_particle_properties(problem.model)
+        self._gives_fractions = advection_method(problem.model) == "particles"
 
     def start(self, temperature: Array | None) -> ParticleState:
         return ParticleState(self.problem.particle_transport.initial_swarm(temperature))

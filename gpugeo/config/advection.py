@@ -5,10 +5,10 @@ from typing import Any
 from gpugeo.config.model import Model
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.parsing.tree import leaves
-from gpugeo.config.sections.materials import listed
+from gpugeo.config.sections.materials import as_tuple
 
 
-def carried_names(model: Model) -> list[str]:
+def particle_property_names(model: Model) -> list[str]:
     """Return the names of the particle properties that formulas can read."""
     if not (model.materials or model.particles):
         return []
@@ -16,7 +16,7 @@ def carried_names(model: Model) -> list[str]:
     return ["strain", "plastic_strain", *user_fields]
 
 
-def read_names(model: Model) -> list[str]:
+def used_particle_properties(model: Model) -> list[str]:
     """Return the particle properties that the materials, the flow or the measures do read.
 
     A param of the same name hides a property.
@@ -26,12 +26,14 @@ def read_names(model: Model) -> list[str]:
         if declaration.variables:
             used |= variables_of(value)
     for material in model.materials.values():
-        for plasticity in listed(material.plasticity):
-            used |= {softening.by for softening in listed(plasticity.softening)}
-    return [name for name in carried_names(model) if name in used and name not in model.params]
+        for plasticity in as_tuple(material.plasticity):
+            used |= {softening.by for softening in as_tuple(plasticity.softening)}
+    return [
+        name for name in particle_property_names(model) if name in used and name not in model.params
+    ]
 
 
-def filling_materials(model: Model) -> list[str]:
+def background_materials(model: Model) -> list[str]:
     """Return the names of the background materials, which start out filling the whole domain.
 
     These have no region, and are not placed by a surface or as sediment. The material under the
@@ -48,25 +50,25 @@ def filling_materials(model: Model) -> list[str]:
     ]
 
 
-def unsurfaced_materials(model: Model) -> set[str]:
+def materials_without_surface(model: Model) -> set[str]:
     """Return the names of the materials that can lie somewhere without a surface to place them.
 
     These have a region, flow in through a wall, are background materials, or are sediment.
     """
     names = {name for name, material in model.materials.items() if material.region is not None}
     names |= {value for path, value, _ in leaves(model.flow.walls) if path.endswith(".material")}
-    return {name for name in (*names, *filling_materials(model), model.sediment) if name}
+    return {name for name in (*names, *background_materials(model), model.sediment) if name}
 
 
-def moving_method(model: Model) -> str:
+def advection_method(model: Model) -> str:
     """Return how the materials' volume fractions are advected: `particles`, `field` or `fixed`."""
-    needs_advection = len(unsurfaced_materials(model)) > 1 and model.time.mode == "transient"
+    needs_advection = len(materials_without_surface(model)) > 1 and model.time.mode == "transient"
     return model.composition.method if needs_advection else "fixed"
 
 
 def has_particles(model: Model) -> bool:
     """Return whether the run has particles, to advect either the materials or a history."""
-    if moving_method(model) == "particles":
+    if advection_method(model) == "particles":
         return True
-    has_history = bool(model.particles or model.elastic or read_names(model))
+    has_history = bool(model.particles or model.elastic or used_particle_properties(model))
     return model.time.mode == "transient" and has_history
