@@ -209,6 +209,6 @@ class Differentiable:
         weight = anomaly_gravity(model) * inputs.density
         self._anomalies.viscosity_factor = inputs.viscosity
         self._anomalies.force_by_axis = {
-            names[axis]: -weight * up for axis, up in stokes.body_force.up.items()
+            names[axis]: -weight * up for axis, up in stokes.body_force.scaled_up.items()
         }
         return inputs

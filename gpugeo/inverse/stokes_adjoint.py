@@ -102,7 +102,8 @@ class StokesAdjoint:
         # The viscosity is proportional to its factor, and the anomaly's force is -g density up.
         gradient.viscosity += dj_dviscosity * self._viscosity / inputs.viscosity
         gravity = anomaly_gravity(self._stokes.model)
-        gradient.density -= gravity * self._stokes.body_force.upward_part(dj_dforce)
+        for axis, up in self._stokes.body_force.scaled_up.items():
+            gradient.density -= gravity * up * dj_dforce[axis]
         for key, value in inputs.parameters.items():
             derivatives = self._differentiate_by_parameter(key, value)
             through_force = self._device.total(dj_dforce * derivatives.force)

@@ -41,7 +41,7 @@ MODELS = {
     "annulus": (
         {
             "mesh": {"shape": "annulus", "radii": [1, 2], "cells": [12, 3]},
-            "flow": {"force": ["x * z * z", 0]},
+            "flow": {"force": ["x * z * z", 0], "gravity_power": -2},
         },
         ["flow.viscosity.value"],
     ),
@@ -126,6 +126,22 @@ def test_the_function_is_the_run_and_checkpoints_change_nothing(jax):
         np.array(second["temperature"]), rel=1e-6, abs=1e-9
     )
     assert checkpointed._scheme.saved_count < whole._scheme.saved_count / 2
+
+
+def test_a_density_anomaly_weighs_what_the_models_density_does():
+    def planet(density):
+        return gpugeo.Differentiable(
+            {
+                "mesh": {"shape": "annulus", "radii": [1, 2], "cells": [12, 3]},
+                "flow": {"gravity": 3, "gravity_power": -2},
+                "materials": {"rock": {"density": density}},
+            }
+            | TIGHT
+        )
+
+    uniform = planet(5)
+    found = uniform(density=uniform.points[..., 0] * uniform.points[..., 1])["velocity"]
+    assert np.array(found) == pytest.approx(np.array(planet("5 + x * z")()["velocity"]), abs=1e-9)
 
 
 def test_vmap_on_any_device(jax, any_gpu):
