@@ -2,12 +2,14 @@
 
 import math
 
+from gpugeo.config.advection import used_particle_properties
 from gpugeo.config.outputs import columns
 from gpugeo.config.outputs.registry import evaluate
 from gpugeo.equations.energy.equation import HeatSolution
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import SolveError
 from gpugeo.postprocess.heat_flux import HeatFlux
+from gpugeo.postprocess.history import current_history
 from gpugeo.postprocess.measures import Measures
 from gpugeo.postprocess.plugins import plugin_diagnostics
 from gpugeo.postprocess.solved_state import SolvedState
@@ -23,6 +25,8 @@ class Diagnostics:
         self._problem = problem
         self._columns = [column for column in columns.COLUMNS if column.applies(model)]
         self._closing = [column for column in columns.CLOSING_COLUMNS if column.applies(model)]
+        has_own_outputs = model.measures or model.plugins
+        self._history_names = used_particle_properties(model) if has_own_outputs else []
         self._measures: Measures | None = None
         self._heat_flux: HeatFlux | None = None
 
@@ -38,6 +42,7 @@ class Diagnostics:
     ) -> dict[str, float]:
         """Return the row by column, or raise if a value is not finite."""
         measures = self._follow_mesh()
+        solution.history = current_history(solution, records, self._history_names)
         state = SolvedState(self._problem, solution, heat, self._heat_flux, records)
         outputs = list(evaluate(self._columns, state))
         closing = list(evaluate(self._closing, state))

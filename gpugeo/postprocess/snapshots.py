@@ -12,13 +12,11 @@ from gpugeo.config.outputs import fields as registered
 from gpugeo.config.outputs.quantity import Location, Quantity
 from gpugeo.config.outputs.registry import evaluate, field_units
 from gpugeo.device import Array
-from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.mesh.directory import ordinals
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.numbering import slot_keys
-from gpugeo.particles.state import ParticleState
-from gpugeo.particles.swarm import Projection
+from gpugeo.postprocess.history import current_history
 from gpugeo.postprocess.plugins import plugin_fields
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
@@ -68,7 +66,13 @@ class _StoredNodes:
 
     @cached_property
     def temperature(self) -> Array:
-        return self._sample(self._state.temperature)
+        problem = self._problem
+        temperature = self._sample(self._state.temperature)
+        if not (problem.mesh.depth and problem.energy and problem.energy.section.bounded):
+            return temperature
+        # A hanging node is interpolated by a parabola, which overshoots at a sharp front.
+        least, largest = problem.device.extremes(self._state.temperature)
+        return self.xp.minimum(self.xp.maximum(temperature, least), largest)
 
 
 @dataclass(frozen=True)
@@ -94,18 +98,6 @@ def _node_and_cell_rows(mesh: Forest) -> tuple[_Rows, _Rows]:
     node_keys = mesh.device.to_host(slot_keys(mesh, mesh.points.firsts))
     cell_keys = mesh.device.to_host(mesh.curve)
     return _Rows(*ordinals(mesh.comm, node_keys)), _Rows(*ordinals(mesh.comm, cell_keys))
-
-
-def _history_fields(solution: SolutionFields, state: State) -> dict[str, Array]:
-    """Return all that particles carry, or with none what the model reads, at the points."""
-    particles = state.records.get(ParticleState)
-    if particles is None:
-        return dict(solution.rhs.state.history)
-    project = Projection(solution.stokes.locator, particles.swarm)
-    return {
-        name: project(particles.swarm[name])
-        for name in particle_property_names(solution.stokes.model)
-    }
 
 
 def _field_values(
@@ -137,7 +129,8 @@ def _field_values(
             in_cells[name] = space.cell_means(values)
         if point_quantity.reserved:
             taken.add(name)
-    own = _history_fields(solution, state)
+    own = current_history(solution, state.records, particle_property_names(model))
+    solution.history = dict(own)
     own |= plugin_fields(solution, taken | own.keys())
     for name, values in own.items():
         at_nodes.pop(name, None)

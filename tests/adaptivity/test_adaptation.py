@@ -220,3 +220,18 @@ def test_a_steady_adaptive_search_resumes_bit_for_bit():
     assert main([*words, "output.dir=parted", "time.max_steps=10"]) == 1
     assert main(["resume", "parted", "time.max_steps=99"]) == 0
     assert results_of("parted") == results_of("alone")
+
+
+def test_a_sharp_front_keeps_its_bounds_at_hanging_nodes():
+    result = run_model(
+        mesh={"cells": [4, 4]},
+        flow={"rayleigh": 1e5},
+        heat={"initial": "abs(x - 0.6 + 0.7 * depth) > 0.1 or depth > 0.45", "walls": {}},
+        adapt={"criteria": ["jump"], "max_level": 2, "max_cells": 70, "every": 2},
+        time={"mode": "transient", "max_steps": 6},
+        output={"every": 1},
+    )
+    run = gpugeo.open(result.folder)
+    for time in run.times:
+        temperature = run.snapshot(time).arrays()["temperature"]
+        assert -3.1e-3 < temperature.min() < temperature.max() < 1 + 3.1e-3

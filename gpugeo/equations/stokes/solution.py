@@ -36,6 +36,8 @@ class SolutionFields:
         self.materials = rhs.materials
         self.temperature = rhs.inputs.temperature
         self.rock_fraction = rhs.state.rock_fraction
+        self.history = rhs.state.history
+        """What particles carry. The solve saw it as it was before the step added to it."""
 
     def in_rock(self, values: Array) -> Array:
         """Return `values` times each cell's volume fraction of rock."""
@@ -163,7 +165,7 @@ class SolutionFields:
     def variables(self, names: Iterable[str]) -> dict[str, Array]:
         """Return the fields that a formula means by `names`, leaving out those that are none."""
         registered = solution_variables(self.stokes.model, self.space.mesh.dim)
-        own = {**self.rhs.state.history, **self.fractions}
+        own = {**self.history, **self.fractions}
         found = {}
         # Every rank must compute them in one order.
         for name in sorted(names):

@@ -1,6 +1,6 @@
 """The composite rheology of one material: its elements in series, its yield stress and bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpugeo.config.resolved_materials import ResolvedMaterial
 from gpugeo.config.sections.materials import Plasticity, as_tuple
@@ -12,6 +12,14 @@ from gpugeo.materials.rheology.elasticity import MaxwellElasticity
 from gpugeo.materials.rheology.plasticity import Plastic
 from gpugeo.materials.rheology.viscosity_laws import ViscosityLaw
 from gpugeo.materials.state import Deformation, MaterialInputs
+
+# Finding the ductile strain rate under a given stress.
+SECANT_STEPS = 5
+"""One is exact for a power law. These suffice for several in series, and for a bound's kink."""
+LEAST_SLOPE = 0.01
+"""Of ln(stress) against ln(rate): that of the largest stress exponent allowed"""
+LARGEST_LOG_STEP = 10.0
+"""Under a Bingham stress there is no such rate, and the search must end at a small one."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,10 @@ class CompositeRheology(Law):
         self.reads = combined_reads([self.law, *creep, self._plastic, self.elasticity])
         if self._bingham_stress:
             self.reads |= {STRAIN_RATE}
+        has_nonlinear_law = self.law and STRAIN_RATE in self.law.reads and not self.law.yields
+        self._is_ductile_nonlinear = bool(
+            self._nonlinear_creep or self._bingham_stress or has_nonlinear_law
+        )
 
     @once_per_inputs
     def _linear_fluidity(self, inputs: MaterialInputs) -> Array:
@@ -125,12 +137,35 @@ class CompositeRheology(Law):
     def plastic_share(
         self, inputs: MaterialInputs, deformation: Deformation, compliance: Array | None
     ) -> Array:
-        """Return the plastic share of the strain rate: 1 - viscosity / unyielded viscosity."""
+        """Return the share of the strain rate that is plastic.
+
+        The rest is the rate at which the rock would deform under the same stress if it did not
+        yield. Where that is linear, the share is 1 - viscosity / unyielded viscosity.
+        """
+        xp = inputs.xp
         viscosities = self(inputs, deformation, compliance)
+        effective = viscosities.effective
         unyielded = viscosities.ductile
         if self.law and self.law.yields:
             unyielded = self(inputs, deformation, compliance, yields=False).ductile
-        return inputs.xp.maximum(1 - viscosities.effective / unyielded, 0.0)
+        if not self._is_ductile_nonlinear:
+            return xp.maximum(1 - effective / unyielded, 0.0)
+
+        # The secant method for x = ln(ductile rate / strain rate), on ln(ductile stress / stress).
+        x = 0.0
+        excess = xp.maximum(xp.log(unyielded / effective), 0.0)
+        slope = 1.0
+        for _ in range(SECANT_STEPS):
+            step = -xp.minimum(excess / slope, LARGEST_LOG_STEP)
+            x = x + step
+            slower = replace(deformation, strain_rate=deformation.strain_rate * xp.exp(x))
+            ductile = self(inputs, slower, compliance, yields=False).ductile
+            new_excess = xp.log(ductile / effective) + x
+            secant = (new_excess - excess) * step / (step**2 + 1e-300)
+            slope = xp.maximum(secant, LEAST_SLOPE)
+            # A rock that does not yield has no excess, and keeps none.
+            excess = new_excess * (step != 0)
+        return xp.maximum(1 - xp.exp(x - excess / slope), 0.0)
 
 
 def _in_series_with(bound: float, compliance: Array | None) -> Array:
