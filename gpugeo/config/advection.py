@@ -36,18 +36,26 @@ def used_particle_properties(model: Model) -> list[str]:
 def background_materials(model: Model) -> list[str]:
     """Return the names of the background materials, which start out filling the whole domain.
 
-    These have no region, and are not placed by a surface or as sediment. The material under the
-    free surface, or else the first one, needs only to have no region.
+    A material under the free surface that has no region is the only one. Otherwise they are those
+    that have no region, and are not placed by a surface, as sediment or by a wall that feeds them
+    in. The first material may also have a surface, and walls may feed in a lone background.
     """
     surfaces: Any = model.surfaces
-    placed = {surface.material for surface in surfaces.values()} | {model.sediment}
+    unplaced = [name for name, material in model.materials.items() if material.region is None]
     under_free_surface = surfaces[model.free_surface].material if model.free_surface else None
+    if under_free_surface in unplaced:
+        return [under_free_surface]
+    placed = {surface.material for surface in surfaces.values()} | {model.sediment}
     base_material = under_free_surface or next(iter(model.materials), None)
-    return [
-        name
-        for name, material in model.materials.items()
-        if material.region is None and (name not in placed or name == base_material)
-    ]
+    candidates = [name for name in unplaced if name not in placed or name == base_material]
+    fed_in = inflowing_materials(model)
+    return [name for name in candidates if name not in fed_in] or candidates
+
+
+def inflowing_materials(model: Model) -> set[str]:
+    """Return the names of the materials that walls feed in."""
+    leaves_of_walls = leaves(model.flow.walls)
+    return {value for path, value, _ in leaves_of_walls if value and path.endswith(".material")}
 
 
 def materials_without_surface(model: Model) -> set[str]:
@@ -56,7 +64,7 @@ def materials_without_surface(model: Model) -> set[str]:
     These have a region, flow in through a wall, are background materials, or are sediment.
     """
     names = {name for name, material in model.materials.items() if material.region is not None}
-    names |= {value for path, value, _ in leaves(model.flow.walls) if path.endswith(".material")}
+    names |= inflowing_materials(model)
     return {name for name in (*names, *background_materials(model), model.sediment) if name}
 
 

@@ -7,10 +7,12 @@ from typing import Any
 
 from gpugeo.config.advection import (
     background_materials,
+    inflowing_materials,
     materials_without_surface,
     used_particle_properties,
 )
 from gpugeo.config.model import Model
+from gpugeo.config.sections.materials import Material, as_tuple
 from gpugeo.device import Array
 from gpugeo.errors import FieldError
 from gpugeo.fem.space import Space
@@ -41,6 +43,11 @@ def cut_by_surfaces(
         load_weights=cover.load_weights,
         surface_delta=cover.surface_delta,
     )
+
+
+def _is_meant_to_be_empty(material: Material) -> bool:
+    regions = as_tuple(material.region)
+    return material.region is not None and all(region.where == 0 for region in regions)
 
 
 class InitialMaterials:
@@ -131,6 +138,22 @@ class InitialMaterials:
         samples = seed_particles(self.locator, cells, SAMPLES_A_CELL, 0, regular=True)
         samples["material"] = self.materials_at(samples["position"])
         return Projection(self.locator, samples).fractions(len(names))
+
+    def absent_materials(self) -> list[str]:
+        """Return the names of those that lie nowhere, and that nothing will bring in later."""
+        model = self.model
+        surfaces: Any = model.surfaces
+        expected_later = {model.sediment, *inflowing_materials(model)}
+        expected_later |= {s.material for s in surfaces.values() if s.activation_time > 0}
+        state = self.state
+        fractions: Array = state.fractions
+        return [
+            name
+            for index, (name, material) in enumerate(model.materials.items())
+            if name not in expected_later
+            and not _is_meant_to_be_empty(material)
+            and not self.device.largest(state.in_rock(fractions[index]))
+        ]
 
     @cached_property
     def state(self) -> MaterialState:

@@ -17,13 +17,16 @@ UNCOVERED = -1
 
 
 def _in_polygon(corners: Sequence[Sequence[float]], x: Array, z: Array) -> Array:
-    """Return whether a ray to the right of each point crosses an odd number of the sides."""
+    """Return whether each point is on a side, or a ray to its right crosses an odd number."""
     inside = x != x
+    on_a_side = x != x
     for (x0, z0), (x1, z1) in pairwise([*corners, corners[0]]):
         if z0 != z1:
             spans_height = (z < z0) != (z < z1)
             inside ^= spans_height & (x < x0 + (z - z0) * ((x1 - x0) / (z1 - z0)))
-    return inside
+        is_in_line = (x - x0) * (z1 - z0) == (z - z0) * (x1 - x0)
+        on_a_side |= is_in_line & ((x - x0) * (x - x1) + (z - z0) * (z - z1) <= 0)
+    return inside | on_a_side
 
 
 def in_region(region: Region, key: str, points: Points, sources: FieldSources) -> Array:

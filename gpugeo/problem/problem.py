@@ -183,8 +183,12 @@ class Problem:
         return SolutionFields(self.stokes, rhs, state.flow)
 
     def steady_heat(self, solution: SolutionFields, temperature: Array) -> HeatSolution | None:
-        """Return the heat flow where dT/dt is zero or not known; None in a model with no heat."""
+        """Return the heat flow where dT/dt is zero; None in a model with no heat."""
         return self.energy.steady_solution(solution, temperature) if self.energy else None
+
+    def initial_heat(self, solution: SolutionFields, temperature: Array) -> HeatSolution | None:
+        """Return the heat flow at the start of a transient run; None in a model with no heat."""
+        return self.energy.initial_solution(solution, temperature) if self.energy else None
 
     def diffusivity(self, state: State) -> float:
         """Return a typical thermal diffusivity of a state, which must have heat."""
@@ -205,6 +209,15 @@ class Problem:
         is_kept = interfaces.is_in_rock(nodes, interfaces.initial) | ~energy.is_free
         in_void = energy.surface_temperature(list(nodes.T), 0.0)
         return self.device.xp.where(is_kept, temperature, in_void)
+
+    def warn_of_absent_materials(self) -> None:
+        """Warn of each material that has no room on the present mesh."""
+        for name in self.initial_materials.absent_materials():
+            self.warn(
+                f"materials.{name} lies nowhere: other materials cover it, or its region is "
+                "outside the rock or too thin for the mesh. Give later materials a region, or "
+                "correct its own. If that is meant, give it region: []."
+            )
 
     def check_fields(self) -> None:
         """Read every file and evaluate the formulas, to refuse a bad one before any solve."""

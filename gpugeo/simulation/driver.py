@@ -198,7 +198,7 @@ class Run:
                 self._check_iterations(state)
             self.problem.device.rejoin()
             with self.signals.interruptible():
-                state = self._advance(state) if state else self.scheme.start()
+                state = self._advance(state) if state else self._start()
             is_last = self.scheme.finished(state)
             with self.problem.timers.timed("output"):
                 self.recorder.record(state, is_last)
@@ -206,6 +206,12 @@ class Run:
                 self.recorder.checkpoint(self._seconds())
                 self._write_summary("interrupted", running=True)
             self.observer.stepped(state, self.scheme.progress(state))
+        return state
+
+    def _start(self) -> State:
+        state = self.scheme.start()
+        # Only now has the mesh been refined, so that it may find a thin region.
+        self.problem.warn_of_absent_materials()
         return state
 
     def _advance(self, state: State) -> State:

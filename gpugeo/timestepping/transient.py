@@ -48,7 +48,7 @@ class Transient:
         rhs = problem.right_hand_side(temperature, 0.0, records[MaterialState])
         solution = problem.solve_flow(self.components.initial_rhs(rhs), guess)
         diagnostics = self.diagnostics(
-            solution, problem.steady_heat(solution, temperature), records
+            solution, problem.initial_heat(solution, temperature), records
         )
         return State(0, 0.0, temperature, solution.flow, diagnostics, records)
 

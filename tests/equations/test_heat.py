@@ -67,3 +67,23 @@ def test_heat_flow_in_a_large_si_box_stays_finite():
         time={"mode": "transient", "max_steps": 0},
     )
     assert np.isfinite(result.diagnostics["nu_top"])
+
+
+@pytest.mark.parametrize(
+    ("heat", "top", "bottom"),
+    [
+        ({"initial": "1 - z + 0.5 * sin(pi * z)"}, 1 + np.pi / 2, 1 - np.pi / 2),
+        ({"initial": "1 - z", "heating": "30 * sin(pi * z)"}, 1, 1),
+        (
+            {"initial": "1 - z", "heating": 30, "walls": {"bottom": "1 + 30 * t", "top": "30 * t"}},
+            1,
+            1,
+        ),
+    ],
+)
+def test_the_first_nusselt_numbers_count_the_heat_that_is_stored(heat, top, bottom):
+    result = run_model(
+        mesh={"cells": [2, 8]}, heat=heat, time={"mode": "transient", "max_steps": 0}
+    )
+    found = result.diagnostics["nu_top"], result.diagnostics["nu_bottom"]
+    assert found == pytest.approx((top, bottom), abs=1e-3)

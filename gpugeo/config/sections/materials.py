@@ -212,7 +212,9 @@ class Material:
     """A material. With neither `viscosity` nor `creep` it has `flow.viscosity`."""
 
     region: Sequence[Region | Formula] | Region | Formula | None = key(
-        None, "Where the material lies at the start: one region or several; everywhere if left out."
+        None,
+        "Where the material lies at the start: one region or several, or `[]` for nowhere. If this "
+        "is left out it lies everywhere, unless a surface places it or a wall feeds it in.",
     )
     density: Formula = key(
         0.0,

@@ -4,6 +4,8 @@ Each material but the first has one, as a column of an array (nodes, materials -
 material fills the rest. In a compressible mantle both sides are weighted by the reference density.
 """
 
+from dataclasses import dataclass
+
 from gpugeo.device import Array
 from gpugeo.equations.boundary.inflow import InflowOutflow
 from gpugeo.equations.energy.coefficients import ThermalCoefficients
@@ -16,6 +18,19 @@ from gpugeo.solvers.transport import TransportSolver
 
 REDUCTION = 1e-7
 """Of the residual that leaving a field unchanged would have"""
+LEAST_INFLOW = 1e-6
+"""Relative to the largest flow through a node of the walls: a smaller inflow is only rounding."""
+
+
+@dataclass(frozen=True)
+class _WallFlows:
+    """The volume that crosses the walls at each node in unit time, over the domain's volume."""
+
+    entering: Array
+    """(fields, nodes): the inflow of each field's material"""
+    inflow: Array
+    outflow: Array
+    """These two are (nodes,)."""
 
 
 class CompositionFields:
@@ -48,21 +63,28 @@ class CompositionFields:
         fractions = xp.stack([xp.maximum(1 - sum(others), 0.0), *others])
         return fractions / fractions.sum(axis=0)
 
-    def _inflowing_material(self, boundary: InflowOutflow) -> Array:
-        """Return the index of the material that enters at each node, or -1: (nodes,)."""
-        material = self.device.xp.full(self.space.nodes, -1.0)
-        for inflow in boundary.inflow_nodes():
-            entering = self._initial.materials_at(inflow.points, inflow.material)
-            self.space.halo.assign(material, inflow.nodes, entering * 1.0)
-        return material
+    def _wall_flows(self, boundary: InflowOutflow, count: int) -> _WallFlows:
+        """Return the flow of `count` fields through the walls."""
+        xp = self.device.xp
+        entering = self.device.zeros((count, self.space.nodes))
+        inflow = self.device.zeros(self.space.nodes)
+        outflow = self.device.zeros(self.space.nodes)
+        for crossing in boundary.crossings():
+            integrate = crossing.segment.integrate
+            inward = xp.maximum(crossing.inward_speed, 0.0)
+            material = self._initial.materials_at(crossing.entry_points, crossing.material)
+            inflow += integrate(inward)
+            outflow += integrate(inward - crossing.inward_speed)
+            for index in range(count):
+                entering[index] += integrate(inward * (material == index + 1).reshape(inward.shape))
+        volume = self.space.geometry.total_volume
+        return _WallFlows(entering / volume, inflow / volume, outflow / volume)
 
-    def _spurious_divergence(self, velocity: Array, at_points: Array) -> Array:
-        """Return what the discrete flow leaves of div(rb u) / rb: (cells, points)."""
-        gradient = self.space.gradients(velocity)
-        divergence = sum(gradient[axis, axis] for axis in range(self.space.mesh.dim))
-        if self._reference.compressible:
-            return divergence + (at_points * self._reference.log_density_gradient).sum(axis=0)
-        return divergence
+    def _divergence(self, velocity: Array) -> Array | float:
+        """Return div u as the mass equation has it, for u (dim, cells, points)."""
+        if not self._reference.compressible:
+            return 0.0
+        return -(velocity * self._reference.log_density_gradient).sum(axis=0)
 
     def advance(
         self,
@@ -79,22 +101,33 @@ class CompositionFields:
         """
         space = self.space
         xp = self.device.xp
-        inflowing = self._inflowing_material(boundary)
-        is_free = inflowing < 0
+        walls = self._wall_flows(boundary, fields.shape[1])
+        is_free = walls.inflow <= LEAST_INFLOW * self.device.largest(walls.inflow + walls.outflow)
         if self.device.total((is_free != self._solver.free) * 1.0):
             self._solver = TransportSolver(space, is_free)
         density = self._reference.density
         coefficients = ThermalCoefficients(density, density * diffusivity, diffusivity, diffusivity)
         form = SupgForm.of(space, space.values(velocity), coefficients)
         self._solver.set_coefficients(form.kernel_coefficients(mass_coefficient))
-        divergence = self._spurious_divergence(velocity, form.velocity)
+        divergence = self._divergence(form.velocity)
         columns = []
         for index in range(fields.shape[1]):
-            field = xp.where(is_free, fields[:, index], (inflowing == index + 1) * 1.0)
-            load = form.integrate_rate(space.values(history[:, index].copy()))
+            known = history[:, index].copy()
+            # An inflow node is a stirred tank, which takes on what enters as it is flushed. Set
+            # to that value at once, it would add its own volume of the material out of nothing.
+            tank = space.node_fractions
+            flushed = (tank * known + walls.entering[index]) / (
+                tank * mass_coefficient + xp.maximum(walls.inflow, 0.0)
+            )
+            field = xp.where(is_free, fields[:, index], xp.minimum(xp.maximum(flushed, 0.0), 1.0))
+            known_at_points = space.values(known)
+            load = form.integrate_rate(known_at_points)
             if not self._solver.solve(load, field, REDUCTION).converged:
                 raise SolveError("The composition's solve did not converge. Lower time.courant.")
-            # The flow conserves mass only cell by cell; what the rest creates is taken back.
-            mean = space.mean(space.values(field) * (1 - divergence / mass_coefficient))
-            columns.append(self._limiter(field, 0.0, 1.0, is_free, mean))
+            # The discrete flow conserves mass only cell by cell. So the mean is taken from the
+            # budget, d/dt integral C = integral C div u + what enters - what leaves.
+            net_inflow = space.halo.owned_part(walls.entering[index] - walls.outflow * field)
+            gain = space.mean(known_at_points + space.values(field) * divergence)
+            mean = (gain + self.device.total(net_inflow)) / mass_coefficient
+            columns.append(self._limiter(field, 0.0, 1.0, self._all_nodes, mean))
         return xp.stack(columns, axis=1)

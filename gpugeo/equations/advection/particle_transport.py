@@ -8,7 +8,7 @@ import numpy as np
 
 from gpugeo.config.sections.particles import Particles
 from gpugeo.device import Array
-from gpugeo.equations.boundary.inflow import NO_INFLOW, InflowOutflow
+from gpugeo.equations.boundary.inflow import JUST_INSIDE, NO_INFLOW, InflowOutflow
 from gpugeo.materials.initial import InitialMaterials
 from gpugeo.materials.reference_state import ReferenceState
 from gpugeo.particles.advection import StepVelocity, relocate
@@ -162,7 +162,10 @@ class ParticleTransport:
         new = xp.flatnonzero(material != NO_INFLOW)
         rest = xp.flatnonzero(material == NO_INFLOW)
         arrived = select_rows(seeded, new)
-        entered = self._initial.with_properties(arrived | {"position": points[new]}, material[new])
+        # Its cell's centre lies about half a width inside, also beside a corner.
+        inward = locator.centres()[arrived["cell"]] - points[new]
+        entry_points = points[new] + 2 * JUST_INSIDE * inward
+        entered = self._initial.with_properties(arrived | {"position": entry_points}, material[new])
         for name, values in ambient.items():
             entered[name] = locator.sample(values, points[new], arrived["cell"])
         entered["position"] = arrived["position"]

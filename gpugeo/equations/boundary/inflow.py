@@ -16,18 +16,22 @@ ROUNDING = 1e-9
 """Relative to the greatest speed: a flow through a wall that is only rounding"""
 GRAZING = 0.02
 """Relative to the speed there: a flow through a curved wall that is only the error of its normal"""
+JUST_INSIDE = 1e-6
+"""In cell widths: how far inside its wall a place of entry is taken to be. A region that ends on
+the wall then holds it, whatever the rounding and whether or not it includes its own edge."""
 
 
 @dataclass(frozen=True)
-class InflowNodes:
-    """The nodes of one segment's inflow faces."""
+class Crossing:
+    """The flow through one segment, at its faces' quadrature points. Each is (faces, k)."""
 
-    nodes: Array
-    """(n,)"""
-    points: Array
-    """(n, dim)"""
+    segment: BoundarySegment
+    inward_speed: Array
+    """The normal velocity, which is negative where the fluid leaves"""
+    entry_points: Array
+    """(faces * k, dim): the points, moved just inside the wall"""
     material: Array
-    """(n,): the index of what enters, or BY_REGION"""
+    """(faces * k,): the index of what enters, or BY_REGION"""
 
 
 class InflowOutflow:
@@ -45,6 +49,8 @@ class InflowOutflow:
         xp = device.xp
         mesh = space.mesh
         self.segments = permeable
+        self._materials = materials
+        self._velocity = velocity
         self.inflow = xp.full((mesh.cells, 2 * mesh.dim), NO_INFLOW, dtype=np.int32)
         """(cells, faces of a cell): the index of the material that enters, or a constant above"""
         self.is_outflow = device.zeros(self.inflow.shape, bool)
@@ -55,18 +61,25 @@ class InflowOutflow:
             outward = (at_wall * wall.node_normals[segment.faces]).sum(axis=2)
             threshold = rounding + (wall.axis is None) * GRAZING * xp.abs(at_wall).max(axis=2)
             faces = (wall.cells[segment.faces], wall.faces[segment.faces])
-            name = segment.condition.material
-            material = BY_REGION if name is None else materials.index(name)
+            material = self._material_of(segment)
             self.inflow[faces] = xp.where((outward < -threshold).any(axis=1), material, NO_INFLOW)
             self.is_outflow[faces] = (outward > threshold).any(axis=1)
 
-    def inflow_nodes(self) -> Iterator[InflowNodes]:
-        """Yield the nodes at which material enters, segment by segment."""
+    def crossings(self) -> Iterator[Crossing]:
+        """Yield the flow through each permeable segment."""
         for segment in self.segments:
             wall = segment.wall
-            material = self.inflow[wall.cells[segment.faces], wall.faces[segment.faces]]
-            entered = wall.device.xp.flatnonzero(material != NO_INFLOW)
-            nodes = wall.nodes[segment.faces[entered]]
-            points = wall.node_points[segment.faces[entered]]
-            by_node = material[entered][:, None] + 0 * nodes
-            yield InflowNodes(nodes.ravel(), points.reshape(-1, wall.dim), by_node.ravel())
+            xp = wall.device.xp
+            faces = segment.faces
+            normals = [normal[faces] for normal in wall.normals]
+            velocity = [wall.values(component.copy())[faces] for component in self._velocity.T]
+            inward_speed = -sum(u * normal for u, normal in zip(velocity, normals, strict=True))
+            depth = JUST_INSIDE * wall.space.geometry.widths[wall.cells[faces]].min(axis=1)[:, None]
+            inside = [x[faces] - depth * n for x, n in zip(wall.points, normals, strict=True)]
+            points = xp.stack([x.ravel() for x in inside], axis=1)
+            material = xp.full(len(points), self._material_of(segment), dtype=np.int32)
+            yield Crossing(segment, inward_speed, points, material)
+
+    def _material_of(self, segment: BoundarySegment) -> int:
+        name = segment.condition.material
+        return BY_REGION if name is None else self._materials.index(name)

@@ -27,6 +27,10 @@ from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.transport import TransportSolver
 
 INSULATING = HeatWall(flux=0.0)
+INSTANT = 1e-6
+"""Relative to the time in which heat crosses a cell: a step that gives dT/dt to rounding"""
+INITIAL_RATE_REDUCTION = 1e-8
+"""Of the residual, in the solve for dT/dt at the start"""
 
 
 @dataclass(frozen=True)
@@ -213,9 +217,33 @@ class EnergyEquation:
         return residual
 
     def steady_solution(self, solution: SolutionFields, temperature: Array) -> HeatSolution:
-        """Return `temperature` with its boundary heat, where dT/dt is zero or is not known."""
+        """Return `temperature` with its boundary heat, where dT/dt is zero."""
         coefficients = self.coefficients_in(solution)
         form = self.weak_form(solution.nodal_velocity, coefficients)
         self.set_operator(form, 0.0)
         heat = self.boundary_heat(self.load(form, None, solution.time), temperature)
         return HeatSolution(temperature, heat, coefficients)
+
+    def initial_solution(self, solution: SolutionFields, temperature: Array) -> HeatSolution:
+        """Return the first `temperature` of a transient run, with its boundary heat.
+
+        That heat includes what the cells along a wall store, so it needs dT/dt. An implicit Euler
+        step that is far shorter than any time scale of the mesh gives it.
+        """
+        coefficients = self.coefficients_in(solution)
+        form = self.weak_form(solution.nodal_velocity, coefficients)
+        self.set_operator(form, 0.0)
+        imbalance = -self.boundary_heat(self.load(form, None, solution.time), temperature)
+
+        geometry = self.space.geometry
+        diffusion = coefficients.diffusivity / geometry.widths.min(axis=1)[:, None] ** 2
+        dt = INSTANT / self.device.largest(diffusion + geometry.crossing_rate(form.velocity))
+        # The walls' rate is taken just after the start, at which they may be switched on.
+        change = self.device.zeros(self.space.nodes)
+        earlier = self.device.zeros(self.space.nodes)
+        self.set_dirichlet_values(change, 2 * dt)
+        self.set_dirichlet_values(earlier, dt)
+        change -= earlier
+        self.set_operator(form, 1 / dt)
+        self.solve(imbalance, change, INITIAL_RATE_REDUCTION)
+        return HeatSolution(temperature, self.boundary_heat(imbalance, change), coefficients)
