@@ -77,8 +77,8 @@ def rates(device: Device, cells: int) -> dict[str, float]:
     update = device.kernels("smoother", np.float32).next_step
     arrays = fine.inverse, fine.residual, 0.5, 0.5, fine.step, fine.solution
     jobs: dict[str, Callable[[], None]] = {
-        "viscous Q2, float32": fine.settle,
-        "viscous Q1, float32": linear.settle,
+        "viscous Q2, float32": fine.update_residual,
+        "viscous Q1, float32": linear.update_residual,
         "Chebyshev update, float32": lambda: update(fine.operator.size, *arrays),
         "restriction, float32": lambda: transfer.restrict(fine.residual, linear.residual),
     }

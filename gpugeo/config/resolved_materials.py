@@ -58,6 +58,8 @@ def _resolve(model: Model, key: str, section: Material) -> ResolvedMaterial:
     if law is None and not as_tuple(section.creep):
         law = shared
         law_key = "flow.viscosity"
+    # Creep has no keys of its own for the limits on contrast. The limit within a cell serves the
+    # solver, and so holds for a material's own law too.
     limits = law or shared
     minimum, maximum = model.viscosity_bounds(section)
     expands = section.expansivity and section.density and model.flow.gravity
@@ -69,7 +71,7 @@ def _resolve(model: Model, key: str, section: Material) -> ResolvedMaterial:
         viscosity_key=law_key,
         minimum_viscosity=minimum,
         maximum_viscosity=maximum,
-        max_contrast=limits.max_contrast or shared.max_contrast,
+        max_contrast=limits.max_contrast,
         max_cell_contrast=limits.max_cell_contrast or shared.max_cell_contrast,
     )
 

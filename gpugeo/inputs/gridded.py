@@ -19,6 +19,8 @@ from gpugeo.inputs.source import FieldSource, Points
 
 GRID_MARGIN = 0.51
 """In spacings: how far a grid may stop short of a point, as values at the centres of cells do."""
+LARGEST_MARGIN = 0.13
+"""The most that this may be of the grid's extent, which allows for five cells or more"""
 
 
 class GridInterpolator:
@@ -77,7 +79,7 @@ class ProfileSource(FieldSource):
         """Read a table of two columns, which must span the domain."""
         assert scope.roots is not None and entry.profile is not None
         span = scope.coordinates([]).height if entry.by == "depth" else scope.roots.height
-        levels, values = read_profile(Path(entry.profile), (entry.by, entry.field), span)
+        levels, values = read_profile(Path(entry.profile), (entry.by, "value"), span)
         return cls(scope, key, entry.by, levels, entry.scale * values)
 
     def unchecked(self, points: Points, **variables: Any) -> Array:
@@ -92,13 +94,15 @@ class GridSource(FieldSource):
     """A table with a row for each point of a rectilinear grid: its coordinates, then the value.
 
     The rows may come in any order. A grid with fewer coordinates than the points that it is asked
-    about is a map, and has the same value at every height.
+    about is a map, and has the same value at every height. Beyond the grid the value is NaN.
     """
 
-    def __init__(self, device: Device, key: str, entry: FieldFile) -> None:
+    def __init__(self, scope: Scope, key: str, entry: FieldFile) -> None:
+        device = scope.device
         super().__init__(device, key)
         assert entry.grid is not None
         self._path = entry.grid
+        self._takes_maps = not (scope.roots and scope.roots.radial)
         table = read_table(Path(entry.grid))
         self._lines = [np.unique(column) for column in table.T[:-1]]
         shape = [len(line) for line in self._lines]
@@ -116,22 +120,27 @@ class GridSource(FieldSource):
 
     def unchecked(self, points: Points, **variables: Any) -> Array:
         axes = len(self._lines)
-        if axes not in (len(points), len(points) - 1):
+        if axes != len(points) and not (axes == len(points) - 1 and self._takes_maps):
             raise FieldError(
                 f"{self._path} has {axes} coordinate(s) a row. Give {len(points)}.", self.key
             )
-        self._require_coverage(points)
-        return self._interpolate(points[:axes])
+        values = self._interpolate(points[:axes])
+        return self.device.xp.where(self._covers(points), values, math.nan)
 
-    def _require_coverage(self, points: Points) -> None:
+    def _covers(self, points: Points) -> Array:
         is_covered: Array = True
         for line, x in zip(self._lines, points, strict=False):
-            lowest = float(line[0] - GRID_MARGIN * (line[1] - line[0]))
-            highest = float(line[-1] + GRID_MARGIN * (line[-1] - line[-2]))
+            largest = LARGEST_MARGIN * (line[-1] - line[0])
+            lowest = float(line[0] - min(GRID_MARGIN * (line[1] - line[0]), largest))
+            highest = float(line[-1] + min(GRID_MARGIN * (line[-1] - line[-2]), largest))
             is_covered = (x >= lowest) & (x <= highest) & is_covered
-        outside = first_failure(self.device, is_covered, points)
+        return is_covered
+
+    def require(self, good: Array, values: Array, points: Points, wanted: str) -> None:
+        outside = first_failure(self.device, good | self._covers(points), points)
         if outside:
             raise FieldError(
                 f"{self._path} does not reach {outside}. Cover the domain, in the model's units.",
                 self.key,
             )
+        super().require(good, values, points, wanted)

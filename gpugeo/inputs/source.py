@@ -29,12 +29,19 @@ class FieldSource(ABC):
 
     @abstractmethod
     def unchecked(self, points: Points, **variables: Any) -> Array:
-        """Return a new array of the values at `points`, which need not be finite."""
+        """Return a new array of the values at `points`, which need not be finite.
+
+        It takes no sum over ranks, since a law may ask on some ranks and not on others.
+        """
+
+    def require(self, good: Array, values: Array, points: Points, wanted: str) -> None:
+        """Raise a FieldError unless `values` are `good`, that is `wanted`, on all ranks."""
+        require(self.device, good, values, points, self.key, wanted)
 
     def __call__(self, points: Points, **variables: Any) -> Array:
         """Return a new array of the values at `points`, or raise if one is not finite."""
         values = self.unchecked(points, **variables)
-        require(self.device, self.device.xp.isfinite(values), values, points, self.key, "finite")
+        self.require(self.device.xp.isfinite(values), values, points, "finite")
         return values
 
     def pointwise(self, points: Points, **variables: Any) -> Array | float:

@@ -45,7 +45,7 @@ class FieldSources:
         if entry.profile:
             return ProfileSource.read(self.scope, key, entry)
         if entry.grid:
-            return GridSource(self.device, key, entry)
+            return GridSource(self.scope, key, entry)
         assert self.scope.roots is not None and entry.run is not None
         kind = GaiaSource if os.path.isfile(entry.run) else RunSource
         return kind(self.scope.roots, key, entry)

@@ -14,11 +14,12 @@ TEMPERATURE_NUDGE = 1e-6
 
 
 class Density(Law):
-    """rho = density rb (1 - expansivity (T - reference_temperature - adiabatic rise)).
+    """rho = density compression (1 - expansivity (T - adiabat)).
 
-    `density` is a field source, which may itself read T and the lithostatic pressure. rb and the
-    rise are those of the reference state. A density that reads the pressure is compressed
-    already, and is not multiplied by rb.
+    `density` is a field source, which may itself read T and the lithostatic pressure. The
+    compression is the reference density over the surface's, or 1 for a density that reads the
+    pressure, and so is compressed already. The adiabat starts from `reference_temperature` at the
+    surface, and in an incompressible mantle stays there.
     """
 
     def __init__(
@@ -26,8 +27,7 @@ class Density(Law):
     ) -> None:
         self.source = sources.of(material.section.density, f"{material.key}.density")
         self._expansivity = material.section.expansivity
-        self._reference_temperature = material.section.reference_temperature
-        self._adiabatic_rise = reference.adiabatic_rise
+        self._adiabat = reference.adiabat(material.section.reference_temperature)
         self._reads_pressure = "pressure" in self.source.reads
         self.compression = 1.0 if self._reads_pressure else reference.density
         self.reads = self.source.reads - {"pressure"}
@@ -46,8 +46,7 @@ class Density(Law):
     def _expansion(self, inputs: MaterialInputs) -> Array | float:
         if not self._expansivity:
             return 1.0
-        excess = inputs.temperature - (self._reference_temperature + self._adiabatic_rise)
-        return 1 - self._expansivity * excess
+        return 1 - self._expansivity * (inputs.temperature - self._adiabat)
 
     def __call__(self, inputs: MaterialInputs) -> Array | float:
         factor = self.compression * self._expansion(inputs)
@@ -55,9 +54,7 @@ class Density(Law):
 
     def at_reference_temperature(self, inputs: MaterialInputs) -> Array | float:
         """Return the density that stores heat, which by Boussinesq's rule does not expand."""
-        temperature: Any = self._reference_temperature
-        if TEMPERATURE in self.source.reads:
-            temperature = inputs.as_array(temperature + self._adiabatic_rise)
+        temperature = inputs.as_array(self._adiabat) if TEMPERATURE in self.source.reads else None
         return self._as_given(inputs, temperature) * self.compression
 
     def thermal_expansion(self, inputs: MaterialInputs) -> Array | float:
@@ -72,7 +69,7 @@ class Density(Law):
 
 
 class RayleighBuoyancy(Law):
-    """The upward force Ra rb (T - reference T), on a material with no expansivity of its own."""
+    """The force Ra (reference density) (T - reference T), on a material with no expansivity."""
 
     def __init__(self, rayleigh: float, reference: ReferenceState) -> None:
         self._rayleigh = rayleigh

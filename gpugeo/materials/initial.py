@@ -24,7 +24,7 @@ from gpugeo.materials.state import MaterialState
 from gpugeo.materials.tensors import index_pairs
 from gpugeo.particles.locator import Locator
 from gpugeo.particles.seeding import seed_particles
-from gpugeo.particles.swarm import Projection, Swarm
+from gpugeo.particles.swarm import BURIED, Projection, Swarm
 from gpugeo.surfaces.interfaces import Interfaces, MarkerSurfaces
 
 SAMPLES_A_CELL = 64
@@ -114,8 +114,7 @@ class InitialMaterials:
             visible = interfaces.materials_at(visible, positions, interfaces.initial)
         if interfaces and interfaces.free:
             is_buried = interfaces.is_in_rock(positions, interfaces.initial)
-            # Adding zero turns -0.0 into 0.0.
-            swarm["surfaced"] = is_buried * -1.0 + 0.0
+            swarm["surfaced"] = self.device.xp.where(is_buried, BURIED, 0.0)
         swarm["origin"] = positions.copy()
         fractions = [visible == index for index in range(len(self.model.materials))]
         swarm |= self._history(fractions, list(positions.T))

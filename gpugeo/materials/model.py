@@ -23,6 +23,8 @@ from gpugeo.materials.reference_state import ReferenceState
 from gpugeo.materials.rheology.mixture import MixedRheology
 from gpugeo.materials.state import Deformation, MaterialInputs, MaterialState
 
+POSITIVE = "positive"
+
 
 class MaterialModel:
     """The laws of all of a model's materials, on one mesh."""
@@ -42,6 +44,9 @@ class MaterialModel:
         weight, so its pressure is known only up to a constant."""
         self.materials = laws_of_materials(model, sources, reference)
         self.can_yield = any(material.resolved.yields for material in self.materials)
+        self.has_heat_capacity = model.conductive
+        """Whether the heat capacity is the true one, and not a unit one with a diffusivity"""
+        self.produces_heat = any(m.resolved.section.heat_production for m in self.materials)
         self.density_reads = combined_reads(material.density for material in self.materials)
         self.thermal_reads = combined_reads(
             law
@@ -90,21 +95,22 @@ class MaterialOutputs:
     def buoyancy_per_degree(self) -> Array | float:
         """The derivative of the buoyancy by T: Ra + density expansivity g."""
         materials = self.model.materials
-        of_rayleigh = self._average([m.buoyancy for m in materials], lambda law: law.per_degree())
+        rayleigh_part = self._average([m.buoyancy for m in materials], lambda law: law.per_degree())
         expansion = self._average(
             [m.density for m in materials], lambda law: law.thermal_expansion(self.inputs)
         )
-        return of_rayleigh + self.model.gravity * expansion
+        return rayleigh_part + self.model.gravity * expansion
 
     @property
     def heat_capacity(self) -> Array | float:
         """The heat capacity by volume."""
-        return self._average([material.heat_capacity for material in self.model.materials])
+        laws = [material.heat_capacity for material in self.model.materials]
+        return self._average(laws, wanted="finite at the material's reference_temperature")
 
     @property
     def conductivity(self) -> Array | float:
         laws = [material.conductivity for material in self.model.materials]
-        return self._average(laws, must_be_positive=True)
+        return self._average(laws, wanted=POSITIVE)
 
     @property
     def heat_production(self) -> Array | float:
@@ -163,16 +169,19 @@ class MaterialOutputs:
         self,
         laws: Sequence[Any],
         compute: Callable[[Any], Array | float] | None = None,
-        must_be_positive: bool = False,
+        wanted: str = "finite",
     ) -> Array | float:
-        """Return the mean by volume of a property, given each material's law for it."""
+        """Return the mean by volume of a property, given each material's law for it.
+
+        A formula's values must be finite, and also positive if that is what is `wanted`.
+        """
         is_shared = all(law is laws[0] for law in laws)
         values = []
         for index, law in enumerate(laws[:1] if is_shared else laws):
             value = compute(law) if compute else law(self.inputs)
             source = getattr(law, "source", None)
             if source is not None and not isinstance(source, ConstantSource):
-                value = self._checked(value, index, source, must_be_positive)
+                value = self._checked(value, index, source, wanted)
             values.append(value)
         is_uniform = all(isinstance(value, float) and value == values[0] for value in values)
         if is_shared or is_uniform:
@@ -180,17 +189,14 @@ class MaterialOutputs:
         fractions: Array = self.inputs.state.fractions
         return sum(fraction * value for fraction, value in zip(fractions, values, strict=True))
 
-    def _checked(
-        self, values: Array, index: int, source: FieldSource, must_be_positive: bool
-    ) -> Array:
+    def _checked(self, values: Array, index: int, source: FieldSource, wanted: str) -> Array:
         """Check a formula's values where material `index` is, and make them harmless elsewhere."""
         inputs = self.inputs
         xp = inputs.xp
         fractions: Array = inputs.state.fractions
         values = xp.where(inputs.state.in_rock(fractions[index]) > 0, values, 1.0)
         is_usable = xp.isfinite(values)
-        if must_be_positive:
+        if wanted == POSITIVE:
             is_usable &= values > 0
-        wanted = "positive" if must_be_positive else "finite"
-        require(inputs.device, is_usable, values, inputs.points, source.key, wanted)
+        source.require(is_usable, values, inputs.points, wanted)
         return values

@@ -33,8 +33,10 @@ class ReferenceState:
         """The reference density over the surface's"""
         self.temperature: Any = 0.0
         """The reference temperature, counted as T is"""
-        self.adiabatic_rise: Any = 0.0
+        self._rise: Any = 0.0
         """The reference temperature less the surface's"""
+        self._relative_rise: Any = 0.0
+        """On the default adiabat, that rise for each degree of the surface's temperature"""
         self.log_density_gradient: Array | None = None
         """(dim, cells, points)"""
         if not self.compressible:
@@ -50,7 +52,17 @@ class ReferenceState:
         self.temperature = at_points - self.approximation.temperature_offset
         is_shallowest = depth == space.device.extremes(depth)[0]
         on_top = space.device.largest(xp.where(is_shallowest, temperature, -np.inf))
-        self.adiabatic_rise = at_points - on_top
+        self._rise = at_points - on_top
+        if self.approximation.temperature is None and not self.approximation.table:
+            self._relative_rise = space.values(_adams_williamson(model, depth, xp)) - 1
+
+    def adiabat(self, potential_temperature: float) -> Array | float:
+        """Return T on the adiabat that has `potential_temperature` at the surface.
+
+        The default adiabat is in proportion to its absolute temperature there. One that the model
+        gives is only shifted.
+        """
+        return potential_temperature * (1 + self._relative_rise) + self._rise
 
     def _nodal_profiles(
         self, model: Model, sources: FieldSources, nodes: list[Array], depth: Array
@@ -60,7 +72,7 @@ class ReferenceState:
         Unless the model gives others they are Adams and Williamson's, which go as exp(Di depth).
         """
         approximation = self.approximation
-        density = sources.device.xp.exp((reference_dissipation(model) or 0.0) * depth)
+        density = _adams_williamson(model, depth, sources.device.xp)
         temperature = approximation.temperature_offset * density
         key = f"{KEY}.density"
         if approximation.density is not None:
@@ -77,6 +89,10 @@ class ReferenceState:
     def thermal_anomaly(self, temperature: Array) -> Array:
         """Return what Ra multiplies in the buoyancy: reference density (T - reference T)."""
         return self.density * (temperature - self.temperature) if self.compressible else temperature
+
+
+def _adams_williamson(model: Model, depth: Array, xp: Any) -> Array:
+    return xp.exp((reference_dissipation(model) or 0.0) * depth)
 
 
 def _from_table(

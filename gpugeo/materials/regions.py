@@ -16,10 +16,10 @@ from gpugeo.inputs.sources import FieldSources
 UNCOVERED = -1
 
 
-def _in_polygon(corners: Sequence[Sequence[float]], x: Array, z: Array) -> Array:
+def _in_polygon(corners: Sequence[Sequence[float]], x: Array, z: Array, xp: Any) -> Array:
     """Return whether each point is on a side, or a ray to its right crosses an odd number."""
-    inside = x != x
-    on_a_side = x != x
+    inside = xp.zeros(x.shape, bool)
+    on_a_side = xp.zeros(x.shape, bool)
     for (x0, z0), (x1, z1) in pairwise([*corners, corners[0]]):
         if z0 != z1:
             spans_height = (z < z0) != (z < z1)
@@ -47,7 +47,7 @@ def in_region(region: Region, key: str, points: Points, sources: FieldSources) -
         axes = zip(points, region.centre, radii, strict=True)
         inside &= sum(((x - centre) / radius) ** 2 for x, centre, radius in axes) <= 1
     if region.polygon:
-        inside &= _in_polygon(region.polygon, points[0], points[-1])
+        inside &= _in_polygon(region.polygon, points[0], points[-1], sources.device.xp)
     return inside
 
 

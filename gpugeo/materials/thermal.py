@@ -34,10 +34,10 @@ class HeatCapacity(Law):
 
 
 class UnitHeatCapacity(Law):
-    """The heat capacity of a material that has only `heat.diffusivity`: 1 on top, and rb below.
+    """The heat capacity of a material that has only `heat.diffusivity`.
 
-    The energy equation is then divided by the true capacity on top, and the conductivity in it is
-    the diffusivity.
+    The energy equation is then divided by the true capacity on top. The capacity in it is the
+    reference density over the surface's, and the conductivity is the diffusivity.
     """
 
     def __init__(self, reference: ReferenceState) -> None:

@@ -29,6 +29,8 @@ MAX_LOG_STEP = 0.5
 """The most that one such iteration may change the logarithm of a material's scale factor."""
 MIN_VOLUME_SLOPE = 1e-12
 """Keeps that iteration's step finite for a material that is nowhere mixed with another."""
+BURIED = -1.0
+"""In a particle's column `surfaced`, in place of the time at which it left the rock"""
 SURFACED_WEIGHT = 1e-20
 """The relative weight of a particle above the free surface: it counts only if no other does."""
 

@@ -46,11 +46,11 @@ class Diagnostics:
         state = SolvedState(self._problem, solution, heat, self._heat_flux, records)
         outputs = list(evaluate(self._columns, state))
         closing = list(evaluate(self._closing, state))
-        own = measures(solution)
-        row = {name: value for name, _, value in outputs} | own
-        row |= {name: value for name, _, value in closing if name not in own}
+        measured = measures(solution)
+        row = {name: value for name, _, value in outputs} | measured
+        row |= {name: value for name, _, value in closing if name not in measured}
         reserved = [name for name, column, _ in (*outputs, *closing) if column.reserved]
-        row |= plugin_diagnostics(solution, taken={*reserved, *own})
+        row |= plugin_diagnostics(solution, taken={*reserved, *measured})
         for name, value in row.items():
             if not math.isfinite(value):
                 raise SolveError(

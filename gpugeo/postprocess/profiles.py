@@ -31,14 +31,16 @@ def depth_profiles(problem: Problem, state: State) -> dict[str, np.ndarray]:
     device = problem.device
     solution = problem.solution(state)
     height = heights(problem.mesh.roots, space.points)
-    is_elastic = problem.stokes.elastic
+    needs_tensor = problem.stokes.elastic or problem.stokes.reference.compressible
     fields = {
         "r" if problem.mesh.roots.radial else "z": height,
         "temperature": solution.temperature,
         "viscosity": solution.viscosity,
         "vrms": (solution.velocity**2).sum(axis=0),
-        # Without elasticity this is the same, and needs no memory for the tensors.
-        "stress": solution.stress if is_elastic else 2 * solution.viscosity * solution.strain_rate,
+        # The second form needs no memory for the tensors.
+        "stress": solution.stress
+        if needs_tensor
+        else 2 * solution.viscosity * solution.strain_rate,
     }
     fields |= {f"fraction_{name}": fraction for name, fraction in solution.fractions.items()}
     edges = device.asarray(_band_edges(problem))

@@ -129,10 +129,10 @@ def _field_values(
             in_cells[name] = space.cell_means(values)
         if point_quantity.reserved:
             taken.add(name)
-    own = current_history(solution, state.records, particle_property_names(model))
-    solution.history = dict(own)
-    own |= plugin_fields(solution, taken | own.keys())
-    for name, values in own.items():
+    further = current_history(solution, state.records, particle_property_names(model))
+    solution.history = dict(further)
+    further |= plugin_fields(solution, taken | further.keys())
+    for name, values in further.items():
         at_nodes.pop(name, None)
         in_cells[name] = space.cell_means(values)
     return at_nodes, in_cells

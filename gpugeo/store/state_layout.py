@@ -16,7 +16,7 @@ from gpugeo.device import Device
 class Lives(Enum):
     """Where a field's values lie, which decides how they move to other ranks or another mesh.
 
-    A field may also be None, or a tuple or a dict of such values.
+    A field may also be None, or a tuple of such values. At the points it may be a dict of them.
     """
 
     AT_NODES = auto()
@@ -24,7 +24,11 @@ class Lives(Enum):
     IN_FLOW_VECTOR = auto()
     """A Stokes vector: the velocities at the nodes, then the pressure modes of the cells"""
     AT_POINTS = auto()
-    """(cells, points) or (components, cells, points), at the quadrature points"""
+    """(cells, points) or (components, cells, points), at the quadrature points.
+
+    It must follow from the other fields, since a change of mesh sets it back to its default. A
+    history that must outlive the mesh belongs at the nodes or on particles.
+    """
     ON_PARTICLES = auto()
     """A swarm"""
     ON_EVERY_RANK = auto()

@@ -19,13 +19,12 @@ USUAL_VECTORS = 18
 MOST_VECTORS = 45
 """The search goes past the usual count only while a growing disturbance looks credible."""
 
-# The relative errors of a Ritz vector under which it counts as
-CREDIBLE = 0.15
-"""a disturbance that grows,"""
-SETTLED = 0.03
-"""a decaying mode that needs no more work,"""
-CERTAIN = 0.003
-"""and a growing disturbance that ends the search."""
+GROWING_MODE_TOLERANCE = 0.15
+"""The relative error of a Ritz vector under which it counts as a disturbance that grows"""
+DECAYING_MODE_TOLERANCE = 0.03
+"""The relative error under which a decaying mode needs no more work"""
+STOP_TOLERANCE = 0.003
+"""The relative error under which a growing disturbance ends the search"""
 
 SMOOTHING_STEPS = 2
 """The first vector is noise after this many implicit steps, which leave its long waves."""
@@ -148,10 +147,10 @@ def growing_disturbance(problem: Problem, state: State) -> Disturbance | None:
         vector, error = subspace.correction(pair)
         is_growing = pair.rate.real > LEAST_GROWTH * equations.shift
         credible = None
-        if is_growing and error < CREDIBLE:
+        if is_growing and error < GROWING_MODE_TOLERANCE:
             credible = Disturbance(pair.rate, _combine(subspace.vectors, pair.weights.real))
-            if error < CERTAIN:
+            if error < STOP_TOLERANCE:
                 break
-        elif not is_growing and error < SETTLED:
+        elif not is_growing and error < DECAYING_MODE_TOLERANCE:
             settled.append(pair.rate)
     return credible

@@ -139,10 +139,12 @@ class Steady:
         height = self.problem.mesh.roots.height
         buoyancy = stokes.body_force.upward_part(stokes.body_force(rhs.materials))
         least, largest = self.device.extremes(buoyancy)
-        squared = (largest - least) / (inertia * height)
+        frequency_squared = (largest - least) / (inertia * height)
         least_viscosity = self.device.extremes(stokes.viscosity(rhs, None))[0]
         damping = VISCOUS_WAVE_DAMPING * least_viscosity / (inertia * height**2)
-        return WAVE_MARGIN * math.sqrt(squared) * (squared / (squared + damping**2)) ** 2
+        # This empirical switch is 1 for free waves, and vanishes for overdamped ones.
+        undamped = (frequency_squared / (frequency_squared + damping**2)) ** 2
+        return WAVE_MARGIN * math.sqrt(frequency_squared) * undamped
 
     def advance(self, state: State) -> State:
         """Return the next iterate."""

@@ -8,7 +8,6 @@ from gpugeo.errors import SolveError
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 from gpugeo.store.state_layout import Lives, stored
-from gpugeo.timestepping.components.energy import BoundsState
 from gpugeo.timestepping.components.group import Components
 from gpugeo.timestepping.step_error import rate_of_change, temperature_error
 from gpugeo.timestepping.time_step import TimeStep
@@ -77,10 +76,9 @@ class StepControl:
         self.mode = self.options.stepping
         if self.mode == "auto":
             self.mode = "fixed" if self.options.step else "error"
-        self._follows_flow = components.moves_materials and self.mode == "error"
+        self._limits_velocity_change = components.moves_materials and self.mode == "error"
         """Whether steps are also kept short beside the time in which the flow changes"""
-        has_estimate = problem.energy and not problem.particle_transport.options.temperature
-        if self.mode == "error" and not has_estimate:
+        if self.mode == "error" and not components.estimates_error:
             self.mode = "courant"
         only_heat_moves = self.mode == "error" and not components.moves_materials
         allows_long_steps = only_heat_moves and not problem.adaptive
@@ -116,11 +114,7 @@ class StepControl:
         geometry = problem.space.geometry
         velocity = problem.space.values(problem.stokes.operator.velocity(state.flow))
         widest = problem.device.largest(geometry.widths.min(axis=1))
-        diffusivity = 0.0
-        if problem.energy:
-            diffusivity = problem.diffusivity(state)
-        elif problem.model.flow.inertia:
-            diffusivity = state.diagnostics["viscosity_min"] / problem.model.flow.inertia
+        diffusivity = self._components.diffusivity(state)
         advection = problem.device.largest(geometry.crossing_rate(velocity))
         return _CellRates(advection, diffusivity / widest**2)
 
@@ -134,16 +128,16 @@ class StepControl:
             return min(options.step or math.inf, planned if grows_to_it and planned else math.inf)
         rates = self._cell_rates(state)
         # A slow flow says nothing of how fast it grows, so diffusion across a cell counts too.
-        fastest = max(rates.advection, rates.diffusion)
+        fastest_rate = max(rates.advection, rates.diffusion)
         if self.mode == "courant":
             is_bounded_by_model = options.first_step and options.max_step
-            limiting_rate = rates.advection if is_bounded_by_model else fastest
+            limiting_rate = rates.advection if is_bounded_by_model else fastest_rate
             dt = min(self._courant_step(limiting_rate), planned or math.inf)
         else:
             dt = min(self._courant_step(rates.advection), planned or math.inf)
             if not (state.step and planned):
-                dt = min(dt, FIRST_COURANT / fastest)
-        if self._follows_flow and rates.advection:
+                dt = min(dt, FIRST_COURANT / fastest_rate)
+        if self._limits_velocity_change and rates.advection:
             dt = min(dt, self._flow_change_limit(state, rates.advection))
         return min(dt, options.max_step or math.inf)
 
@@ -153,13 +147,13 @@ class StepControl:
     def _flow_change_limit(self, state: State, advection_rate: float) -> float:
         """Return the step that the change of the flow allows, but no less than is useful."""
         relaxation_rate = self._components.relaxation_rate(state)
-        fastest = advection_rate / self.courant
+        fastest_rate = advection_rate / self.courant
         if advection_rate > NEGLIGIBLE_RELIEF * relaxation_rate:
-            fastest = max(fastest, relaxation_rate)
-        shortest = LEAST_COURANT_SHARE / fastest
+            fastest_rate = max(fastest_rate, relaxation_rate)
+        minimum_dt = LEAST_COURANT_SHARE / fastest_rate
         if relaxation_rate and not state.step:
-            shortest *= FIRST_RELAXATION_SHARE
-        return max(state.records[StepSizeState].flow_change_step, shortest)
+            minimum_dt *= FIRST_RELAXATION_SHARE
+        return max(state.records[StepSizeState].flow_change_step, minimum_dt)
 
     def review(self, step: TimeStep, diagnostics: dict[str, float]) -> bool:
         """Return whether a solved step stands, and record in it what it says of the next."""
@@ -174,7 +168,7 @@ class StepControl:
             growth = max(growth, 1.0)
         remaining = max(record.steps_on_old_mesh - 1, 0)
         record = replace(record, next_step=step.dt * growth, steps_on_old_mesh=remaining)
-        if self._follows_flow:
+        if self._limits_velocity_change:
             record = self._with_flow_change(record, step)
         if self.options.settled:
             record = replace(record, rate_of_change=rate_of_change(step, diagnostics["vrms"]))
@@ -186,11 +180,11 @@ class StepControl:
         if self.mode != "error" or len(step.times) < 3:
             return 0.0
         # The noise of particles would swamp a direct measure of the error in the predicted flow.
-        error = temperature_error(step, counts_flow=not self._follows_flow)
-        if not (self._follows_flow or any(step.records[BoundsState].was_limited)):
+        error = temperature_error(step, counts_flow=not self._limits_velocity_change)
+        if not (self._limits_velocity_change or self._components.has_added_noise(step)):
             return error
         rates = self._cell_rates(step.previous)
-        courant = PARTICLE_NOISE_COURANT if self._follows_flow else NOISE_COURANT
+        courant = PARTICLE_NOISE_COURANT if self._limits_velocity_change else NOISE_COURANT
         shortest_useful = courant / max(rates.advection, SHORTEST_WAVE_DECAY * rates.diffusion)
         # An error of order dt^2 that is no larger than this is met by that step.
         return min(error, self.options.tolerance * (SAFETY * step.dt / shortest_useful) ** 2)

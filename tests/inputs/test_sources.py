@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
+from support.ranks import needs_mpi, run_on
 from support.runs import assert_same_run, run_case, run_model
 
 import gpugeo
 from gpugeo.inputs.gridded import GridInterpolator
 
 FORMULA = "1 + 2 * depth"
+ANNULUS = {"shape": "annulus", "radii": [1, 2], "cells": [8, 2]}
 FIRST_FLOW = {"mode": "transient", "max_steps": 0}
 
 
@@ -122,14 +124,39 @@ def test_a_depth_that_is_given_twice_is_a_jump(cpu):
         ({"heat": {"heating": {"grid": "small.csv", "by": "height"}}}, "heating.by: goes with"),
         ({"heat": {"heating": {"profile": "missing.txt"}}}, "missing.txt"),
         ({"heat": {"heating": {"grid": "small.csv"}}}, "heat.heating: .*small.csv does not reach"),
+        ({"flow": {"viscosity": {"value": {"grid": "small.csv"}}}}, "small.csv does not reach"),
+        ({"flow": {"force": [0, {"grid": "short.csv"}]}}, "short.csv does not reach"),
+        ({"mesh": ANNULUS, "heat": {"heating": {"grid": "map.csv"}}}, "has 1 coordinate"),
         ({"heat": {"heating": {"grid": "ragged.csv"}}}, "ragged.csv: heat.heating: is not a grid"),
         ({"measures": {"late": {"run": "nowhere"}}}, "measures.late.of: .*holds no run"),
         ({"mesh": {"grading": {"profile": "a.txt"}}}, "mesh.grading: depends only on s"),
     ],
 )
 def test_a_bad_file_is_refused_before_any_work(sections, message):
-    write_grid("small.csv", lambda x, z: x, [0, 0.1, 0.2], [0, 1])
+    write_grid("small.csv", lambda x, z: 1 + x, [0, 0.1, 0.2], [0, 1])
+    write_grid("short.csv", lambda x, z: x, [0, 0.7], [0, 1])
+    write_grid("map.csv", lambda x: x, [-2, 2])
     Path("ragged.csv").write_text("0,0,1\n1,0,1\n0,1,1\n")
     with pytest.raises(gpugeo.InputError, match=message):
         run_model(**{"mesh": {"cells": [2, 2]}} | sections)
     assert not Path("runs").exists()
+
+
+def test_a_profile_that_is_listed_upwards_keeps_its_jump():
+    Path("upwards.txt").write_text("1 3\n0.5 3\n0.5 1\n0 1\n")
+    result = run_model(
+        mesh={"cells": [1, 4]}, flow={"viscosity": {"value": {"profile": "upwards.txt"}}}
+    )
+    assert result.fields["viscosity"].ravel() == pytest.approx([3, 3, 1, 1])
+
+
+@needs_mpi
+@pytest.mark.thorough
+def test_a_grid_serves_a_material_that_fills_one_rank_and_not_the_other():
+    write_grid("grid.csv", lambda x, z: 1 + x + z, [0, 1], [0, 1])
+    Path("model.yaml").write_text(
+        "{mesh: {cells: [4, 4]}, flow: {rayleigh: 100}, heat: {initial: x},"
+        " time: {mode: transient, max_steps: 2}, composition: fixed,"
+        " materials: {a: {viscosity: {value: {grid: grid.csv}}}, b: {region: x + z > 1.4}}}"
+    )
+    assert_same_run(run_on(2, ["model.yaml"])[0], run_case("model.yaml"), 1e-6)

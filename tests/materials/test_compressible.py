@@ -88,3 +88,33 @@ def test_materials_with_no_one_adiabat_are_refused():
             heat={},
             materials={"a": rock, "b": rock | {"region": "z < 0.5", "expansivity": 0.2}},
         )
+
+
+def test_rock_on_its_adiabat_has_the_reference_density_in_kelvin():
+    """Di is 3e-5 x 10 / 1250 = 2.4e-7 a metre."""
+    rock = {"density": 3300, "expansivity": 3e-5, "reference_temperature": 1600}
+    result = run_model(
+        mesh={"size": [1e6, 2e6], "cells": [2, 8]},
+        flow={"gravity": 10, "viscosity": 1e21, "approximation": "tala"},
+        heat={"initial": "1600 * exp(2.4e-7 * depth)", "walls": {"top": 1600}},
+        materials={"rock": rock | {"conductivity": 3, "heat_capacity": 1250}},
+        time={"mode": "transient", "max_steps": 0},
+    )
+    expected = 3300 * np.exp(2.4e-7 * (2e6 - result.fields["z_cell"]))
+    assert result.fields["density"][:, 0] == pytest.approx(expected, rel=2e-4)
+
+
+def test_the_stress_of_a_compressed_column_is_deviatoric():
+    """w = exp(-depth), so e_zz = w, and the deviator of 2 e has the invariant 2 w / sqrt(3)."""
+    result = run_model(
+        mesh={"cells": [1, 8]},
+        flow={
+            "rayleigh": 1e-9,
+            "approximation": {"kind": "tala", "density": "exp(depth)"},
+            "walls": {"top": {"velocity": [0, 1]}, "bottom": {"velocity": [0, None]}},
+        },
+        heat={"initial": 0, "walls": {"top": 0}},
+        measures={"ratio": "stress * exp(depth)"},
+        time={"mode": "transient", "max_steps": 0},
+    )
+    assert result.diagnostics["ratio"] == pytest.approx(2 / np.sqrt(3), rel=1e-3)

@@ -9,6 +9,7 @@ from support.runs import run_model
 import gpugeo
 from gpugeo.config.checks.model import check_model
 from gpugeo.config.sections.materials import Plasticity
+from gpugeo.materials.rheology.limits import ContrastLimits
 from gpugeo.materials.state import Deformation, MaterialInputs, MaterialState
 from gpugeo.problem.problem import Problem
 
@@ -101,6 +102,22 @@ def test_limits_on_the_contrast_hold_for_creep(limit, exponent, owner):
     for name in ("vrms", "viscosity_min", "viscosity_max"):
         assert limited.diagnostics[name] == pytest.approx(expected.diagnostics[name], rel=1e-5)
     assert limited.diagnostics["viscosity_max"] < 0.9 * unlimited.diagnostics["viscosity_max"]
+
+
+def test_limits_on_the_contrast_leave_the_yield_stress_alone():
+    law = {"value": "1e3^z", "max_contrast": 30, "max_cell_contrast": 1.5}
+    flow = {"walls": {"all": {"velocity": ["x", "-z"]}}}
+    rock = {"viscosity": law, "plasticity": {"cohesion": 0.5}}
+    found = run_model(mesh={"cells": [2, 4]}, flow=flow, materials={"rock": rock}).diagnostics
+    assert found["stress_max"] == pytest.approx(0.5)
+    unyielded = run_model(mesh={"cells": [2, 4]}, materials={"rock": {"viscosity": law}})
+    assert unyielded.diagnostics["viscosity_max"] < 30 * 1e3**0.03
+
+
+def test_the_flows_max_contrast_is_not_that_of_a_materials_own_law():
+    flow = {"viscosity": {"max_contrast": 3}}
+    found = first_flow(flow, materials={"rock": {"viscosity": "1e3^z"}}).diagnostics
+    assert found["viscosity_max"] > 500 * found["viscosity_min"]
 
 
 def test_a_density_formula_of_temperature_is_an_expansivity():
@@ -236,7 +253,9 @@ def test_laws_are_pointwise_and_say_what_they_read(cpu, criterion):
     inputs = MaterialInputs(TracingDevice(), [Traced()] * 3, 0.0, given("T"), state)
     inputs = replace(inputs, lithostatic_pressure=given("lithostatic pressure"))
     deformation = Deformation(given("strain_rate"), given("full pressure"), given("lode_angle"))
-    compliance = laws.rheology.compliance(inputs, given("old stress"))
-    assert isinstance(laws.rheology(inputs, deformation, compliance).effective, Traced)
-    assert isinstance(laws.rheology.plastic_share(inputs, deformation, compliance), Traced)
+    elastic_fluidity = laws.rheology.elastic_fluidity(inputs, given("old stress"))
+    series = laws.rheology.in_series(inputs, deformation.strain_rate, elastic_fluidity)
+    given_too = ContrastLimits(Traced(), Traced()), inputs, deformation, elastic_fluidity
+    assert isinstance(laws.rheology.complete(series.value, *given_too).effective, Traced)
+    assert isinstance(laws.rheology.plastic_share(*given_too), Traced)
     assert isinstance(laws.density(inputs), Traced)

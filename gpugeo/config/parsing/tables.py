@@ -96,7 +96,14 @@ def read_profile(path: Path, columns: Sequence[str], length: float) -> np.ndarra
     """
     table = read_table(path)
     if table.shape[1] != len(columns) or len(table) < 2:
-        raise InputError(f"give two rows or more of {', '.join(columns)}.", source=str(path))
+        raise InputError(
+            f"has {len(table)} row(s) and {table.shape[1]} column(s). Give two rows or more of "
+            f"{', '.join(columns)}.",
+            source=str(path),
+        )
+    if table[0, 0] > table[-1, 0]:
+        # The two rows of a jump must be turned round with the rest.
+        table = table[::-1]
     table = table[np.argsort(table[:, 0], kind="stable")].T
     coordinate = table[0]
     first = coordinate[0]

@@ -35,7 +35,7 @@ class Approximation:
     )
     temperature: Formula | None = key(
         None,
-        "The absolute reference temperature, which shifts only the pressure; T0 exp(Di depth) if "
+        "The absolute reference temperature, from which buoyancy counts; T0 exp(Di depth) if "
         "left out.",
         unit="K",
         variables=("z", "r", "depth"),

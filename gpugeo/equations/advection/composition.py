@@ -129,5 +129,5 @@ class CompositionFields:
             net_inflow = space.halo.owned_part(walls.entering[index] - walls.outflow * field)
             gain = space.mean(known_at_points + space.values(field) * divergence)
             mean = (gain + self.device.total(net_inflow)) / mass_coefficient
-            columns.append(self._limiter(field, 0.0, 1.0, self._all_nodes, mean))
+            columns.append(self._limiter(field, 0.0, 1.0, is_free, mean))
         return xp.stack(columns, axis=1)

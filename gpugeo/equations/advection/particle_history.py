@@ -61,7 +61,7 @@ def update_history(swarm: Swarm, solution: SolutionFields, dt: float) -> Swarm:
 def _new_stress(swarm: Swarm, solution: SolutionFields) -> Array:
     """Return each particle's stress. What the mesh does not see of it relaxes like the rest."""
     locator = solution.stokes.locator
-    retained_share = solution.viscosity * solution.materials.rheology.compliance
+    retained_share = solution.viscosity * solution.materials.rheology.elastic_fluidity
     added = solution.stress_tensor - retained_share * solution.rhs.state.old_stress
     retained = _at_particles(locator, swarm, retained_share)[:, None] * swarm["stress"]
     return retained + _at_particles(locator, swarm, added)

@@ -57,7 +57,7 @@ class ThermalCoefficients:
     def under_free_surface(
         self, space: Space, rock_fraction: Array, surface_temperature: Array
     ) -> "ThermalCoefficients":
-        """Return these with each cut cell's rock stretched to fill it, and the void held fixed.
+        """Return the coefficients with a cut cell's rock stretched to fill it, and a fixed void.
 
         The top face of a cut cell then stands for the surface.
         """

@@ -54,7 +54,7 @@ class EnergyEquation:
         self.device = stokes.device
         self.sources = stokes.sources
         self._stokes = stokes
-        self.terms = heating_terms(stokes.model, self.sources)
+        self.terms = heating_terms(stokes.model, stokes.materials)
         self.heated_by_flow = any(term.reads_flow for term in self.terms)
         self.segments = boundary_segments(
             walls, section.walls, "heat.walls", INSULATING, self.sources

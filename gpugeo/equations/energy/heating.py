@@ -14,7 +14,7 @@ from gpugeo.config.sections.planet import Decay
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.inputs.source import FieldSource
 from gpugeo.inputs.sources import FieldSources
-from gpugeo.materials.model import MaterialOutputs
+from gpugeo.materials.model import MaterialModel, MaterialOutputs
 
 
 @dataclass(frozen=True)
@@ -143,20 +143,22 @@ class PluginHeating(HeatingTerm):
         return Heating(inputs.capacity * sum(rates))
 
 
-def heating_terms(model: Model, sources: FieldSources) -> list[HeatingTerm]:
+def heating_terms(model: Model, materials: MaterialModel) -> list[HeatingTerm]:
     """Return the terms that a checked model with heat has."""
     heat = model.heat
     assert heat is not None
+    sources = materials.sources
     approximation = model.flow.approximated
+    dissipation = approximation.dissipation
     terms: list[HeatingTerm] = []
     if heat.heating:
         terms.append(InternalHeating(sources.of(heat.heating, "heat.heating"), heat.decay))
-    if any(material.heat_production for material in model.materials.values()):
+    if materials.produces_heat:
         terms.append(RadiogenicHeating(heat.decay))
-    if approximation.kind != "boussinesq" and (approximation.dissipation or model.conductive):
-        scale = 1.0 if model.conductive else approximation.dissipation / abs(model.flow.rayleigh)
+    if approximation.kind != "boussinesq" and (dissipation or materials.has_heat_capacity):
+        scale = 1.0 if materials.has_heat_capacity else dissipation / abs(model.flow.rayleigh)
         terms.append(ShearHeating(scale))
-        terms.append(AdiabaticHeating(approximation.dissipation, approximation.temperature_offset))
+        terms.append(AdiabaticHeating(dissipation, approximation.temperature_offset))
     if sources.hooks.defines("heating"):
         terms.append(PluginHeating(sources))
     return terms

@@ -8,6 +8,8 @@ from gpugeo.fem.sparse import GroupSums
 
 SWEEPS = 3
 """Each sweep moves an excess one cell further, and a ripple is about a cell long."""
+MOST_CORRECTIONS = 4
+"""Of the mean. One is enough unless nearly all nodes lie at the bounds, as at a new front."""
 
 
 class Limiter:
@@ -72,10 +74,14 @@ class Limiter:
         if least < low:
             field = -self._spread_excess(-field, -low, is_free)
         field = xp.where(is_free, xp.minimum(xp.maximum(field, low), high), field)
-        # This shape vanishes at both bounds, so adding up to one of it cannot cross them.
-        correction = (field - low) * (high - field) * is_free / (high - low or 1.0)
-        amount = (mean - total(field * weights)) / (total(correction * weights) or 1e300)
-        return field + min(max(amount, -1.0), 1.0) * correction
+        for _ in range(MOST_CORRECTIONS):
+            # This shape vanishes at both bounds, so adding up to one of it cannot cross them.
+            correction = (field - low) * (high - field) * is_free / (high - low or 1.0)
+            amount = (mean - total(field * weights)) / (total(correction * weights) or 1e300)
+            field = field + min(max(amount, -1.0), 1.0) * correction
+            if abs(amount) <= 1:
+                break
+        return field
 
 
 def bounded_values(space: Space, field: Array) -> Array:

@@ -6,6 +6,10 @@ from gpugeo.device import Array
 from gpugeo.equations.energy.coefficients import ThermalCoefficients
 from gpugeo.fem.space import Space
 
+INVERSE_ESTIMATE = 12
+"""For a parabola on a cell of width h, h^2 times the mean of T''^2 is at most this times that of
+T'^2."""
+
 
 @dataclass(frozen=True)
 class SupgForm:
@@ -24,9 +28,9 @@ class SupgForm:
     def of(cls, space: Space, velocity: Array, coefficients: ThermalCoefficients) -> "SupgForm":
         """Return the form with tau = h / (2 |u|) max(0, 1 - 1 / Pe), for u (dim, cells, points).
 
-        h is the spacing of nodes along the flow. tau vanishes where the cell Peclet number
-        |u| h C / (2 k) is under 1. It does not depend on the time step, so neither does a steady
-        state.
+        h = |u| / (2 cells crossed in unit time) is the spacing of nodes along the flow. tau
+        vanishes where the cell Peclet number |u| h C / (2 k) is under 1. It does not depend on the
+        time step, so neither does a steady state.
         """
         xp = space.device.xp
         diffusivity = coefficients.conductivity / coefficients.capacity
@@ -36,7 +40,7 @@ class SupgForm:
         tau = excess / (cells_per_time * speed_squared + 1e-300)
         # Past this, on flat cells, the Laplacian in the residual could outweigh diffusion itself.
         narrowest = space.geometry.widths.min(axis=1)[:, None]
-        largest_tau = narrowest**2 / (12 * diffusivity + 1e-250)
+        largest_tau = narrowest**2 / (INVERSE_ESTIMATE * diffusivity + 1e-250)
         return cls(space, velocity, xp.minimum(tau, largest_tau), coefficients)
 
     def without_upwinding(self) -> "SupgForm":

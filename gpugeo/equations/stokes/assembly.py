@@ -26,7 +26,7 @@ PRESSURE_TOLERANCE = 1e-11
 any Stokes solve, so that the number of iterations leaves no mark on the flow."""
 MOST_PRESSURE_ITERATIONS = 60
 """The error after n of them is about (compressibility x pressure)^n / n!."""
-FLICKER = 1e-3
+PRESSURE_TOLERANCE_AT_JUMP = 1e-3
 """The relative change that may remain where the density jumps at a given pressure, because
 quadrature points next to the jump can change sides for ever."""
 
@@ -85,7 +85,7 @@ class RhsAssembler:
             size = device.largest(device.xp.abs(pressure))
             if change <= PRESSURE_TOLERANCE * size:
                 return pressure
-        if change <= FLICKER * size:
+        if change <= PRESSURE_TOLERANCE_AT_JUMP * size:
             return pressure
         raise FieldError(
             "the lithostatic pressure does not settle, because a density changes too fast with "
@@ -144,9 +144,9 @@ class RhsAssembler:
     def pressure_buoyancy(self, rhs: RightHandSide, pressure: Array) -> Array | float:
         """Return the force (dim, cells, points) that ALA gives to the pressure modes `pressure`.
 
-        The reference density is compressed by the materials' weight already, so only the rest of
-        the pressure counts. The operator applies this force to all of it, and the load takes the
-        weight's part back.
+        It is (p - lithostatic) grad(ln reference density), since the materials' weight has
+        compressed the reference state already. The operator applies the part in p, and the load
+        subtracts the lithostatic part.
         """
         if not self._has_pressure_buoyancy:
             return 0.0

@@ -35,8 +35,8 @@ class Jacobian(StokesOperator):
         self.terms = stokes.terms
         self._null_space = null_space
         # In a closed domain the laws see the pressure less its level, and so must this operator.
-        self._removes_level = reads_pressure and null_space.closed
-        self._force_of_level = self.device.zeros(self.size if self._removes_level else 0)
+        self._subtracts_gauge = reads_pressure and null_space.closed
+        self._force_of_unit_pressure = self.device.zeros(self.size if self._subtracts_gauge else 0)
         """What a unit pressure does through the viscosity alone"""
         self._dot = Dot(self.device, self.size - self.velocities)
         self._subtract = self.device.kernels("projection", DIM=self.dim).subtract_multiple
@@ -81,8 +81,8 @@ class Jacobian(StokesOperator):
         strain_term = lode_term - softening * viscosity * unit
         coefficients = [viscosity] if damping is None else [viscosity, damping]
         self.viscous.set_coefficients([*coefficients, pressure_term, *strain_term, *direction])
-        if self._removes_level:
-            self._update_force_of_level()
+        if self._subtracts_gauge:
+            self._update_force_of_unit_pressure()
 
     def _elliptic_share(
         self, direction: Array, softening: Array, pressure_term: Array, lode_size: Array
@@ -94,22 +94,23 @@ class Jacobian(StokesOperator):
         """
         xp = self.device.xp
         length = invariant(direction, xp)
+        # The bound 4 s (1 - s) peaks at s = 1/2. Rock that softens less is no nearer to losing it.
         s = xp.minimum(xp.maximum(softening * length, 0.5), 1.0)
         skew = length * xp.sqrt(pressure_term**2 + lode_size**2)
         return xp.minimum(2 * ELLIPTIC_MARGIN * xp.sqrt(s * (1 - s)) / (skew + 1e-300), 1.0)
 
-    def _update_force_of_level(self) -> None:
+    def _update_force_of_unit_pressure(self) -> None:
         unit_pressure = self.device.zeros(self.size)
         self.pressure(unit_pressure)[:, 0] = 1
-        self._force_of_level.fill(0)
-        super().add(unit_pressure, self._force_of_level)
-        self.velocity(self._force_of_level)[...] -= self._null_space.inflow
+        self._force_of_unit_pressure.fill(0)
+        super().add(unit_pressure, self._force_of_unit_pressure)
+        self.velocity(self._force_of_unit_pressure)[...] -= self._null_space.inflow
 
     def add(self, vector: Array, result: Array) -> None:
         super().add(vector, result)
-        if self._removes_level:
+        if self._subtracts_gauge:
             level = self._dot(self._null_space.gauge, vector[self.velocities :])
-            self._subtract(self.velocities, level, self._force_of_level, result)
+            self._subtract(self.velocities, level, self._force_of_unit_pressure, result)
 
     def next_direction(self, deformation: Deformation, direction: Array, step: Array) -> Array:
         """Return N after a Newton `step`, from r N = E linearised."""

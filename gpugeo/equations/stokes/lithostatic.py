@@ -179,7 +179,11 @@ class OverburdenProfile:
         return self._at_height(self.overburden.space.points[-1]) * (self.rock_fraction > 0)
 
     def pressure_at(self, cells: Cells, points: list[Array]) -> Array:
-        """Return P; in a cut cell, the linear function nearest to one that ends at the surface."""
+        """Return P, which in a cut cell is made linear.
+
+        There, with s from -1/2 to 1/2 up the cell and f its fraction of rock, the true P falls from
+        P0 at the bottom to 0 at the surface. Its least-squares line is P0 f (1/2 + (2 f - 3) s).
+        """
         space = self.overburden.space
         rock_fraction = self.rock_fraction[cells]
         centre = space.points[-1][cells][:, space.point_shape[1] // 2, None]

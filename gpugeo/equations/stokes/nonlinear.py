@@ -78,7 +78,7 @@ class NonlinearIteration:
         self.options = stokes.model.solver
         self.residuals: list[float] = []
         """Each iterate's residual, relative to `reference`"""
-        self._scaled_for: PreconditionerState | None = None
+        self._preconditioner_of_reference: PreconditionerState | None = None
         guess = stokes.linear_solve(rhs, None, FIRST_REDUCTION) if guess is None else guess.copy()
         # The pressure of a guess from another mesh is not quite at its level.
         self.solver.null_space.remove(guess)
@@ -92,12 +92,15 @@ class NonlinearIteration:
         stokes.set_viscosity(rhs, self.viscosity, guess)
         self.load = stokes.load(rhs, self.viscosity)
         # The residual at rest depends on the viscosity only through walls, stress and the norm.
-        reference_holds = not (stokes.boundary.moving or stokes.elastic)
-        if reference_holds and self._scaled_for is self.solver.preconditioner_state:
+        can_reuse_reference = not (stokes.boundary.moving or stokes.elastic)
+        if (
+            can_reuse_reference
+            and self._preconditioner_of_reference is self.solver.preconditioner_state
+        ):
             self.flow = stokes.admissible(rhs, guess)
         else:
             self.flow, self.reference = stokes.starting_point(rhs, self.load, guess)
-            self._scaled_for = self.solver.preconditioner_state
+            self._preconditioner_of_reference = self.solver.preconditioner_state
         if stokes.boundary.moving:
             self.reference = self._limited_by_dissipation(self.reference)
         self.residual = stokes.residual_norm(self.load, self.flow)
@@ -205,8 +208,8 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
         deformation = stokes.deformation(rhs, iteration.flow, with_tensor=True)
         if direction is None:
             # Only an earlier solution's direction of stress is good enough to start from.
-            trust = 0.0 if picard_steps else 1.0
-            direction = deformation.tensor / deformation.strain_rate * trust
+            weight = 0.0 if picard_steps else 1.0
+            direction = deformation.tensor / deformation.strain_rate * weight
         assert solver.preconditioner_state is not None
         jacobian.update(
             rhs.materials.cell_viscosity_near(deformation),
@@ -229,12 +232,12 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
             direction = 0 * direction
             stokes.set_viscosity(rhs, iteration.viscosity, iteration.flow)
             iteration.move_to(iteration.picard_step())
-        gain = iteration.residuals[-1] / iteration.residuals[-2]
-        forcing = min(LOOSEST_FORCING, max(FORCING_FACTOR * gain**2, TIGHTEST_FORCING))
-        if has_friction and gain > 1:
+        residual_ratio = iteration.residuals[-1] / iteration.residuals[-2]
+        forcing = min(LOOSEST_FORCING, max(FORCING_FACTOR * residual_ratio**2, TIGHTEST_FORCING))
+        if has_friction and residual_ratio > 1:
             blend = min(max(2 * blend, LEAST_BLEND), MOST_BLEND)
         else:
-            blend *= min(gain, BLEND_DECAY)
+            blend *= min(residual_ratio, BLEND_DECAY)
 
 
 def _line_search(iteration: NonlinearIteration, step: Array) -> float:

@@ -38,6 +38,6 @@ class RightHandSide:
         return self.inputs.time
 
     def at_temperature(self, temperature: Array) -> "RightHandSide":
-        """Return this with the materials, though not the load, at `temperature` (cells, points)."""
+        """Return a copy whose materials, but not its load, are at `temperature` (cells, points)."""
         inputs = replace(self.inputs, temperature=temperature)
         return replace(self, materials=self.materials.model.evaluate(inputs))

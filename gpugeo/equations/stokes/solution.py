@@ -113,9 +113,9 @@ class SolutionFields:
 
         An elastic model's first flow is that of a trial step, and has no stress yet.
         """
-        is_stressed = bool(self.time or not self.stokes.elastic)
-        viscosity = self.rhs.state.outside_void(self.viscosity)
-        return 2 * is_stressed * viscosity * self._deformation.tensor
+        if self.stokes.elastic and self.time == 0:
+            return 0 * self._deformation.tensor
+        return 2 * self.rhs.state.outside_void(self.viscosity) * self._deformation.tensor
 
     @cached_property
     def stress_tensor(self) -> Array:
@@ -127,8 +127,13 @@ class SolutionFields:
 
     @cached_property
     def stress(self) -> Array:
-        """The second invariant of the stress, as the yield criteria see it."""
-        return invariant(self._constitutive_stress, self.xp)
+        """The second invariant of the deviatoric stress."""
+        stress = self._constitutive_stress
+        size = invariant(stress, self.xp)
+        if not self.stokes.reference.compressible:
+            return size
+        # This counts the component out of the plane of a 2-D flow too.
+        return self.xp.sqrt(self.xp.maximum(size**2 - trace(stress) ** 2 / 6, 0.0))
 
     @property
     def stress_power(self) -> Array:
@@ -165,14 +170,14 @@ class SolutionFields:
     def variables(self, names: Iterable[str]) -> dict[str, Array]:
         """Return the fields that a formula means by `names`, leaving out those that are none."""
         registered = solution_variables(self.stokes.model, self.space.mesh.dim)
-        own = {**self.history, **self.fractions}
+        of_materials = {**self.history, **self.fractions}
         found = {}
         # Every rank must compute them in one order.
         for name in sorted(names):
             if name in registered:
                 found[name] = registered[name].compute(self)
-            elif name in own:
-                found[name] = own[name]
+            elif name in of_materials:
+                found[name] = of_materials[name]
         return found
 
     def for_plugins(self, hook: str) -> dict[str, Any]:

@@ -27,7 +27,7 @@ rate, and converges quadratically, so that this many reach rounding."""
 BISECTIONS = 11
 """These bring a law that is not convex within the reach of Newton's method."""
 LARGEST_LOG_STIFFENING = 200.0
-"""Cold stiffens a rock by at most e to this power: at absolute zero it is rigid, but finitely."""
+"""The cap on (E + P V) / (n R T), which keeps the viscosity finite as T goes to 0"""
 LOWEST_TEMPERATURE = 1e-30
 """The absolute temperature is kept above this, so that it can be divided by."""
 
@@ -204,7 +204,7 @@ def series_viscosity(laws: Sequence[CreepLaw], strain_rate: Array, inputs: Mater
 
 
 def _shared_log_stress(
-    laws: Sequence[CreepLaw], log_rate: Array, of_weakest: Array, inputs: MaterialInputs
+    laws: Sequence[CreepLaw], log_rate: Array, weakest_log_stress: Array, inputs: MaterialInputs
 ) -> Array:
     """Return ln(stress) of laws in series, given that of the weakest alone, which is larger."""
     xp = inputs.xp
@@ -212,10 +212,12 @@ def _shared_log_stress(
     def shares_of_rate(log_stress: Array) -> list[Array]:
         return [xp.exp(law.log_rate(log_stress, inputs) - log_rate) for law in laws]
 
-    log_stress = of_weakest
+    log_stress = weakest_log_stress
     if not all(law.is_convex for law in laws):
-        low = of_weakest - math.log(len(laws))
-        log_stress = _bisect(lambda trial: sum(shares_of_rate(trial)) - 1, low, of_weakest, xp)
+        low = weakest_log_stress - math.log(len(laws))
+        log_stress = _bisect(
+            lambda trial: sum(shares_of_rate(trial)) - 1, low, weakest_log_stress, xp
+        )
     for _ in range(SERIES_ITERATIONS):
         shares = shares_of_rate(log_stress)
         total = sum(shares)

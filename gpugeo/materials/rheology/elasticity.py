@@ -24,7 +24,7 @@ class MaxwellElasticity(Law):
     def __init__(self, shear_modulus: float) -> None:
         self._shear_modulus = shear_modulus
 
-    def compliance(self, fluidity: Array, inputs: MaterialInputs) -> Array:
+    def elastic_fluidity(self, fluidity: Array, inputs: MaterialInputs) -> Array:
         """Return 1 / elastic viscosity, for a rock whose creep has 1 / viscosity = `fluidity`."""
         xp = inputs.xp
         assert inputs.state.elastic_step is not None

@@ -1,13 +1,14 @@
-"""The pass after a material's pointwise rheology: its checks, and limits that span many points."""
+"""What a pointwise rheology cannot do itself: its checks, and limits that span many points."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from gpugeo.config.resolved_materials import ResolvedMaterial
 from gpugeo.device import Array, Device
 from gpugeo.errors import FieldError
-from gpugeo.inputs.field_checks import first_failure, require
+from gpugeo.inputs.field_checks import first_failure
+from gpugeo.materials.rheology.viscosity_laws import ViscosityLaw
 from gpugeo.materials.state import MaterialInputs
 
 # Within these the square of a viscosity, and of its inverse, is still a float64.
@@ -22,42 +23,34 @@ _BOUND_KEYS = {
 
 @dataclass(frozen=True)
 class ContrastLimits:
-    """The bounds that `max_contrast` and `max_cell_contrast` set on one viscosity field."""
+    """The bounds that `max_contrast` and `max_cell_contrast` set: (cells, 1), or numbers."""
 
-    overall_maximum: float | None = None
-    cell_minimum: Array | None = None
-    cell_maximum: Array | None = None
-    """These two are (cells, 1)."""
+    minimum: Array | None = None
+    maximum: Array | float | None = None
 
     @classmethod
     def of(cls, material: ResolvedMaterial, viscosity: Array, device: Device) -> "ContrastLimits":
-        """Return the bounds for a material whose viscosity is (cells, points)."""
+        """Return the bounds for a material whose viscous part is `viscosity` (cells, points)."""
         xp = device.xp
-        overall_maximum = None
+        overall_maximum = math.inf
         if material.max_contrast:
             overall_maximum = material.max_contrast * device.extremes(viscosity)[0]
             viscosity = xp.minimum(viscosity, overall_maximum)
         if not material.max_cell_contrast:
-            return cls(overall_maximum)
+            return cls(maximum=overall_maximum)
         geometric_mean = xp.exp(xp.log(viscosity).mean(axis=1, keepdims=True))
         reach = material.max_cell_contrast**0.5
-        return cls(overall_maximum, geometric_mean / reach, geometric_mean * reach)
-
-    def apply(self, viscosity: Array, xp: Any) -> Array:
-        if self.overall_maximum is not None:
-            viscosity = xp.minimum(viscosity, self.overall_maximum)
-        if self.cell_minimum is not None:
-            viscosity = xp.minimum(xp.maximum(viscosity, self.cell_minimum), self.cell_maximum)
-        return viscosity
+        return cls(geometric_mean / reach, xp.minimum(geometric_mean * reach, overall_maximum))
 
 
-def require_usable_law(material: ResolvedMaterial, of_law: Array, inputs: MaterialInputs) -> None:
+def require_usable_law(
+    material: ResolvedMaterial, law: ViscosityLaw, viscosity: Array, inputs: MaterialInputs
+) -> None:
     """Raise, naming its key, if a material's viscosity law gives a value that cannot be used."""
-    is_usable = of_law > SMALLEST_VISCOSITY
+    is_usable = viscosity > SMALLEST_VISCOSITY
     if not material.max_contrast:
-        is_usable &= of_law < LARGEST_VISCOSITY
-    key = material.viscosity_key
-    require(inputs.device, is_usable, of_law, inputs.points, key, "positive and finite")
+        is_usable &= viscosity < LARGEST_VISCOSITY
+    law.source.require(is_usable, viscosity, inputs.points, "positive and finite")
 
 
 def require_usable(device: Device, viscosity: Array, points: Sequence[Array], key: str) -> None:

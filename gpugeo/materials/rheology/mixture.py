@@ -10,7 +10,7 @@ from gpugeo.config.sections.particles import Composition
 from gpugeo.device import Array
 from gpugeo.fem.space import Space
 from gpugeo.materials.law import STRAIN_RATE, combined_reads
-from gpugeo.materials.rheology.composite import CompositeRheology, Viscosities
+from gpugeo.materials.rheology.composite import CompositeRheology, SeriesViscosity
 from gpugeo.materials.rheology.limits import ContrastLimits, require_usable, require_usable_law
 from gpugeo.materials.state import ALL_CELLS, Cells, Deformation, MaterialInputs
 from gpugeo.materials.tensors import invariant
@@ -85,7 +85,7 @@ class MixedRheology:
         return total
 
     @cached_property
-    def compliance(self) -> Array | None:
+    def elastic_fluidity(self) -> Array | None:
         """1 / elastic viscosity, (cells, points); or None if nothing is elastic."""
         old_stress = self._inputs.state.old_stress
         if old_stress is None:
@@ -93,33 +93,55 @@ class MixedRheology:
         stress = invariant(old_stress, self._xp)
         elastic = [part for part in self._parts if part.rheology.elasticity]
         return self._volume_average(
-            [(part, part.rheology.compliance(part.inputs, stress[part.cells])) for part in elastic]
+            [
+                (part, part.rheology.elastic_fluidity(part.inputs, stress[part.cells]))
+                for part in elastic
+            ]
         )
 
     @cached_property
     def elastic_strain_rate(self) -> Array | None:
         """What elasticity adds to the strain rate tensor: old stress / (2 elastic viscosity)."""
-        if self.compliance is None:
+        if self.elastic_fluidity is None:
             return None
-        return self._inputs.state.old_stress * (self.compliance / 2)
+        return self._inputs.state.old_stress * (self.elastic_fluidity / 2)
 
-    def _compliance_in(self, part: _Part) -> Array | None:
-        return None if self.compliance is None else self.compliance[part.cells]
+    def _elastic_fluidity_in(self, part: _Part) -> Array | None:
+        return None if self.elastic_fluidity is None else self.elastic_fluidity[part.cells]
 
-    def _viscosities(self, part: _Part, deformation: Deformation, yields: bool) -> Viscosities:
-        in_part = deformation.in_cells(part.cells)
-        return part.rheology(part.inputs, in_part, self._compliance_in(part), yields)
+    def _in_series(self, part: _Part, deformation: Deformation, yields: bool) -> SeriesViscosity:
+        elastic_fluidity = self._elastic_fluidity_in(part)
+        return part.rheology.in_series(
+            part.inputs, deformation.strain_rate, elastic_fluidity, yields
+        )
+
+    def _limits(
+        self,
+        part: _Part,
+        deformation: Deformation,
+        yields: bool = True,
+        series: SeriesViscosity | None = None,
+    ) -> ContrastLimits:
+        """Return one material's limits, for a `deformation` in its own cells.
+
+        They are those of its viscous elements, which are all of a known `series` if nothing is
+        elastic.
+        """
+        if not part.material.limits_contrast:
+            return ContrastLimits()
+        if series is None or self.elastic_fluidity is not None:
+            series = part.rheology.in_series(part.inputs, deformation.strain_rate, None, yields)
+        viscous = part.rheology.within_bounds(series.value, part.inputs)
+        return ContrastLimits.of(part.material, viscous, self._space.device)
 
     def contrast_limits(self, deformation: Deformation) -> list[ContrastLimits]:
         """Return the bounds that each material's limits on the contrast set in this deformation."""
-        limits = []
-        for part in self._parts:
-            own = ContrastLimits()
-            if part.material.limits_contrast:
-                viscosity = self._viscosities(part, deformation, yields=True).effective
-                own = ContrastLimits.of(part.material, viscosity, self._space.device)
-            limits.append(own)
-        return limits
+        return [
+            self._limits(part, deformation.in_cells(part.cells))
+            if part.material.limits_contrast
+            else ContrastLimits()
+            for part in self._parts
+        ]
 
     def viscosity(
         self, deformation: Deformation, limits: Sequence[ContrastLimits] | None = None
@@ -145,24 +167,30 @@ class MixedRheology:
         xp = self._xp
         transform, inverse = self._averaging_functions()
         terms = []
-        last_checked = None
+        already_checked = None
         for index, part in enumerate(self._parts):
-            viscosities = self._viscosities(part, deformation, yields)
-            if viscosities.of_law is not None:
-                require_usable_law(part.material, viscosities.of_law, part.inputs)
-                last_checked = viscosities.of_law
-            if limits is None:
-                own = ContrastLimits.of(part.material, viscosities.effective, self._space.device)
-            else:
-                own = limits[index]
-            terms.append((part, transform(own.apply(viscosities.effective, xp))))
+            in_part = deformation.in_cells(part.cells)
+            series = self._in_series(part, in_part, yields)
+            if part.rheology.law:
+                already_checked = series.law_viscosity
+                require_usable_law(part.material, part.rheology.law, already_checked, part.inputs)
+            part_limits = limits[index] if limits else self._limits(part, in_part, yields, series)
+            viscosities = part.rheology.complete(
+                series.value,
+                part_limits,
+                part.inputs,
+                in_part,
+                self._elastic_fluidity_in(part),
+                yields,
+            )
+            terms.append((part, transform(viscosities.effective)))
         viscosity = inverse(self._volume_average(terms))
         rock_fraction = self._inputs.state.rock_fraction
         if rock_fraction is not None:
             has_rock = rock_fraction > 0
             least = self._space.device.extremes(xp.where(has_rock, viscosity, 1e300))[0]
             viscosity = xp.where(has_rock, viscosity, least)
-        if viscosity is not last_checked:
+        if viscosity is not already_checked:
             section = self._parts[0].material.key.partition(".")[0]
             require_usable(self._space.device, viscosity, self._inputs.points, section)
         return viscosity
@@ -191,7 +219,12 @@ class MixedRheology:
         for part in self._parts:
             if part.material.yields:
                 in_part = deformation.in_cells(part.cells)
-                share = part.rheology.plastic_share(part.inputs, in_part, self._compliance_in(part))
+                share = part.rheology.plastic_share(
+                    self._limits(part, in_part),
+                    part.inputs,
+                    in_part,
+                    self._elastic_fluidity_in(part),
+                )
                 terms.append((part, share))
         return self._volume_average(terms)
 

@@ -27,8 +27,7 @@ class Plastic(Law):
         self._surface = YIELD_SURFACES[section.criterion](section)
         softening = as_tuple(section.softening)
         self.reads = self._surface.reads | {STRAIN_RATE} | {part.by for part in softening}
-        has_friction = any(part.friction for part in (section, *softening))
-        if has_friction or section.cohesion is None:
+        if self._surface.reads_pressure:
             # Before there is a flow, the lithostatic pressure stands in for the full one.
             self.reads |= {LITHOSTATIC_PRESSURE}
             if section.pressure == "full":

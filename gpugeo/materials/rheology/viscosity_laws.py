@@ -88,13 +88,13 @@ class ViscosityLaw(Law):
     def __init__(self, section: Viscosity, key: str, sources: FieldSources) -> None:
         self.key = key
         self._section = section
-        self._value = sources.of(section.value, key)
+        self.source = sources.of(section.value, key)
         self._factor = _choose_thermal_factor(section, key, sources)
         self.yields = section.yield_stress is not None
         self._viscoplastic = None
         if section.yield_stress is not None:
             self._viscoplastic = Viscoplastic(section.yield_stress, section.plastic_viscosity)
-        self.reads = self._value.reads
+        self.reads = self.source.reads
         for part in (self._factor, self._viscoplastic):
             self.reads |= part.reads if part else frozenset()
 
@@ -105,13 +105,13 @@ class ViscosityLaw(Law):
 
     @once_per_inputs
     def _without_strain_rate(self, inputs: MaterialInputs) -> Array:
-        value = self._value.pointwise(inputs.points, **inputs.variables)
+        value = self.source.pointwise(inputs.points, **inputs.variables)
         return inputs.as_array(value * self._factor(inputs) if self._factor else value)
 
     def _ductile(self, inputs: MaterialInputs, strain_rate: Array) -> Array:
-        if STRAIN_RATE not in self._value.reads:
+        if STRAIN_RATE not in self.source.reads:
             return self._without_strain_rate(inputs)
-        value = self._value.pointwise(inputs.points, strain_rate=strain_rate, **inputs.variables)
+        value = self.source.pointwise(inputs.points, strain_rate=strain_rate, **inputs.variables)
         return value * self._thermal_factor(inputs) if self._factor else value
 
     def __call__(self, inputs: MaterialInputs, strain_rate: Array, yields: bool = True) -> Array:

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from gpugeo.config.sections.materials import Plasticity
+from gpugeo.config.sections.materials import Plasticity, as_tuple
 from gpugeo.device import Array
 from gpugeo.materials.law import LODE_ANGLE, Law
 
@@ -28,9 +28,10 @@ class Friction:
 
 
 class YieldSurface(Law, ABC):
-    """A yield criterion. `Plastic` adds the pressure and the strain to what it reads."""
+    """A yield criterion. `Plastic` adds the strain, and the kind of pressure, to what it reads."""
 
     reads = frozenset({LODE_ANGLE})
+    reads_pressure = True
 
     def __init__(self, section: Plasticity) -> None:
         self.section: Any = section
@@ -42,6 +43,10 @@ class YieldSurface(Law, ABC):
 
 class FrictionalSurface(YieldSurface):
     """A cone: strength = (c cos(friction) + P sin(friction)) / D, with D its shape."""
+
+    def __init__(self, section: Plasticity) -> None:
+        super().__init__(section)
+        self.reads_pressure = any(part.friction for part in (section, *as_tuple(section.softening)))
 
     @abstractmethod
     def divisor(self, lode: Array, sine: Array, xp: Any) -> Array:
@@ -73,11 +78,15 @@ class MohrCoulomb(FrictionalSurface):
         return xp.cos(lode) - xp.sin(lode) * sine / ROOT_3
 
 
-def _cubic_divisor(lead: Array, square: Array, cube: Array, sine: Array, xp: Any) -> Array:
-    """Return sine / r for the least r > 0 with lead sine^2 - square r^2 + cube r^3 = 0."""
-    cosine = -1.5 * cube / square * sine * xp.sqrt(3 * lead / square)
+def _cubic_divisor(a: Array, b: Array, c: Array, sine: Array, xp: Any) -> Array:
+    """Return D = sine / r for the least r > 0 with a sine^2 - b r^2 + c r^3 = 0.
+
+    In D that is the depressed cubic a D^3 - b D + c sine = 0. Its largest root has Viete's
+    trigonometric form.
+    """
+    cosine = -1.5 * c / b * sine * xp.sqrt(3 * a / b)
     angle = xp.arccos(xp.minimum(xp.maximum(cosine, -1.0), 1.0))
-    return 2 * xp.sqrt(square / (3 * lead)) * xp.cos(angle / 3)
+    return 2 * xp.sqrt(b / (3 * a)) * xp.cos(angle / 3)
 
 
 def _skewness(lode: Array, xp: Any) -> Array:
@@ -89,18 +98,18 @@ class MatsuokaNakai(FrictionalSurface):
     """I1 I2 / I3 = 9 + 8 tan(friction)^2, with stresses measured from the cone's tip."""
 
     def divisor(self, lode: Array, sine: Array, xp: Any) -> Array:
-        lead = 8 / (1 - sine * sine)
-        ratio = 9 + lead * sine * sine
-        return _cubic_divisor(lead, ratio - 3, ratio * _skewness(lode, xp), sine, xp)
+        a = 8 / (1 - sine * sine)
+        at_yield = 9 + a * sine * sine
+        return _cubic_divisor(a, at_yield - 3, at_yield * _skewness(lode, xp), sine, xp)
 
 
 class LadeDuncan(FrictionalSurface):
     """I1^3 / I3 has Mohr-Coulomb's value in triaxial compression, measured from the tip."""
 
     def divisor(self, lode: Array, sine: Array, xp: Any) -> Array:
-        lead = (36 - 28 * sine) / ((1 + sine) * (1 - sine) ** 2)
-        ratio = 27 + lead * sine * sine
-        return _cubic_divisor(lead, ratio, ratio * _skewness(lode, xp), sine, xp)
+        a = (36 - 28 * sine) / ((1 + sine) * (1 - sine) ** 2)
+        at_yield = 27 + a * sine * sine
+        return _cubic_divisor(a, at_yield, at_yield * _skewness(lode, xp), sine, xp)
 
 
 class GriffithMurrell(YieldSurface):

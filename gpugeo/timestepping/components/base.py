@@ -21,6 +21,10 @@ class StepComponent:
     record_type: type | None = None
     moves_materials = False
     """Whether it advects anything, so that steps must be short and the flow is rough in time"""
+    solves_energy = False
+    """Whether it solves the energy equation"""
+    estimates_error = False
+    """Whether it steps the temperature to second order, so that its error can be estimated"""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -28,40 +32,50 @@ class StepComponent:
     # The start of a run.
 
     def start(self, temperature: Array | None) -> Any:
-        """Return its first record, or None if it has no state."""
+        """Return the component's first record, or None if it has no state."""
         return self.record_type() if self.record_type else None
 
     def initial_rhs(self, rhs: RightHandSide) -> RightHandSide:
-        """Return the right-hand side of the first flow, with any term of its own."""
+        """Return the right-hand side of the first flow, with the component's own terms."""
         return rhs
 
     # The phases of a step, in order.
 
     def predict(self, step: TimeStep) -> None:
-        """Say what the step should assume, before anything moves."""
+        """Set what the step assumes before anything moves, such as a wall's temperature."""
 
     def advect(self, step: TimeStep) -> None:
-        """Move what it carries to the end of the step."""
+        """Move the component's particles, fields or markers to the end of the step."""
 
     def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
-        """Return `state` with what it has brought to the quadrature points."""
+        """Return `state` with the component's record projected to the quadrature points."""
         return state
 
     def solve_energy(self, step: TimeStep) -> None:
-        """Do its part in finding the new temperature."""
+        """Find or correct the new temperature."""
 
     def before_solve(self, step: TimeStep) -> None:
-        """Add its terms to `step.rhs`."""
+        """Add the component's terms to `step.rhs`."""
 
     def after_solve(self, step: TimeStep) -> None:
-        """Bring its record up to date with the new flow."""
+        """Bring the component's record up to date with the new flow."""
 
-    # Between steps.
+    # What the control of the step asks.
+
+    def diffusivity(self, state: State) -> float:
+        """Return the diffusivity of the component's field, or 0 if nothing diffuses."""
+        return 0.0
 
     def relaxation_rate(self, state: State) -> float:
         """Return a rate that the next step should resolve, beside that of crossing a cell."""
         return 0.0
 
+    def has_added_noise(self, step: TimeStep) -> bool:
+        """Return whether the error estimate holds a change that no shorter step would lessen."""
+        return False
+
+    # A change of mesh.
+
     def transfer(self, record: Any, old: State, change: MeshChange) -> Any:
-        """Return its record on a new mesh, given as it was moved there field by field."""
+        """Return the component's `record`, already moved field by field, as the new mesh needs."""
         return record

@@ -53,12 +53,14 @@ class CoreCooling(EnergyComponent):
 
         def cooling_rate(load: Array, temperature: Array) -> float:
             heat_flow = problem.device.total(on_bottom * energy.boundary_heat(load, temperature))
+            # A ball's area over its volume is 3 / radius.
             return 3 / (capacity * radius * bottom.area) * heat_flow
 
         cooling = cooling_rate(system.load, system.temperature)
         cooling_per_degree = cooling_rate(no_load, unit_response)
         earlier = self._temperatures(step)
         mass_coefficient = step.bdf2.mass_coefficient
+        # BDF2 for the rise: s rise - trend = heating - cooling - cooling_per_degree rise.
         trend = step.bdf2.history(earlier) - mass_coefficient * earlier[0]
         rise = (core.heating - cooling + trend) / (mass_coefficient + cooling_per_degree)
         system.temperature[...] += rise * unit_response

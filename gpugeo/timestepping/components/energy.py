@@ -8,6 +8,7 @@ from gpugeo.equations.energy.bounds import Bounds, temperature_bounds, within_bo
 from gpugeo.equations.energy.equation import EnergyEquation, HeatSolution
 from gpugeo.equations.energy.supg import SupgForm
 from gpugeo.particles.state import ParticleState
+from gpugeo.problem.state import State
 from gpugeo.store.state_layout import Lives, stored
 from gpugeo.timestepping.bdf2 import extrapolate
 from gpugeo.timestepping.components.base import StepComponent
@@ -30,6 +31,12 @@ class EnergyComponent(StepComponent):
 
 class MeshTemperature(EnergyComponent):
     """Advects and diffuses the temperature on the mesh, by one BDF2 step in the predicted flow."""
+
+    solves_energy = True
+    estimates_error = True
+
+    def diffusivity(self, state: State) -> float:
+        return self.problem.diffusivity(state)
 
     def solve_energy(self, step: TimeStep) -> None:
         energy = self.energy
@@ -81,9 +88,14 @@ class TemperatureBounds(EnergyComponent):
         was_limited = (limited is not solved, *record.was_limited)[:LIMITER_MEMORY]
         step.update(BoundsState(bounds, was_limited))
 
+    def has_added_noise(self, step: TimeStep) -> bool:
+        return any(step.records[BoundsState].was_limited)
+
 
 class ParticleTemperature(MeshTemperature):
     """Lets particles carry the temperature. The mesh takes an Euler step of diffusion alone."""
+
+    estimates_error = False
 
     def _discretise(self, step: TimeStep, form: SupgForm) -> tuple[SupgForm, float, Array]:
         swarm = step.records[ParticleState].swarm

@@ -25,7 +25,7 @@ from gpugeo.timestepping.time_step import TimeStep
 
 
 def components_of(problem: Problem) -> list[StepComponent]:
-    """Return a model's components. This is the one place that asks which features it has.
+    """Return a model's components.
 
     Within a phase they act in this order. So the core corrects the temperature before it is
     limited, particles have their new temperature before their fields read it, and surfaces cut
@@ -56,6 +56,8 @@ class Components:
         self._problem = problem
         self._members = components_of(problem)
         self.moves_materials = any(member.moves_materials for member in self._members)
+        self.estimates_error = any(member.estimates_error for member in self._members)
+        self._solves_energy = any(member.solves_energy for member in self._members)
         own_types = [member.record_type for member in self._members if member.record_type]
         self.record_types = [MaterialState, *own_types]
 
@@ -92,7 +94,7 @@ class Components:
         step.is_smooth_in_time = not self.moves_materials
 
     def solve_energy(self, step: TimeStep) -> None:
-        with self._timed("heat", self._problem.energy is not None):
+        with self._timed("heat", self._solves_energy):
             for member in self._members:
                 member.solve_energy(step)
 
@@ -103,6 +105,13 @@ class Components:
     def after_solve(self, step: TimeStep) -> None:
         for member in self._members:
             member.after_solve(step)
+
+    def diffusivity(self, state: State) -> float:
+        """Return that of the first component with one, so that heat's counts before momentum's."""
+        return next(filter(None, (member.diffusivity(state) for member in self._members)), 0.0)
+
+    def has_added_noise(self, step: TimeStep) -> bool:
+        return any(member.has_added_noise(step) for member in self._members)
 
     def relaxation_rate(self, state: State) -> float:
         return max(member.relaxation_rate(state) for member in self._members)

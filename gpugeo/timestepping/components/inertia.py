@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gpugeo.equations.stokes.inertia import with_momentum_history
 from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.problem.state import State
 from gpugeo.timestepping.components.base import StepComponent
 from gpugeo.timestepping.time_step import TimeStep
 
@@ -21,6 +22,10 @@ class Inertia(StepComponent):
         viscosity = problem.device.largest(problem.stokes.viscosity(rhs, None))
         diffusion_rate = viscosity / problem.model.flow.inertia / narrowest**2
         return replace(rhs, mass_coefficient=diffusion_rate / FIRST_INSTANT)
+
+    def diffusivity(self, state: State) -> float:
+        """Return the least kinematic viscosity."""
+        return state.diagnostics["viscosity_min"] / self.problem.model.flow.inertia
 
     def before_solve(self, step: TimeStep) -> None:
         stokes = self.problem.stokes

@@ -6,7 +6,7 @@ from gpugeo.device import Array
 from gpugeo.materials.initial import cut_by_surfaces
 from gpugeo.materials.state import MaterialState
 from gpugeo.particles.state import ParticleState
-from gpugeo.particles.swarm import Swarm
+from gpugeo.particles.swarm import BURIED, Swarm
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import Records
 from gpugeo.surfaces.advection import advect_markers, sample_on_all_ranks
@@ -17,9 +17,6 @@ from gpugeo.surfaces.shapes import on_raster
 from gpugeo.surfaces.state import SurfaceState
 from gpugeo.timestepping.components.base import StepComponent
 from gpugeo.timestepping.time_step import TimeStep
-
-BURIED = -1.0
-"""In a particle's column `surfaced`, in place of the time at which it left the rock"""
 
 
 class TrackedSurfaces(StepComponent):
