@@ -105,6 +105,12 @@ class Model:
         return next((name for name, surface in surfaces.items() if surface.free), None)
 
     @property
+    def surface_level(self) -> float | None:
+        """The free surface's `level`, from which depth counts; None if there is no such surface."""
+        surfaces: Any = self.surfaces
+        return surfaces[self.free_surface].level if self.free_surface else None
+
+    @property
     def sediment(self) -> str | None:
         """The name of the material that sedimentation deposits in a checked model, or None."""
         processes: Any = self.erosion

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpugeo.config.declare import Formula
+from gpugeo.config.model import Model
 from gpugeo.config.names import axis_names
 from gpugeo.config.sections.mesh import Mesh
 from gpugeo.device import Device
@@ -27,11 +28,15 @@ MIN_RELATIVE_WIDTH = 1e-12
 """A cell narrower than this, relative to the coordinates along its axis, has no width."""
 
 
-def build_roots(config: Mesh, device: Device, evaluate_grading: GradingEvaluator) -> Roots:
-    """Return the coarse mesh that `config` describes: a file's cells, a box, sector or shell."""
+def build_roots(model: Model, device: Device, evaluate_grading: GradingEvaluator) -> Roots:
+    """Return the model's coarse mesh: a file's cells, a box, a sector or a shell."""
+    config = model.mesh
     if config.file:
         return Unstructured(device, read_gmsh(Path(config.file)), radial=config.gravity == "radial")
     edges = _grid_lines(config, evaluate_grading)
+    if config.layers:
+        top = edges[-1][-1] if model.surface_level is None else model.surface_level
+        edges[-1] = _through_heights(edges[-1], top - np.array(config.layers))
     if config.shape == "box":
         names = axis_names(len(edges))
         return Box(device, edges, sorted({names.index(name) for name in config.periodic}))
@@ -41,9 +46,9 @@ def build_roots(config: Mesh, device: Device, evaluate_grading: GradingEvaluator
 
 
 def restore_mesh(
-    stored: dict[str, Any], config: Mesh, device: Device, evaluate_grading: GradingEvaluator
+    stored: dict[str, Any], model: Model, device: Device, evaluate_grading: GradingEvaluator
 ) -> Forest:
-    """Return the forest that `Forest.stored` saved.
+    """Return the forest that `Forest.checkpoint_data` saved.
 
     A mesh file is not read again, since it may have changed. If `stored["anew"]` is set, the leaves
     may be in any order and on any rank, and are sorted and partitioned.
@@ -51,7 +56,7 @@ def restore_mesh(
     if stored["roots"]:
         roots: Roots = Unstructured.from_checkpoint(device, stored["roots"])
     else:
-        roots = build_roots(config, device, evaluate_grading)
+        roots = build_roots(model, device, evaluate_grading)
     tree, level, position = stored["leaves"]
     leaves = (tree, level, position)
     comm = device.communicator
@@ -89,6 +94,24 @@ def _grid_lines(config: Mesh, evaluate_grading: GradingEvaluator) -> list[np.nda
             )
         edges.append(lines)
     return edges
+
+
+def _through_heights(lines: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Return the rising `lines`, stretched piece by piece so that one lies at each of `heights`."""
+    rounding = MIN_RELATIVE_WIDTH * np.abs(lines).max()
+    if heights.min() < lines[0] - rounding or heights.max() > lines[-1] + rounding:
+        raise InputError("lies outside the domain. Give depths within it.", "mesh.layers")
+    heights = np.unique(heights[(heights > lines[0] + rounding) & (heights < lines[-1] - rounding)])
+    cells = len(lines) - 1
+    if len(heights) >= cells:
+        problem = f"needs {len(heights) + 1} cells or more from bottom to top. Raise mesh.cells."
+        raise InputError(problem, "mesh.layers")
+    # Each height takes its nearest line, but leaves one for each height above and below it.
+    indices = [0]
+    for number, height in enumerate(heights):
+        nearest = int(np.abs(lines - height).argmin())
+        indices.append(min(max(nearest, indices[-1] + 1), cells - len(heights) + number))
+    return np.interp(lines, lines[[*indices, cells]], [lines[0], *heights, lines[-1]])
 
 
 def _graded_fractions(

@@ -93,9 +93,9 @@ class Problem:
         if not model.mesh.file:
             check_lattice_fits(model, self.device)
         if stored_mesh:
-            mesh = restore_mesh(stored_mesh, model.mesh, self.device, self._grading)
+            mesh = restore_mesh(stored_mesh, model, self.device, self._grading)
         else:
-            roots = build_roots(model.mesh, self.device, self._grading)
+            roots = build_roots(model, self.device, self._grading)
             mesh = root_forest(roots, self.device.communicator)
         if model.mesh.file:
             check_on_domain(model, mesh.dim, mesh.roots.walls)
@@ -112,11 +112,8 @@ class Problem:
 
     def _sources_on(self, mesh: Forest) -> FieldSources:
         model = self.model
-        surfaces: Any = model.surfaces
-        level = surfaces[model.free_surface].level if model.free_surface else None
-        return FieldSources(
-            Scope(self.device, numeric_params(model), mesh.roots, level), self.hooks
-        )
+        scope = Scope(self.device, numeric_params(model), mesh.roots, model.surface_level)
+        return FieldSources(scope, self.hooks)
 
     def _build_equations(self, mesh: Forest) -> None:
         model = self.model

@@ -27,7 +27,7 @@ def test_regions_have_their_volume(region, volume):
 
 
 @pytest.mark.parametrize(
-    ("averaging", "mixed"), [("harmonic", 1.8), ("geometric", 3), ("arithmetic", 5)]
+    ("averaging", "mixed"), [("harmonic", 1.8), ("geometric", 3), ("arithmetic", 5), ("largest", 9)]
 )
 def test_averaging(averaging, mixed):
     result = run_model(
@@ -36,6 +36,19 @@ def test_averaging(averaging, mixed):
         composition={"averaging": averaging, "average_over": "cells"},
     )
     assert result.fields["viscosity"][:, 0] == pytest.approx([1, mixed, 9])
+
+
+@pytest.mark.parametrize(("height", "middle"), [(0.4, 9), (0.6, 1)])
+def test_the_largest_fraction_gives_its_viscosity_and_yield_stress(height, middle):
+    stiff = {"region": f"z > {height}", "viscosity": 18, "plasticity": 18}
+    result = run_model(
+        mesh={"cells": [1, 3]},
+        flow={"walls": {"all": {"velocity": ["x", "-z"]}, "top": {"traction": [0, 0]}}},
+        materials={"soft": {}, "stiff": stiff},
+        composition={"averaging": "largest", "average_over": "cells"},
+    )
+    assert result.fields["viscosity"][:, 0] == pytest.approx([1, middle, 9], rel=1e-3)
+    assert result.fields["yielding"][1, 0] == pytest.approx(0.5 * (middle > 1), abs=1e-3)
 
 
 def test_expansivity_is_the_rayleigh_number():

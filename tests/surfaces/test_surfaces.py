@@ -159,7 +159,7 @@ def assert_valid(sheet):
         assert (np.sort(sheet.facets, axis=0) == np.arange(len(sheet.points))[:, None]).all()
         return
     assert len(np.unique(directed.reshape(-1, 2), axis=0)) == sheet.facets.size
-    assert (sheet.edges.counts == 2).all()
+    assert (sheet.edges.facet_counts == 2).all()
     assert len(sheet.points) - len(sheet.edges.ends) + len(sheet.facets) == 2
     sides = unit(np.roll(sheet.corners, -1, axis=1) - sheet.corners)
     sharpest = np.degrees(np.arccos(-(sides * np.roll(sides, 1, axis=1)).sum(axis=2))).min(axis=1)

@@ -149,6 +149,8 @@ def check_adapt(model: Model, dim: int, walls: Sequence[str]) -> None:
             raise InputError(
                 "remeshing is for 2-D boxes that are not periodic. Use octree.", "adapt.method"
             )
+        if model.mesh.layers:
+            raise InputError("remeshing keeps no grid line. Use octree.", "mesh.layers")
         if not criteria or any(criterion.kind != "curvature" for criterion in criteria):
             raise InputError(
                 "remeshing follows second derivatives. Use only curvature.", "adapt.criteria"

@@ -36,6 +36,12 @@ class Mesh:
         check=POSITIVE,
         variables=("s",),
     )
+    layers: Sequence[float] = key(
+        (),
+        "Depths at which cells must have faces, such as those of a jump in viscosity. The nearest "
+        "grid lines move there, and the others follow evenly.",
+        unit="m",
+    )
     periodic: Sequence[Literal["x", "y"]] = key((), "The axes along which a box is periodic.")
     radii: Sequence[float] | None = key(
         None, "Annulus and shell: the inner and the outer radius.", check=POSITIVE, unit="m"

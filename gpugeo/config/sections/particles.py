@@ -39,8 +39,10 @@ class Composition:
         "out.",
         check=POSITIVE,
     )
-    averaging: Literal["geometric", "harmonic", "arithmetic"] = key(
-        "geometric", "How the viscosities of materials are averaged where they meet."
+    averaging: Literal["geometric", "harmonic", "arithmetic", "largest"] = key(
+        "geometric",
+        "How the viscosities of materials are averaged where they meet. `largest` takes the "
+        "rheology of the material with the largest volume fraction.",
     )
     average_over: Literal["points", "cells"] = key(
         "points", "Whether materials are averaged at each quadrature point, or throughout a cell."

@@ -18,6 +18,8 @@ from gpugeo.materials.tensors import invariant
 VOID_VISCOSITY = 1e-6
 """Relative to the least viscosity of rock: that of the void above a free surface. It only extends
 the velocity there, and is small enough to exert no traction that matters."""
+TIE_BREAK = 1e-9
+"""Of two fractions that are equal but for rounding, the later material's counts as the larger."""
 
 
 @dataclass(frozen=True)
@@ -52,28 +54,32 @@ class MixedRheology:
         self._is_linear = STRAIN_RATE not in combined_reads(rheology for _, rheology in materials)
         self._linear_viscosity: Array | None = None
         self._void_viscosity = 0.0
+        self._options = options
         self._parts = [
-            self._part(index, material, rheology, options)
+            self._part(index, material, rheology)
             for index, (material, rheology) in enumerate(materials)
         ]
 
-    def _part(
-        self,
-        index: int,
-        material: ResolvedMaterial,
-        rheology: CompositeRheology,
-        options: Composition,
-    ) -> _Part:
+    @cached_property
+    def _weights(self) -> Array:
+        """Each material's weight in the average: (materials, cells, points or 1)."""
+        xp = self._xp
+        weights: Array = self._inputs.state.fractions
+        if self._options.average_over == "cells":
+            weights = xp.stack([self._space.cell_means(share)[:, None] for share in weights])
+        if self._options.averaging != "largest":
+            return weights
+        ranked = xp.stack([share + index * TIE_BREAK for index, share in enumerate(weights)])
+        return (ranked == ranked.max(axis=0)) * 1.0
+
+    def _part(self, index: int, material: ResolvedMaterial, rheology: CompositeRheology) -> _Part:
         state = self._inputs.state
         if self._is_pure and state.rock_fraction is None:
             return _Part(material, rheology, ALL_CELLS, self._inputs, 1.0)
-        assert state.fractions is not None
-        fraction = state.fractions[index]
-        is_present = state.in_rock(fraction).sum(axis=1) > 0
+        weight = self._weights[index]
+        is_present = state.in_rock(weight).sum(axis=1) > 0
         cells = ALL_CELLS if is_present.all() else self._xp.flatnonzero(is_present)
-        if options.average_over == "cells":
-            fraction = self._space.cell_means(fraction)[:, None]
-        return _Part(material, rheology, cells, self._inputs.in_cells(cells), fraction[cells])
+        return _Part(material, rheology, cells, self._inputs.in_cells(cells), weight[cells])
 
     def _volume_average(self, terms: Sequence[tuple[_Part, Array]]) -> Array:
         """Return the sum of fraction times value over some of the materials: (cells, points)."""
