@@ -113,8 +113,14 @@ class Interfaces:
         heights = surface.points[:, -1]
         bottom, top = self.bounds[:, -1]
         if name == self.free and not bottom < heights.min() <= heights.max() < top:
-            wall = "top" if heights.max() >= top else "bottom"
-            problem = f"reaches the {wall} of the box. Make mesh.size taller."
+            is_on_top = heights.max() >= top
+            wall = "top" if is_on_top else "bottom"
+            marker = surface.points[heights.argmax() if is_on_top else heights.argmin()]
+            place = ", ".join(f"{coordinate:.4g}" for coordinate in marker)
+            problem = (
+                f"reaches the {wall} of the box, at ({place}). Make mesh.size taller, or check "
+                "that the walls let in as much as they let out."
+            )
             raise FieldError(problem, f"surfaces.{name}")
 
     def activate(self, surfaces: MarkerSurfaces, after: float, until: float) -> MarkerSurfaces:

@@ -69,6 +69,8 @@ class Transient:
         step = self._take_step(state, time)
         diagnostics = self.diagnostics(step.solution, step.heat, step.records)
         is_accepted = self.control.review(step, diagnostics)
+        if is_accepted:
+            self.components.check(step, diagnostics)
         return step.new_state(diagnostics), is_accepted
 
     def advance(self, state: State) -> State:

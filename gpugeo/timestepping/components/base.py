@@ -1,5 +1,6 @@
 """The interface of a step component."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from gpugeo.adaptivity.mesh_change import MeshChange
@@ -59,6 +60,9 @@ class StepComponent:
 
     def after_solve(self, step: TimeStep) -> None:
         """Bring the component's record up to date with the new flow."""
+
+    def check(self, step: TimeStep, diagnostics: Mapping[str, float]) -> None:
+        """Warn or raise if a step that has been accepted breaks what must hold."""
 
     # What the control of the step asks.
 

@@ -75,6 +75,7 @@ class FreeSurface(StepComponent):
             shift = sample_on_all_ranks(problem.locator, displacement, surface.points)
             points = surface.points + shift
             surfaces[name] = move_along_walls(surface, points, problem.interfaces.bounds)
+            problem.interfaces.require_room(name, surfaces[name])
         step.update(replace(record, surfaces=surfaces))
         step.update(FreeSurfaceState(_cell_relaxation_rate(step.solution)))
 

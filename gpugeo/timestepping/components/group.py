@@ -1,5 +1,6 @@
 """The components that a model has, in their order, and each phase of a step over all of them."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 
 from gpugeo.adaptivity.mesh_change import MeshChange
@@ -18,6 +19,7 @@ from gpugeo.timestepping.components.energy import (
     TemperatureBounds,
 )
 from gpugeo.timestepping.components.free_surface import FreeSurface
+from gpugeo.timestepping.components.guards import ReversalGuard, VolumeGuard
 from gpugeo.timestepping.components.inertia import Inertia
 from gpugeo.timestepping.components.particles import MaterialParticles, PathTracers
 from gpugeo.timestepping.components.surfaces import TrackedSurfaces
@@ -45,6 +47,8 @@ def components_of(problem: Problem) -> list[StepComponent]:
         FieldComposition: advection_method(model) == "field",
         FixedComposition: advection_method(model) == "fixed",
         TrackedSurfaces: model.surfaces,
+        ReversalGuard: True,
+        VolumeGuard: model.free_surface,
     }
     return [kind(problem) for kind, is_needed in needed.items() if is_needed]
 
@@ -105,6 +109,10 @@ class Components:
     def after_solve(self, step: TimeStep) -> None:
         for member in self._members:
             member.after_solve(step)
+
+    def check(self, step: TimeStep, diagnostics: Mapping[str, float]) -> None:
+        for member in self._members:
+            member.check(step, diagnostics)
 
     def diffusivity(self, state: State) -> float:
         """Return that of the first component with one, so that heat's counts before momentum's."""
