@@ -117,6 +117,20 @@ def test_the_surface_temperature_is_held_on_the_surface():
     ] == pytest.approx([1, 1, 3.5], rel=1e-4)
 
 
+def test_only_the_rock_is_heated():
+    result = run_model(**pool(0.87, cells=8), heat={"heating": 3, "walls": {"top": 0, "bottom": 1}})
+    assert result.diagnostics["nu_top"] == pytest.approx(1 + 3 * 0.87**2 / 2, rel=1e-4)
+
+
+def test_the_first_heat_flow_through_the_surface_counts_the_heat_that_is_stored():
+    heat = {"initial": "max(depth, 0)", "heating": 10, "walls": {"top": 0, "bottom": 1}}
+    result = run_model(**pool(1, cells=8), heat=heat, time={"mode": "transient", "max_steps": 0})
+    fitted = run_model(
+        mesh={"cells": [8, 8]}, heat=heat, time={"mode": "transient", "max_steps": 0}
+    )
+    assert result.diagnostics["nu_top"] == pytest.approx(fitted.diagnostics["nu_top"], rel=0.01)
+
+
 def test_a_surface_that_rises_out_of_the_box_fails_by_name():
     model = pool(1.1, cells=4) | {"flow": {"gravity": 0, "walls": {"bottom": {"velocity": [0, 1]}}}}
     with pytest.raises(gpugeo.SolveError, match=r"surfaces\.top: reaches the top"):

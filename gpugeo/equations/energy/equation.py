@@ -27,8 +27,9 @@ from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.transport import TransportSolver
 
 INSULATING = HeatWall(flux=0.0)
-INSTANT = 1e-6
-"""Relative to the time in which heat crosses a cell: a step that gives dT/dt to rounding"""
+INSTANT = 1e-4
+"""Relative to the time in which heat crosses a cell: a step that gives dT/dt of all that the mesh
+resolves. In a much shorter one, the penalty above a free surface would not hold the temperature."""
 INITIAL_RATE_REDUCTION = 1e-8
 """Of the residual, in the solve for dT/dt at the start"""
 
@@ -150,13 +151,15 @@ class EnergyEquation:
             on_surface = self.surface_temperature(self.space.points, materials.inputs.time)
             coefficients = coefficients.under_free_surface(self.space, rock_fraction, on_surface)
         inputs = HeatingInputs(materials, coefficients.capacity, solution)
+        # The void's heat would count as flowing through the surface.
+        outside_void = materials.inputs.state.outside_void
         for term in self.terms:
             if solution is not None or not term.reads_flow:
                 heating = term(inputs)
                 coefficients = replace(
                     coefficients,
-                    source=coefficients.source + heating.source,
-                    reaction=coefficients.reaction + heating.reaction,
+                    source=coefficients.source + outside_void(heating.source),
+                    reaction=coefficients.reaction + outside_void(heating.reaction),
                     capacity=coefficients.capacity + heating.capacity,
                 )
         return coefficients
@@ -246,4 +249,6 @@ class EnergyEquation:
         change -= earlier
         self.set_operator(form, 1 / dt)
         self.solve(imbalance, change, INITIAL_RATE_REDUCTION)
-        return HeatSolution(temperature, self.boundary_heat(imbalance, change), coefficients)
+        # The heat through a free surface is read from the void's temperature after that instant.
+        later = temperature + change * self.is_free
+        return HeatSolution(later, self.boundary_heat(imbalance, change), coefficients)
