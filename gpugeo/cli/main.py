@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from gpugeo.cli.messages import report
-from gpugeo.cli.process import prepare_process
+from gpugeo.cli.process import import_without_collection, prepare_process
 from gpugeo.launch import launched_as
 from gpugeo.version import __version__
 
@@ -215,7 +215,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Only a parser without subcommands lets options stand between its positional arguments.
     options = commands[words[0]].parse_intermixed_args(words[1:])
     try:
-        module = import_module(f"gpugeo.cli.{options.module}")
+        load = import_without_collection if arguments is None else import_module
+        module = load(f"gpugeo.cli.{options.module}")
         status = getattr(module, options.function)(options)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:

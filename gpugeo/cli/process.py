@@ -7,6 +7,8 @@ import atexit
 import gc
 import os
 import sys
+from importlib import import_module
+from types import ModuleType
 
 from gpugeo.host_heap import keep_freed_pages
 from gpugeo.launch import require_gpu_driver
@@ -38,3 +40,13 @@ def prepare_process() -> None:
     # A run holds BLAS to one thread, and the others would only spin while modules load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.meta_path.insert(0, _DriverCheck)
+
+
+def import_without_collection(name: str) -> ModuleType:
+    """Import a command's module, and spare the garbage collector all that comes with it."""
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -21,6 +21,8 @@ def used_particle_properties(model: Model) -> list[str]:
 
     A param of the same name hides a property.
     """
+    if not particle_property_names(model):
+        return []
     used: set[str] = set()
     for _, value, declaration in leaves((model.materials, model.flow, model.measures)):
         if declaration.variables:
@@ -76,7 +78,8 @@ def advection_method(model: Model) -> str:
 
 def has_particles(model: Model) -> bool:
     """Return whether the run has particles, to advect either the materials or a history."""
-    if advection_method(model) == "particles":
+    if model.time.mode != "transient":
+        return False
+    if model.particles or model.elastic or advection_method(model) == "particles":
         return True
-    has_history = bool(model.particles or model.elastic or used_particle_properties(model))
-    return model.time.mode == "transient" and has_history
+    return bool(used_particle_properties(model))

@@ -7,7 +7,6 @@ from typing import Any
 
 from gpugeo.config.declare import FieldFile, Formula
 from gpugeo.device import Array
-from gpugeo.inputs.earlier_run import GaiaSource, RunSource
 from gpugeo.inputs.formula_source import FormulaSource, FunctionSource, Scope
 from gpugeo.inputs.gridded import GridSource, ProfileSource
 from gpugeo.inputs.hooks import PluginHooks
@@ -46,6 +45,9 @@ class FieldSources:
             return ProfileSource.read(self.scope, key, entry)
         if entry.grid:
             return GridSource(self.scope, key, entry)
+        # Few models need the readers of stored runs, which are slow to load.
+        from gpugeo.inputs.earlier_run import GaiaSource, RunSource
+
         assert self.scope.roots is not None and entry.run is not None
         kind = GaiaSource if os.path.isfile(entry.run) else RunSource
         return kind(self.scope.roots, key, entry)

@@ -5,7 +5,6 @@ from typing import Protocol
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 from gpugeo.timestepping.steady import Steady
-from gpugeo.timestepping.transient import Transient
 
 
 class Scheme(Protocol):
@@ -25,4 +24,9 @@ class Scheme(Protocol):
 
 
 def scheme_for(problem: Problem) -> Scheme:
-    return Steady(problem) if problem.model.time.mode == "steady" else Transient(problem)
+    if problem.model.time.mode == "steady":
+        return Steady(problem)
+    # A steady run is short, and should not wait for the components of a step to load.
+    from gpugeo.timestepping.transient import Transient
+
+    return Transient(problem)

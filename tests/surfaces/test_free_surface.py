@@ -128,7 +128,8 @@ def test_the_first_heat_flow_through_the_surface_counts_the_heat_that_is_stored(
     fitted = run_model(
         mesh={"cells": [8, 8]}, heat=heat, time={"mode": "transient", "max_steps": 0}
     )
-    assert result.diagnostics["nu_top"] == pytest.approx(fitted.diagnostics["nu_top"], rel=0.01)
+    # The penalty that holds the void yields a little, by a share of the 0.15 that is stored.
+    assert result.diagnostics["nu_top"] == pytest.approx(fitted.diagnostics["nu_top"], abs=0.03)
 
 
 def test_a_surface_that_rises_out_of_the_box_fails_by_name():

@@ -38,7 +38,7 @@ def _power_unit(model: Model, _: int) -> str:
 
 
 def _has_paths(model: Model) -> bool:
-    return has_particles(model) and bool(model.particles and model.particles.paths)
+    return bool(model.particles and model.particles.paths) and has_particles(model)
 
 
 def _rms_velocity(state: SolvedState) -> float:
