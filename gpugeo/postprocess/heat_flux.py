@@ -30,7 +30,8 @@ class HeatFlux:
     """Measures the heat flux through the walls of one mesh."""
 
     def __init__(self, energy: EnergyEquation, walls: Mapping[str, BoundaryFaces]) -> None:
-        self._energy = energy
+        # It keeps no equation, whose solvers would then outlive a change of mesh.
+        self._is_free = energy.is_free
         self._walls = walls
         self._space = energy.space
         self._device = energy.device
@@ -66,12 +67,12 @@ class HeatFlux:
             weights += gain * (at_corner - wall.integrate(wall.values(weights)))
         return weights * self._areas[wall.name]
 
-    def __call__(self, heat: HeatSolution, time: float) -> BoundaryHeatFlux:
+    def __call__(self, energy: EnergyEquation, heat: HeatSolution, time: float) -> BoundaryHeatFlux:
         total = self._device.total
         nodal_flux = heat.boundary_heat / self._total_area
         entering = {name: total(nodal_flux * area) for name, area in self._areas.items()}
-        for segment in self._energy.neumann:
-            load = self._energy.neumann_load(segment, time)
+        for segment in energy.neumann:
+            load = energy.neumann_load(segment, time)
             entering[segment.wall.name] += total(self._space.halo.owned_part(load))
         if heat.coefficients.surface_penalty is not None:
             entering["top"] += self._through_free_surface(heat)
@@ -96,7 +97,7 @@ class HeatFlux:
         by_penalty = space.mean(penalty * excess) * space.geometry.total_volume
         touches_void = space.integrate((penalty > 0)[None] * 1.0)[:, 0] != 0
         # The penalty is so large that the solver's residual there is not negligible beside it.
-        residual = heat.boundary_heat * (touches_void & self._energy.is_free)
+        residual = heat.boundary_heat * (touches_void & self._is_free)
         return by_penalty + self._device.total(space.halo.owned_part(residual))
 
     def _sign(self, name: str) -> int:

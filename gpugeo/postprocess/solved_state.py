@@ -38,8 +38,9 @@ class SolvedState:
 
     @cached_property
     def heat_flux(self) -> BoundaryHeatFlux:
-        assert self._measure_heat_flux is not None and self._heat is not None
-        return self._measure_heat_flux(self._heat, self.fields.time)
+        energy = self._problem.energy
+        assert self._measure_heat_flux is not None and self._heat is not None and energy is not None
+        return self._measure_heat_flux(energy, self._heat, self.fields.time)
 
     @property
     def bottom_temperature(self) -> float:

@@ -1,5 +1,7 @@
 """Criteria, budgets, and runs on a mesh that moves."""
 
+import weakref
+
 import numpy as np
 import pytest
 import xarray
@@ -14,6 +16,7 @@ from gpugeo.config.checks.model import check_model
 from gpugeo.device.cpu import CpuDevice
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import Records
+from gpugeo.solvers.stokes import StokesSolver
 
 FIRST_STATE = {"mode": "transient", "max_steps": 0}
 BLOB = "exp(-300 * ((x - 0.3)^2 + (z - 0.6)^2))"
@@ -235,3 +238,23 @@ def test_a_sharp_front_keeps_its_bounds_at_hanging_nodes():
     for time in run.times:
         temperature = run.snapshot(time).arrays()["temperature"]
         assert -3.1e-3 < temperature.min() < temperature.max() < 1 + 3.1e-3
+
+
+def test_the_old_meshs_solvers_are_freed_before_the_next_solve(monkeypatch):
+    solvers, alive, solve = weakref.WeakSet(), [], StokesSolver.solve
+
+    def counting(self, *arguments):
+        solvers.add(self)
+        alive.append(len(solvers))
+        solve(self, *arguments)
+
+    monkeypatch.setattr(StokesSolver, "solve", counting)
+    result = run_model(
+        mesh={"cells": [4, 4]},
+        flow={"rayleigh": 100},
+        heat={"initial": "x"},
+        adapt={"criteria": [{"kind": "formula", "where": "x < t"}], "max_level": 1, "every": 1},
+        time={"mode": "transient", "step": 0.3, "max_steps": 3},
+    )
+    assert len(set(result.history["cells"])) == 3
+    assert max(alive) == 1
