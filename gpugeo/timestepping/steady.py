@@ -39,6 +39,8 @@ FLOW_REDUCTION = 1e-2
 EXTRA_PICARD_REDUCTION = 0.1
 EXTRA_PICARD_STEPS = 2
 """Once the search has stalled, for a viscosity that lags behind the flow may be the cause"""
+LARGE_FLOW_CHANGE = 0.1
+"""Relative to the largest velocity: a driven flow that changes by more is solved in full."""
 
 MOST_PERTURBATIONS = 2
 PERTURBATION = 0.1
@@ -111,10 +113,20 @@ class Steady:
     def _rough_flow(self, rhs: RightHandSide, guess: Array, search: SteadySearch) -> Array:
         stokes = self.problem.stokes
         flow = stokes.linear_solve(rhs, guess, FLOW_REDUCTION)
+        if stokes.boundary.moving and self._has_changed_much(flow, guess):
+            # The residual is then that of the stiff rock beside what moves, and reducing it may
+            # leave any flow at all in the soft rock.
+            flow = stokes.linear_solve(rhs, guess)
         if stokes.nonlinear and search.transits < TRANSITS:
             for _ in range(EXTRA_PICARD_STEPS):
                 flow = stokes.linear_solve(rhs, flow, EXTRA_PICARD_REDUCTION)
         return flow
+
+    def _has_changed_much(self, flow: Array, before: Array) -> bool:
+        velocity = self.problem.stokes.operator.velocity
+        xp = self.device.xp
+        change = self.device.largest(xp.abs(velocity(flow) - velocity(before)))
+        return change > LARGE_FLOW_CHANGE * self.device.largest(xp.abs(velocity(before)))
 
     def _with_pseudo_inertia(
         self, rhs: RightHandSide, flow: Array, transits: float
