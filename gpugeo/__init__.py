@@ -9,10 +9,11 @@ from gpugeo.config.sections.adaptation import Adapt, Criterion
 from gpugeo.config.sections.controls import Output, Solver, Time
 from gpugeo.config.sections.flow import Flow, FlowWall, Viscosity
 from gpugeo.config.sections.heat import Heat, HeatWall
-from gpugeo.config.sections.materials import Creep, Material, Plasticity, Region, Softening
+from gpugeo.config.sections.materials import Creep, Material, Plasticity, Softening
 from gpugeo.config.sections.mesh import Mesh
 from gpugeo.config.sections.particles import Composition, Measure, ParticleField, Particles
 from gpugeo.config.sections.planet import Approximation, Core, Decay
+from gpugeo.config.sections.regions import PrescribedTemperature, PrescribedVelocity, Region
 from gpugeo.config.sections.surfaces import Process, Surface
 from gpugeo.errors import GpugeoError, InputError, SolveError, StoreError
 from gpugeo.version import __version__ as __version__
@@ -49,6 +50,8 @@ __all__ = [
     "Particles",
     "Plasticity",
     "Plugin",
+    "PrescribedTemperature",
+    "PrescribedVelocity",
     "Process",
     "Region",
     "Result",

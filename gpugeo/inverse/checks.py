@@ -37,6 +37,9 @@ def check_differentiable(model: Model, materials: MaterialModel) -> None:
 
     if model.heat and model.heat.core:
         raise _no_adjoint("a cooling core", "heat.core")
+    if model.flow.prescribed or (model.heat and model.heat.prescribed):
+        section = "flow" if model.flow.prescribed else "heat"
+        raise _no_adjoint("a region with a prescribed value", f"{section}.prescribed")
     if model.plugins:
         raise _no_adjoint("plug-ins", "plugins")
     if model.solver.element != "q2p1":

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpugeo.config.advection import background_materials
 from gpugeo.config.model import Model
-from gpugeo.config.sections.materials import Region, items_with_keys
+from gpugeo.config.sections.materials import items_with_keys
+from gpugeo.config.sections.regions import Region
 from gpugeo.device import Array
 from gpugeo.inputs.source import Points
 from gpugeo.inputs.sources import FieldSources

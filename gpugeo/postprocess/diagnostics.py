@@ -33,7 +33,7 @@ class Diagnostics:
     def _follow_mesh(self) -> Measures:
         problem = self._problem
         if self._measures is None or self._measures.locator is not problem.locator:
-            self._measures = Measures(problem.model.measures, problem.locator)
+            self._measures = Measures(problem.model.measures, problem.locator, problem.sources)
             self._heat_flux = HeatFlux(problem.energy, problem.walls) if problem.energy else None
         return self._measures
 

@@ -9,7 +9,9 @@ from gpugeo.config.parsing.formula import variables_of
 from gpugeo.device import Array
 from gpugeo.equations.stokes.solution import SolutionFields
 from gpugeo.errors import FieldError
+from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.partition import PointQuery
+from gpugeo.mesh.roots import lattice
 from gpugeo.particles.locator import Located, Locator
 
 NECK_LINES = 100
@@ -17,13 +19,19 @@ NECK_SAMPLES = 800
 """The search for the narrowest place samples this many heights, and points along x at each."""
 LINE_SAMPLES = 3201
 """Along a line. The count is odd, so that the line's middle is among them."""
-_SAMPLED_KINDS = ("point", "narrowest", "line_max", "line_min")
+_SAMPLED_KINDS = ("point", "narrowest", "line_max", "line_min", "grid_rms")
+GRID_SLACK = 1e-9
+"""In spacings: a grid still reaches an upper corner that it misses by this much."""
 
 
 def _sample_points(measure: Any) -> np.ndarray:
     """Return the points (n, dim) at which a measure samples its formula."""
     if measure.kind == "point":
         return np.array([measure.at])
+    if measure.kind == "grid_rms":
+        spacings = (np.array(measure.upper) - measure.lower) / measure.spacing
+        counts = (spacings + GRID_SLACK).astype(int) + 1
+        return measure.lower + measure.spacing * lattice(counts.tolist())
     if measure.kind != "narrowest":
         return np.linspace(measure.lower, measure.upper, LINE_SAMPLES)
     centre = np.mean([measure.lower, measure.upper], axis=0)
@@ -37,15 +45,27 @@ def _sample_points(measure: Any) -> np.ndarray:
 class Measures:
     """A model's measures on one mesh. It refuses one that reaches outside the domain."""
 
-    def __init__(self, measures: Any, locator: Locator) -> None:
+    def __init__(self, measures: Any, locator: Locator, sources: FieldSources) -> None:
+        self._sources = sources
         self.locator = locator
         self._measures = measures
         self._device = locator.device
         self._located = {
-            name: self._locate(name, _sample_points(measure))
+            name: self._locate(name, self._selected(name, _sample_points(measure)))
             for name, measure in measures.items()
             if measure.kind in _SAMPLED_KINDS
         }
+
+    def _selected(self, name: str, points: np.ndarray) -> np.ndarray:
+        """Return those of `points` (n, dim) at which a measure's `where` holds."""
+        where = self._measures[name].where
+        if where is None:
+            return points
+        key = f"measures.{name}.where"
+        holds = self._sources.evaluate(where, key, list(self._device.asarray(points.T)))
+        if not holds.any():
+            raise FieldError("holds at no point of the grid. Widen it.", key)
+        return points[self._device.to_host(holds) != 0]
 
     def _locate(self, name: str, points: np.ndarray) -> tuple[PointQuery, Located]:
         """Find a measure's points, about which rank 0 alone asks."""
@@ -82,6 +102,8 @@ class Measures:
         samples = self._sample(name, values, bounded=False)
         if measure.kind == "point":
             return device.total(samples)
+        if measure.kind == "grid_rms":
+            return math.sqrt(device.total(samples**2) / device.total(0 * samples + 1))
         least, largest = device.extremes(samples)
         return largest if measure.kind == "line_max" else least
 

@@ -15,6 +15,7 @@ from gpugeo.config.params import numeric_params
 from gpugeo.device import Array, Device, open_device
 from gpugeo.equations.advection.composition import CompositionFields
 from gpugeo.equations.advection.particle_transport import ParticleTransport
+from gpugeo.equations.boundary.prescribed import check_all_found
 from gpugeo.equations.boundary.segments import check_all_used
 from gpugeo.equations.energy.equation import EnergyEquation, HeatSolution
 from gpugeo.equations.stokes.equation import StokesEquation
@@ -81,7 +82,8 @@ class Problem:
         self.sources = self._sources_on(mesh)
         self.interfaces = Interfaces(model, self.sources) if model.surfaces else None
         self._build_equations(mesh)
-        if self.energy and model.time.mode == "steady" and not self.energy.dirichlet:
+        energy = self.energy
+        if energy and model.time.mode == "steady" and not (energy.dirichlet or energy.prescribed):
             raise InputError(
                 "a steady state needs a fixed temperature somewhere. Give one, or set "
                 "time.mode=transient.",
@@ -232,5 +234,7 @@ class Problem:
         # A segment too narrow for this mesh may yet be found by a finer one.
         if not self.adaptive:
             check_all_used(self.stokes.boundary.segments, self.model.flow.walls, "flow.walls")
+            check_all_found(self.space, self.stokes.boundary.regions.components)
             if energy:
+                check_all_found(self.space, energy.prescribed)
                 check_all_used(energy.segments, energy.section.walls, "heat.walls")

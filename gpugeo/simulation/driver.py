@@ -77,7 +77,7 @@ def _check_set_up(problem: Problem) -> None:
     """Refuse a model whose formulas, files, measures or paths cannot be used on its mesh."""
     model = problem.model
     problem.check_fields()
-    Measures(model.measures, problem.locator)
+    Measures(model.measures, problem.locator, problem.sources)
     if model.particles and model.particles.paths:
         PathTracers(problem).start(None)
 

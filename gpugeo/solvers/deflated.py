@@ -44,8 +44,8 @@ def null_modes(null_space: NullSpace) -> list[NullMode]:
     if null_space.closed:
         vector = device.zeros(operator.size)
         dual = device.zeros(operator.size)
-        operator.pressure(vector)[:, 0] = 1
-        operator.pressure(dual)[:, 0] = space.geometry.volume / space.geometry.total_volume
+        operator.pressure(vector)[...] = null_space.unit_pressure()
+        operator.pressure(dual)[...] = null_space.mean_weights()
         modes.append(_null_mode(operator, vector, dual))
     return modes
 

@@ -58,10 +58,14 @@ class NullSpace:
     They are found from the Dirichlet constraints on the velocity alone.
     """
 
-    def __init__(self, operator: StokesOperator, constraints: Constraints) -> None:
+    def __init__(
+        self, operator: StokesOperator, constraints: Constraints, has_pressure: Array | None = None
+    ) -> None:
+        """`has_pressure` (cells,) is false where the velocity is prescribed throughout a cell."""
         space = operator.space
         device = operator.device
         self.operator = operator
+        self._has_pressure = has_pressure
         self.device = device
         self.constraints = constraints
         """The constraints given, with oblique walls tilted to admit the free rigid motions."""
@@ -91,6 +95,19 @@ class NullSpace:
         if self.rigid_modes and constraints.oblique is not None:
             self.constraints = replace(constraints, projectors=self._tilted_projectors())
 
+    def unit_pressure(self) -> Array:
+        """Return the modes (cells, dim + 1) of a pressure of 1, in the cells that have one."""
+        pressure = self.device.zeros((self.operator.space.mesh.cells, self.operator.dim + 1))
+        pressure[:, 0] = 1 if self._has_pressure is None else self._has_pressure
+        return pressure
+
+    def mean_weights(self) -> Array:
+        """Return the weights (cells, dim + 1) that give the mean pressure over those cells."""
+        geometry = self.operator.space.geometry
+        volumes = self.unit_pressure() * geometry.volume[:, None]
+        total = geometry.total_volume if self._has_pressure is None else self.device.total(volumes)
+        return volumes / (total or 1.0)
+
     @cached_property
     def inflow(self) -> Array:
         """What each velocity value adds to the flow into the domain, B^T 1: (nodes, dim)."""
@@ -99,11 +116,8 @@ class NullSpace:
     def _inward_normals(self) -> Array:
         """Return the force of a unit pressure: the nodes' inward normals, times their areas."""
         space = self.operator.space
-        dim = self.operator.dim
-        unit_pressure = self.device.zeros((space.mesh.cells, dim + 1))
-        unit_pressure[:, 0] = 1
-        normals = self.device.zeros((space.nodes, dim))
-        self.operator.add_pressure_force(unit_pressure, normals)
+        normals = self.device.zeros((space.nodes, self.operator.dim))
+        self.operator.add_pressure_force(self.unit_pressure(), normals)
         return normals
 
     def _find_open_nodes(self) -> Array:
@@ -263,18 +277,14 @@ class ConstrainedStokes:
 
     def __init__(self, operator: StokesOperator, null_space: NullSpace) -> None:
         device = operator.device
-        geometry = operator.space.geometry
         self.operator = operator
         self.space = operator.space
         self.size = operator.size
         self.nodal_size = operator.nodal_size
         self._null_space = null_space
         self._inflow = null_space.inflow
-        pressure_shape = (len(geometry.volume), operator.dim + 1)
-        self._unit_pressure = device.zeros(pressure_shape)
-        self._unit_pressure[:, 0] = 1
-        self._volume_fractions = device.zeros(pressure_shape)
-        self._volume_fractions[:, 0] = geometry.volume / geometry.total_volume
+        self._unit_pressure = null_space.unit_pressure()
+        self._volume_fractions = null_space.mean_weights()
         self._dot = Dot(device, self._unit_pressure.size)
         self._subtract = device.kernels("projection", DIM=operator.dim).subtract_multiple
 

@@ -57,17 +57,20 @@ class StokesSolver:
         options: Solver,
         free_surface: bool = False,
         drag: bool = False,
+        has_pressure: Array | None = None,
     ) -> None:
         """Both flags give A a zeroth-order term, whose coefficient is `damping`.
 
         With `free_surface` it acts on the vertical velocity, as the free-surface stabilisation
         (FSSA). With `drag` it acts on all components, and stands in for inertia.
+        Where `has_pressure` (cells,) is false, the pressure and its equations are left out.
         """
+        self._has_pressure = has_pressure
         self.space = space
         self.device = space.device
         self.options = options
         self.operator = StokesOperator(space, damping=free_surface, drag=drag)
-        self.null_space = NullSpace(self.operator, constraints)
+        self.null_space = NullSpace(self.operator, constraints, has_pressure)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
         """The weight of each equation in the residual's norm."""
@@ -120,6 +123,11 @@ class StokesSolver:
         The arguments are described in `PreconditionerState`.
         """
         with self.timed():
+            if self._has_pressure is not None:
+                # To the preconditioner such a cell is like one without rock.
+                rock_fraction = self._has_pressure * (
+                    1.0 if rock_fraction is None else rock_fraction
+                )
             self._viscosity = viscosity
             self.preconditioner_state = self._next_state(viscosity, damping, rock_fraction)
             if self._built_state is not self.preconditioner_state:

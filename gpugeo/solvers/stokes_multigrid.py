@@ -95,9 +95,8 @@ class StokesMultigrid:
         )
         self._pressure_mass = PressureMass(space)
         self._darcy = SchurDarcy(space, self.multigrid, null_space.is_open_node, form.drag)
-        has_free_surface = form.damping and not form.drag
-        self._rock_fraction = space.device.zeros(space.mesh.cells if has_free_surface else 0)
-        """A copy that stays in place, as recorded kernels need. Empty without a free surface."""
+        self._rock_fraction: Array | None = None
+        """A copy of the state's that stays in place, as recorded kernels need"""
         self.recordable = self.multigrid.coarsest.is_dense
 
     def update(self, state: PreconditionerState) -> None:
@@ -107,6 +106,8 @@ class StokesMultigrid:
         self._pressure_mass.set_viscosity(mass_matrix_viscosity(state.viscosity, xp))
         self._darcy.update(state.viscosity)
         if state.rock_fraction is not None:
+            if self._rock_fraction is None:
+                self._rock_fraction = self.operator.device.empty(len(state.rock_fraction))
             self._rock_fraction[...] = state.rock_fraction
 
     def apply(self, residual: Array) -> None:
@@ -118,7 +119,7 @@ class StokesMultigrid:
         # p = -S^-1 h, and 0 in cells without rock.
         self._pressure_mass.solve(continuity_residual, pressure, -MASS_WEIGHT)
         self._darcy.subtract(continuity_residual, pressure)
-        if self._rock_fraction.size:
+        if self._rock_fraction is not None:
             self._pressure_mass.clear_void(self._rock_fraction, pressure)
 
         # u = A^-1 (f - B^T p). The V-cycle's solution is a view of `correction`.

@@ -21,3 +21,13 @@ def test_measures():
     assert {name: result.diagnostics[name] for name in expected} == pytest.approx(
         expected, rel=5e-3
     )
+
+
+def test_the_root_mean_square_on_part_of_a_grid():
+    grid = {"kind": "grid_rms", "of": "x", "lower": [0.1, 0], "upper": [0.7, 0.65], "spacing": 0.3}
+    found = run_model(
+        mesh={"cells": [3, 3]},
+        measures={"whole": grid, "diagonal": grid | {"where": "x > z + 0.2"}},
+    ).diagnostics
+    assert found["whole"] == pytest.approx(((0.1**2 + 0.4**2 + 0.7**2) / 3) ** 0.5)
+    assert found["diagonal"] == pytest.approx(((0.4**2 + 2 * 0.7**2) / 3) ** 0.5)

@@ -61,3 +61,9 @@ def check_material_exists(name: str | None, model: Model, path: str) -> None:
         raise InputError(
             f"there is no material '{name}'. {suggestion(name, model.materials)}", path
         )
+
+
+def check_increasing_pair(values: Any, path: str) -> None:
+    """Refuse a range that is not two numbers, the smaller first."""
+    if len(values) != 2 or values[0] >= values[1]:
+        raise InputError("give two numbers, the smaller first.", path)

@@ -7,10 +7,12 @@ from typing import Any
 
 from gpugeo.config.checks.common import (
     check_box_corners,
+    check_increasing_pair,
     check_one_per_axis,
     is_set,
     refuse_unused_keys,
 )
+from gpugeo.config.checks.regions import check_regions
 from gpugeo.config.declare import POSITION_AND_TIME
 from gpugeo.config.flow_laws import flow_laws, with_published_values
 from gpugeo.config.model import Model
@@ -20,7 +22,6 @@ from gpugeo.config.sections.materials import (
     Creep,
     Material,
     Plasticity,
-    Region,
     as_tuple,
     items_with_keys,
 )
@@ -44,8 +45,11 @@ _MEASURE_KEYS = {
     "narrowest": ("lower", "upper"),
     "line_max": ("lower", "upper"),
     "line_min": ("lower", "upper"),
+    "grid_rms": ("lower", "upper", "spacing", "where"),
 }
-"""The keys that each kind of measure requires."""
+"""The keys that each kind of measure reads. It requires all but `where`."""
+_MOST_GRID_POINTS = 1e6
+"""Of a measure, whose points are all located at once"""
 
 _FORMULA_NAMES = {*POSITION_AND_TIME, *CONSTANTS, *FUNCTIONS}
 _STORAGE_NAMES = {
@@ -90,8 +94,7 @@ def check_materials(model: Model, dim: int) -> None:
 
 def _check_material(model: Model, material: Material, path: str, dim: int) -> None:
     """Check the region, density and rheology of one material."""
-    for key, region in items_with_keys(material.region, f"{path}.region"):
-        _check_region(region, key, dim)
+    check_regions(material.region, f"{path}.region", dim)
     if material.density and model.flow.gravity is None:
         raise InputError(f"{path} has a density. Give this; 0 is allowed.", "flow.gravity")
     for key, creep in items_with_keys(material.creep, f"{path}.creep"):
@@ -138,27 +141,6 @@ def _check_thermal_properties(model: Model, material: Material, path: str) -> No
             raise InputError("heat capacity is by mass. Give a density.", f"{path}.density")
 
 
-def _check_region(region: Region, path: str, dim: int) -> None:
-    if region == Region():
-        raise InputError("is empty. Give where, depth, a box, a centre or a polygon.", path)
-    partners = {"lower": "upper", "upper": "lower", "centre": "radius", "radius": "centre"}
-    for name, partner in partners.items():
-        check_one_per_axis(dim, getattr(region, name), f"{path}.{name}")
-        if getattr(region, name) is None and getattr(region, partner) is not None:
-            raise InputError(f"goes with `{partner}`. Give it.", f"{path}.{name}")
-    check_box_corners(region, path)
-    if region.depth is not None:
-        _check_increasing_pair(region.depth, f"{path}.depth")
-    corners = region.polygon
-    if corners is not None and (len(corners) < 3 or any(len(corner) != 2 for corner in corners)):
-        raise InputError("give three or more corners, each as [x, z].", f"{path}.polygon")
-
-
-def _check_increasing_pair(values: Any, path: str) -> None:
-    if len(values) != 2 or values[0] >= values[1]:
-        raise InputError("give two numbers, the smaller first.", path)
-
-
 def _check_creep(model: Model, creep: Creep, path: str) -> None:
     """Require one form of a creep law: a published law, a prefactor or a reference viscosity."""
     if creep.law is not None:
@@ -195,7 +177,7 @@ def _check_plasticity(plasticity: Plasticity, path: str, has_minimum_viscosity: 
         if getattr(plasticity, name) is None:
             raise InputError(f"'{plasticity.criterion}' needs this. Give it.", f"{path}.{name}")
     for key, softening in items_with_keys(plasticity.softening, f"{path}.softening"):
-        _check_increasing_pair(softening.strain, f"{key}.strain")
+        check_increasing_pair(softening.strain, f"{key}.strain")
         given = [
             name
             for name in ("cohesion", "friction", "factor")
@@ -243,8 +225,13 @@ def _check_measures(model: Model, dim: int) -> None:
             raise InputError("the diagnostics already use such names. Choose another.", path)
         refuse_unused_keys(measure, path, "kind", _MEASURE_KEYS)
         for needed in _MEASURE_KEYS.get(measure.kind, ()):
-            if getattr(measure, needed) is None:
+            if needed != "where" and getattr(measure, needed) is None:
                 raise InputError(f"'{measure.kind}' needs this. Give it.", f"{path}.{needed}")
             check_one_per_axis(dim, getattr(measure, needed), f"{path}.{needed}")
-        if measure.kind == "narrowest":
+        if measure.kind in ("narrowest", "grid_rms"):
             check_box_corners(measure, path)
+        if measure.spacing:
+            sides = zip(measure.lower, measure.upper, strict=True)
+            points = math.prod((high - low) / measure.spacing + 1 for low, high in sides)
+            if points > _MOST_GRID_POINTS:
+                raise InputError("gives over a million points. Raise it.", f"{path}.spacing")

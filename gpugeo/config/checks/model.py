@@ -17,6 +17,7 @@ from gpugeo.config.checks.fluid import check_fluid
 from gpugeo.config.checks.formulas import check_formulas
 from gpugeo.config.checks.materials import check_materials
 from gpugeo.config.checks.mesh import check_adapt, check_mesh, structured_mesh_walls
+from gpugeo.config.checks.regions import check_prescribed
 from gpugeo.config.checks.surfaces import check_surfaces
 from gpugeo.config.declare import Declaration
 from gpugeo.config.model import Model
@@ -79,6 +80,7 @@ def check_on_domain(model: Model, dim: int, walls: Sequence[str]) -> None:
     check_formulas(model, dim)
     _check_flow(model, dim, walls)
     _check_heat(model, walls)
+    check_prescribed(model, dim)
     check_fluid(model, dim)
     if model.adapt:
         check_adapt(model, dim, walls)

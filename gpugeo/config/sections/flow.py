@@ -15,6 +15,7 @@ from gpugeo.config.declare import (
     key,
 )
 from gpugeo.config.sections.planet import Approximation
+from gpugeo.config.sections.regions import PrescribedVelocity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,6 +186,9 @@ class Flow:
         "The boundary conditions, by wall: left, right, front, back, bottom, top, a mesh file's "
         "own names, or all. In a list of parts the later ones win. The rest of the boundary is "
         "free slip.",
+    )
+    prescribed: Sequence[PrescribedVelocity] = key(
+        (), "Regions in which the velocity is given and not solved for. The later ones win."
     )
 
     @property

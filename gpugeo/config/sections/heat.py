@@ -12,6 +12,7 @@ from gpugeo.config.declare import (
     key,
 )
 from gpugeo.config.sections.planet import Core, Decay
+from gpugeo.config.sections.regions import PrescribedTemperature
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,4 +101,7 @@ class Heat:
         lambda: {"bottom": 1.0, "top": 0.0},
         "The boundary conditions, by wall as in `flow.walls`. Walls that are not named are "
         "insulating. If left out, T is 1 at the bottom and 0 on top.",
+    )
+    prescribed: Sequence[PrescribedTemperature] = key(
+        (), "Regions in which the temperature is given and not solved for. The later ones win."
     )

@@ -15,35 +15,9 @@ from gpugeo.config.declare import (
     key,
 )
 from gpugeo.config.sections.flow import Viscosity
+from gpugeo.config.sections.regions import Region
 
 _FRICTION = Check(lambda angle: 0 <= angle < 90, "from 0 up to, but under, 90 degrees")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Region:
-    """The points that satisfy all the keys given. A bare formula stands for `where`."""
-
-    where: Formula | None = key(None, "A condition on position.", variables=POSITION)
-    depth: Sequence[float] | None = key(
-        None, "A layer: the depths of its top and of its bottom.", unit="m"
-    )
-    lower: Sequence[float] | None = key(None, "A box: its lowest corner.", unit="m")
-    upper: Sequence[float] | None = key(None, "A box: its highest corner.", unit="m")
-    centre: Sequence[float] | None = key(None, "A disc or ball: its centre.", unit="m")
-    radius: Sequence[float] | float | None = key(
-        None,
-        "The radius of the disc or ball, or an ellipsoid's semi-axis along each axis.",
-        check=POSITIVE,
-        unit="m",
-    )
-    polygon: Sequence[Sequence[float]] | None = key(
-        None, "A polygon: its corners, each as [x, z]. In 3-D it extends through all y.", unit="m"
-    )
-
-    @staticmethod
-    def expand(short: Any) -> dict[str, Any]:
-        """Return the keys that a bare value stands for."""
-        return {"where": short}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -300,7 +274,7 @@ def as_tuple(entry: Any) -> tuple[Any, ...]:
 
 
 def items_with_keys(entry: Any, path: str) -> list[tuple[str, Any]]:
-    """Return (key, item) for each item of `listed(entry)`, where `path` is the key of `entry`."""
+    """Return (key, item) for each item of `as_tuple(entry)`, where `path` is the key of `entry`."""
     if isinstance(entry, tuple):
         return [(f"{path}.{index}", item) for index, item in enumerate(entry)]
     return [(path, item) for item in as_tuple(entry)]

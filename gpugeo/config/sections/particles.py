@@ -131,12 +131,22 @@ class Measure:
     """A diagnostic of your own. A bare formula stands for `of`."""
 
     kind: Literal[
-        "mean", "integral", "max", "min", "point", "line_max", "line_min", "narrowest", "dip"
+        "mean",
+        "integral",
+        "max",
+        "min",
+        "point",
+        "line_max",
+        "line_min",
+        "narrowest",
+        "dip",
+        "grid_rms",
     ] = key(
         "mean",
         "How `of` is reduced to one number. `narrowest` is the smallest integral along x, such as "
         "the width of a neck. `dip` is the dip in degrees, in the x-z plane, of the long axis of "
-        "the distribution that has `of` as its weight.",
+        "the distribution that has `of` as its weight. `grid_rms` is the root mean square over "
+        "the points of a regular grid.",
     )
     of: Formula = key(
         1.0,
@@ -146,11 +156,17 @@ class Measure:
     at: Sequence[float] | None = key(None, "For `point`: its coordinates.", unit="m")
     lower: Sequence[float] | None = key(
         None,
-        "For `narrowest`: the lowest corner of the box that is searched. For a line: its start.",
+        "For `narrowest` and `grid_rms`: the lowest corner of the box. For a line: its start.",
         unit="m",
     )
     upper: Sequence[float] | None = key(
-        None, "For `narrowest`: the highest corner of that box. For a line: its end.", unit="m"
+        None, "The highest corner of that box, or the line's end.", unit="m"
+    )
+    spacing: float | None = key(
+        None, "For `grid_rms`: the distance between the grid's points.", check=POSITIVE, unit="m"
+    )
+    where: Formula | None = key(
+        None, "For `grid_rms`: a condition that selects among those points.", variables=POSITION
     )
     unit: str = key("", "The unit with which the output is labelled.")
 

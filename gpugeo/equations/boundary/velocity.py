@@ -1,15 +1,17 @@
 """The flow's boundary conditions: prescribed velocities (Dirichlet) and tractions (Neumann)."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpugeo.config.declare import Formula
 from gpugeo.config.names import axis_names
 from gpugeo.config.parsing.formula import variables_of
 from gpugeo.config.sections.flow import FlowWall
+from gpugeo.config.sections.regions import PrescribedVelocity
 from gpugeo.device import Array
 from gpugeo.equations.boundary.free_slip import slip_constraints
+from gpugeo.equations.boundary.prescribed import KinematicRegions
 from gpugeo.equations.boundary.segments import (
     BoundarySegment,
     boundary_segments,
@@ -34,6 +36,8 @@ LARGEST_IMBALANCE = 0.5
 """Interpolating a formula that jumps cannot explain more than this."""
 LARGEST_PLUGIN_IMBALANCE = 1e-3
 """A plug-in's velocities cannot be sampled finely, so they must balance on the mesh itself."""
+LARGEST_REGION_IMBALANCE = 0.05
+"""Nor can a kinematic region's edge, which follows the cells, and so may be off by this much."""
 BALANCE_SAMPLES = {2: 200_000, 3: 1000}
 """By dimension: the points along each side of a wall at which the formulas' own flow is summed"""
 
@@ -62,7 +66,7 @@ class _DirichletComponent:
 
 
 class VelocityBoundary:
-    """The conditions on all walls: the constraints on the velocity, and the loads."""
+    """The conditions on all walls and in kinematic regions: the constraints, and the loads."""
 
     def __init__(
         self,
@@ -70,7 +74,10 @@ class VelocityBoundary:
         walls: Mapping[str, BoundaryFaces],
         conditions: Mapping[str, Any],
         sources: FieldSources,
+        prescribed_regions: Sequence[PrescribedVelocity] = (),
     ) -> None:
+        regions = KinematicRegions(space, prescribed_regions, sources)
+        self.regions = regions
         self.space = space
         self.device = space.device
         self._sources = sources
@@ -88,6 +95,8 @@ class VelocityBoundary:
         is_free = self.device.xp.ones((space.nodes, space.mesh.dim), dtype=bool)
         for component in dirichlet:
             space.halo.assign(is_free[:, component.axis], component.segment.nodes, False)
+        for prescribed in regions.components:
+            space.halo.assign(is_free[:, prescribed.axis], prescribed.nodes, False)
         oblique = [
             s for s in self.segments if s.condition.kind == "free_slip" and s.wall.axis is None
         ]
@@ -95,15 +104,28 @@ class VelocityBoundary:
         self.constraints = self._slip.with_mask(is_free)
         self._has_plugin = sources.hooks.defines("wall_velocity")
         self.moving = self._has_plugin or any(c.formula != 0 for c in dirichlet)
+        self.moving |= bool(regions.components)
         """Whether any prescribed velocity may be other than zero"""
         self.unsteady = self._has_plugin or any("t" in variables_of(c.formula) for c in dirichlet)
+        self.unsteady |= any("t" in prescribed.source.reads for prescribed in regions.components)
         """Whether any prescribed velocity may change with time"""
         has_traction = any(
             s.condition.kind == "open" or any(s.condition.traction or ()) for s in self.segments
         )
         self.does_work = self.moving or has_traction
-        self.permeable = [segment for segment in self.segments if _is_permeable(segment)]
+        self.permeable = [s for s in self.segments if _is_permeable(s) or self._is_crossed(s)]
         """The segments through which fluid may flow in or out"""
+
+    def _is_crossed(self, segment: BoundarySegment) -> bool:
+        """Return whether a kinematic region may move through the segment."""
+        if self.regions.is_dynamic is None or segment.wall.axis is None:
+            return False
+        is_kinematic = ~self.regions.is_dynamic[segment.wall.cells[segment.faces]]
+        moves_across = any(
+            prescribed.axis == segment.wall.axis and getattr(prescribed.source, "value", 1) != 0
+            for prescribed in self.regions.components
+        )
+        return moves_across and self.device.total(is_kinematic * 1.0) > 0
 
     def velocities(self, time: float) -> Array:
         """Return the Dirichlet values (nodes, dim), with zero where the velocity is free."""
@@ -111,13 +133,29 @@ class VelocityBoundary:
         velocities = self.device.xp.zeros(self.constraints.free.shape)
         if self.moving:
             for component in self._dirichlet:
+                self._assign(velocities, component, time)
+        for prescribed in self.regions.components:
+            prescribed.assign(self.space, velocities[:, prescribed.axis], time)
+        is_dynamic = self.regions.is_dynamic
+        if is_dynamic is not None:
+            # Beside a region, a wall keeps its own normal velocity, or the fluid there would leak.
+            for component in self._dirichlet:
                 segment = component.segment
-                axis_name = axis_names(self.space.mesh.dim)[component.axis]
-                values = segment.at_nodes(component.formula, f"velocity.{component.axis}", time)
-                values = segment.apply_plugins("velocity", values, t=time, axis=axis_name)
-                self.space.halo.assign(velocities[:, component.axis], segment.nodes, values)
+                if component.axis == segment.wall.axis:
+                    beside = self.device.xp.flatnonzero(
+                        is_dynamic[segment.wall.cells[segment.faces]]
+                    )
+                    shortened = replace(segment, faces=segment.faces[beside])
+                    self._assign(velocities, replace(component, segment=shortened), time)
         self._slip.project(velocities)
         return velocities
+
+    def _assign(self, velocities: Array, component: _DirichletComponent, time: float) -> None:
+        segment = component.segment
+        axis_name = axis_names(self.space.mesh.dim)[component.axis]
+        values = segment.at_nodes(component.formula, f"velocity.{component.axis}", time)
+        values = segment.apply_plugins("velocity", values, t=time, axis=axis_name)
+        self.space.halo.assign(velocities[:, component.axis], segment.nodes, values)
 
     def add_tractions(
         self,
@@ -160,17 +198,25 @@ class VelocityBoundary:
         gross = device.total(xp.abs(owned_inflow))
         if abs(net) <= ROUNDING * device.total(xp.abs(velocities)) * device.largest(inflow_weights):
             return
-        allowed = LARGEST_PLUGIN_IMBALANCE if self._has_plugin else LARGEST_IMBALANCE
-        is_noticeable = abs(net) > NEGLIGIBLE_IMBALANCE * gross
-        if is_noticeable and (abs(net) > allowed * gross or not self._formulas_balance(time)):
+        if abs(net) > NEGLIGIBLE_IMBALANCE * gross and not self._is_explained(net / gross, time):
             way = "in" if net > 0 else "out"
+            edges = (
+                "walls and the prescribed regions' edges" if self.regions.components else "walls"
+            )
             raise FieldError(
-                f"the flow through the walls does not sum to zero: a net {abs(net):.4g} goes "
+                f"the flow through the {edges} does not sum to zero: a net {abs(net):.4g} goes "
                 f"{way}, and the fluid cannot compress. Balance the velocities, or open a wall.",
                 KEY,
             )
         is_normal = xp.abs(inflow_weights) > NEGLIGIBLE_IMBALANCE * device.largest(inflow_weights)
         velocities *= 1 - net / gross * xp.sign(inflow) * is_normal
+
+    def _is_explained(self, imbalance: float, time: float) -> bool:
+        """Return whether the mesh alone can account for this share of net in the gross flow."""
+        if self.regions.components:
+            return abs(imbalance) <= LARGEST_REGION_IMBALANCE
+        allowed = LARGEST_PLUGIN_IMBALANCE if self._has_plugin else LARGEST_IMBALANCE
+        return abs(imbalance) <= allowed and self._formulas_balance(time)
 
     def _formulas_balance(self, time: float) -> bool:
         """Return whether the formulas' net flow vanishes, by the midpoint rule on a fine grid."""

@@ -11,6 +11,7 @@ from gpugeo.config.declare import FieldFile
 from gpugeo.config.sections.heat import Heat, HeatWall
 from gpugeo.config.walls import wall_conditions
 from gpugeo.device import Array
+from gpugeo.equations.boundary.prescribed import prescribed_temperatures
 from gpugeo.equations.boundary.segments import BoundarySegment, boundary_segments
 from gpugeo.equations.energy.coefficients import ThermalCoefficients
 from gpugeo.equations.energy.heating import HeatingInputs, heating_terms
@@ -66,6 +67,9 @@ class EnergyEquation:
         """(nodes,): false at the Dirichlet nodes"""
         for segment in self.dirichlet:
             self.space.halo.assign(self.is_free, segment.nodes, False)
+        self.prescribed = prescribed_temperatures(self.space, section.prescribed, self.sources)
+        for prescribed in self.prescribed:
+            self.space.halo.assign(self.is_free, prescribed.nodes, False)
         self.solver = TransportSolver(self.space, self.is_free)
         self.limiter = Limiter(self.space)
 
@@ -103,7 +107,10 @@ class EnergyEquation:
     def set_dirichlet_values(
         self, temperature: Array, time: float, overrides: Mapping[str, float] | None = None
     ) -> None:
-        """Set `temperature` on the walls, in place. `overrides` replaces the model's, by wall."""
+        """Set `temperature` on the walls and in prescribed regions, in place.
+
+        `overrides` replaces the model's values, by wall.
+        """
         halo = self.space.halo
         for segment in self.dirichlet:
             values = segment.at_nodes(segment.condition.temperature, "temperature", time)
@@ -112,6 +119,8 @@ class EnergyEquation:
         for segment in self.dirichlet:
             if overrides and segment.wall.name in overrides:
                 halo.assign(temperature, segment.nodes, overrides[segment.wall.name])
+        for prescribed in self.prescribed:
+            prescribed.assign(self.space, temperature, time)
 
     @property
     def reads_temperature(self) -> bool:

@@ -55,7 +55,9 @@ class StokesEquation:
         conditions = dict(model.flow.walls)
         if model.free_surface:
             conditions["top"] = FlowWall(traction=(0.0,) * self.space.mesh.dim)
-        self.boundary = VelocityBoundary(self.space, walls, conditions, sources)
+        self.boundary = VelocityBoundary(
+            self.space, walls, conditions, sources, model.flow.prescribed
+        )
         self.solver = self._linear_solver()
         self.operator = self.solver.operator
         self.assembler = RhsAssembler(model, self.solver, self.boundary, sources, self.reference)
@@ -84,7 +86,10 @@ class StokesEquation:
             return PenaltySolver(self.space, constraints, model.solver)
         has_free_surface = bool(model.free_surface)
         has_inertia = bool(model.flow.inertia)
-        return StokesSolver(self.space, constraints, model.solver, has_free_surface, has_inertia)
+        is_dynamic = self.boundary.regions.is_dynamic
+        return StokesSolver(
+            self.space, constraints, model.solver, has_free_surface, has_inertia, is_dynamic
+        )
 
     @property
     def materials(self) -> MaterialModel:
@@ -202,7 +207,24 @@ class StokesEquation:
         velocity = self.operator.velocity(guess)
         prescribed = rhs.boundary_velocity
         velocity[...] = self.solver.constraints.free_part(velocity - prescribed) + prescribed
+        self._fill_kinematic_pressure(rhs, guess)
         return guess
+
+    def _fill_kinematic_pressure(self, rhs: RightHandSide, flow: Array) -> None:
+        """Make the pressure of kinematic cells, which no equation sets, hydrostatic; in place."""
+        is_dynamic = self.boundary.regions.is_dynamic
+        if is_dynamic is None:
+            return
+        null_space = self.solver.null_space
+        pressure = self.operator.pressure(flow)
+        hydrostatic = rhs.hydrostatic_pressure
+        if null_space.closed:
+            # The level is then arbitrary, and that of the two kinds of cell must agree.
+            pressure[:, 0] -= self.device.total(
+                (pressure - hydrostatic) * null_space.mean_weights()
+            )
+        pressure[...] = self.device.xp.where(is_dynamic[:, None], pressure, hydrostatic)
+        null_space.fix_pressure_level(pressure)
 
     def residual_norm(self, load: Array, flow: Array) -> float:
         """Return the scaled norm of the residual, or raise if it is not finite."""
@@ -226,4 +248,5 @@ class StokesEquation:
         load = self.load(rhs, viscosity)
         flow, reference = self.starting_point(rhs, load, guess)
         self.solver.solve(load, flow, reference, reduction)
+        self._fill_kinematic_pressure(rhs, flow)
         return flow
