@@ -256,3 +256,21 @@ geoflow:
   percent_for: {work: 0.1}
   nu_balance_percent: 0.5
   values: {nu_top: [1.1, 3], work: dissipation}
+
+van_keken_1c:
+  source: van Keken et al. (2008), the code UM; taken second-hand from public codes' repositories
+  percent: 0.386            # each of these is 1.5 K
+  percent_for: {t_slab: 0.298, t_wedge: 0.175}
+  values: {t_corner: 387.84, t_slab: 503.13, t_wedge: 852.92}
+
+van_keken_2a:
+  source: van Keken et al. (2008), the code UM; taken second-hand from public codes' repositories
+  percent: 0.258            # each of these is 1.5 K
+  percent_for: {t_slab: 0.247, t_wedge: 0.149}
+  values: {t_corner: 580.66, t_slab: 607.11, t_wedge: 1003.2}
+
+van_keken_2b:
+  source: van Keken et al. (2008), the code UM; taken second-hand from public codes' repositories
+  percent: 0.257            # each of these is 1.5 K
+  percent_for: {t_slab: 0.247, t_wedge: 0.149}
+  values: {t_corner: 583.36, t_slab: 605.11, t_wedge: 1000.01}

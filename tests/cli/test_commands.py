@@ -13,6 +13,7 @@ from support.commands import COMMAND, command
 from support.marks import thorough
 from support.runs import run_case, summary_of
 
+import gpugeo
 from gpugeo.cli.main import main
 from gpugeo.config.loading import preset_names
 
@@ -44,6 +45,16 @@ def test_a_flow_alone_has_a_picture_and_no_heat(case):
     assert main(["run", f"case={case}", cells, r"name=$\bad{$ <b>", "output.dir=out"]) == 0
     assert imread("out/final.png").std() > 0.1
     assert "nu_top" not in summary_of("out")["diagnostics"]
+
+
+def test_init_brings_a_cases_mesh_along_and_overwrites_none(capsys):
+    assert main(["init", "van_keken_1c"]) == main(["init", "van_keken_2a"]) == 0
+    assert Path(gpugeo.load("van_keken_2a.yaml").mesh.file).parent == Path.cwd()
+    assert Path("subduction_wedge.msh").read_text().startswith("$MeshFormat")
+    Path("subduction_wedge.msh").write_text("mine")
+    assert main(["init", "van_keken_2b"]) == 2
+    assert Path("subduction_wedge.msh").read_text() == "mine"
+    assert not Path("van_keken_2b.yaml").exists()
 
 
 def test_init_gives_a_file_that_runs_like_its_case(capsys):

@@ -42,6 +42,8 @@ def small_version(case):
     """Overrides that make any shipped case take two steps on a few cells."""
     model = gpugeo.load(case)
     steps = ["time.mode=transient", "time.max_steps=2"] if model.heat else []
+    if model.mesh.file:
+        return [*steps, "adapt=null", "time.step=1e13", "solver.nonlinear_tolerance=1e-9"]
     cells = {"annulus": [12, 3], "shell": [2, 2]}.get(model.mesh.shape)
     cells = cells or ([10, 7] if len(model.mesh.cells) == 2 else [5, 3, 4])
     if case == "rift_3d":
