@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.marks import thorough
 from support.runs import run_model
 
 import gpugeo
@@ -83,7 +84,7 @@ def test_an_expansivity_with_no_gravity_leaves_the_rayleigh_number():
 
 @pytest.mark.parametrize("limit", [{"max_cell_contrast": 2}, {"max_contrast": 30}])
 @pytest.mark.parametrize("exponent", [1, 3])
-@pytest.mark.parametrize("owner", ["flow", "material"])
+@pytest.mark.parametrize("owner", ["flow", thorough("material")])
 def test_limits_on_the_contrast_hold_for_creep(limit, exponent, owner):
     """The same viscosity, written as a formula, has always been limited."""
     formula = f"exp(8 / (T + 0.5) / {exponent}) * strain_rate^({1 / exponent - 1})"

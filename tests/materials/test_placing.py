@@ -1,6 +1,7 @@
 """Which material lies where, and what flows in."""
 
 import pytest
+from support.marks import thorough
 from support.runs import run_model
 
 METHODS = ["particles", "field"]
@@ -75,3 +76,17 @@ def test_a_material_with_no_room_is_named(materials):
     with pytest.warns(UserWarning, match="materials.lost lies nowhere"):
         result = run_model(mesh={"cells": [4, 4]}, materials=materials)
     assert len(result.summary["warnings"]) == 1
+
+
+@pytest.mark.parametrize("method", [thorough(method) for method in METHODS])
+def test_a_region_that_ends_on_a_curved_wall_flows_in_through_it(method):
+    """The inner wall lets in a volume of 2 pi in unit time."""
+    result = run_model(
+        mesh={"shape": "annulus", "radii": [1, 2], "cells": [16, 6]},
+        flow={"walls": {"bottom": {"velocity": ["x / r^2", "z / r^2"]}, "top": "open"}},
+        materials={"old": {}, "new": {"region": "1 < r < 4 / 3"}},
+        composition=method,
+        time={"mode": "transient", "end": 0.3, "step": 0.05},
+    )
+    volume = result.history["volume_new"]
+    assert volume[-1] - volume[0] == pytest.approx(0.3 * 6.283, rel=0.06)

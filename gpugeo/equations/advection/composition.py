@@ -113,13 +113,12 @@ class CompositionFields:
         columns = []
         for index in range(fields.shape[1]):
             known = history[:, index].copy()
-            # An inflow node is a stirred tank, which takes on what enters as it is flushed. Set
-            # to that value at once, it would add its own volume of the material out of nothing.
-            tank = space.node_fractions
-            flushed = (tank * known + walls.entering[index]) / (
-                tank * mass_coefficient + xp.maximum(walls.inflow, 0.0)
-            )
-            field = xp.where(is_free, fields[:, index], xp.minimum(xp.maximum(flushed, 0.0), 1.0))
+            # An inflow node of volume V follows V dC/dt = inflow (entering C - C). Set to the
+            # entering value at once, it would add its own volume of the material out of nothing.
+            volumes = space.node_fractions
+            diagonal = volumes * mass_coefficient + xp.maximum(walls.inflow, 0.0)
+            at_inflow = (volumes * known + walls.entering[index]) / diagonal
+            field = xp.where(is_free, fields[:, index], xp.minimum(xp.maximum(at_inflow, 0.0), 1.0))
             known_at_points = space.values(known)
             load = form.integrate_rate(known_at_points)
             if not self._solver.solve(load, field, REDUCTION).converged:

@@ -168,6 +168,7 @@ class ParticleTransport:
         entered = self._initial.with_properties(arrived | {"position": entry_points}, material[new])
         for name, values in ambient.items():
             entered[name] = locator.sample(values, points[new], arrived["cell"])
+        entered["origin"] = points[new]
         entered["position"] = arrived["position"]
         return _TracedBack(entered, select_rows(seeded, rest), points[rest])
 

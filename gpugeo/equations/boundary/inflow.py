@@ -16,9 +16,9 @@ ROUNDING = 1e-9
 """Relative to the greatest speed: a flow through a wall that is only rounding"""
 GRAZING = 0.02
 """Relative to the speed there: a flow through a curved wall that is only the error of its normal"""
-JUST_INSIDE = 1e-6
+JUST_INSIDE = 1e-3
 """In cell widths: how far inside its wall a place of entry is taken to be. A region that ends on
-the wall then holds it, whatever the rounding and whether or not it includes its own edge."""
+the wall then holds it, also if it leaves out its own edge or the cells only approximate a curve."""
 
 
 @dataclass(frozen=True)

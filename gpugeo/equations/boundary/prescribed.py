@@ -11,7 +11,7 @@ from gpugeo.config.sections.regions import PrescribedTemperature, PrescribedVelo
 from gpugeo.device import Array
 from gpugeo.errors import InputError
 from gpugeo.fem.space import Space
-from gpugeo.inputs.source import FieldSource, Points
+from gpugeo.inputs.source import ConstantSource, FieldSource, Points
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.regions import in_region
 
@@ -32,6 +32,10 @@ class PrescribedNodes:
     source: FieldSource
     axis: int = 0
     """The component of a velocity"""
+
+    @property
+    def is_zero(self) -> bool:
+        return isinstance(self.source, ConstantSource) and self.source.value == 0
 
     def assign(self, space: Space, field: Array, time: float) -> None:
         """Set the value in a scalar `field` (nodes,), in place."""

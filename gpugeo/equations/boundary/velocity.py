@@ -122,7 +122,7 @@ class VelocityBoundary:
             return False
         is_kinematic = ~self.regions.is_dynamic[segment.wall.cells[segment.faces]]
         moves_across = any(
-            prescribed.axis == segment.wall.axis and getattr(prescribed.source, "value", 1) != 0
+            prescribed.axis == segment.wall.axis and not prescribed.is_zero
             for prescribed in self.regions.components
         )
         return moves_across and self.device.total(is_kinematic * 1.0) > 0

@@ -150,8 +150,7 @@ class CompositeRheology(Law):
         elastic_fluidity: Array | None,
         yields: bool = True,
     ) -> Viscosities:
-        """Return the viscosities that follow from that `in_series`, with no plasticity unless it
-        `yields`."""
+        """Return the viscosities, given that `in_series`. Plasticity acts only if it `yields`."""
         xp = inputs.xp
         ductile = in_series
         if limits.minimum is not None:
