@@ -52,6 +52,8 @@ def test_a_surface_that_loses_volume_is_named(monkeypatch):
     "model",
     [
         pool(right={"velocity": [0.03, None]}),
+        pool(right={"velocity": [0.02, None]})
+        | {"surfaces": {"top": {"free": True, "level": 0.95}}},
         pool(bottom={"velocity": [None, 0.02]}, left="open"),
         pool() | {"erosion": [{"kind": "rate", "rate": -0.02}]},
     ],

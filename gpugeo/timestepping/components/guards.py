@@ -84,7 +84,8 @@ class VolumeGuard(StepComponent):
         """Return the net and the gross volume of rock that enters in unit time."""
         problem = self.problem
         rock_fraction: Array = step.materials.rock_fraction
-        permeable = problem.stokes.boundary.permeable
+        # The box's top is open too, but no rock reaches it.
+        permeable = [s for s in problem.stokes.boundary.permeable if s.wall.name != "top"]
         walls = InflowOutflow(problem.space, permeable, list(problem.model.materials), velocity)
         net = 0.0
         gross = 0.0
