@@ -18,6 +18,7 @@ from gpugeo.device.source import signatures
 from gpugeo.errors import GpugeoError
 from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.space import Space
+from gpugeo.fem.viscous import ViscousCoefficients
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.solvers.preconditioner_state import PreconditionerState
@@ -69,7 +70,7 @@ def rates(device: Device, cells: int) -> dict[str, float]:
     free = space.coordinates() > 0
     solver = StokesSolver(space, Constraints(device, free), Solver())
     preconditioner = StokesMultigrid(solver.operator, solver.null_space, np.float32)
-    preconditioner.update(PreconditionerState(1 + space.points[0]))
+    preconditioner.update(PreconditionerState(ViscousCoefficients(1 + space.points[0])))
     fine, linear, *_ = preconditioner.multigrid.smoothers
     assert isinstance(fine, Smoother)
     assert isinstance(linear, Smoother)

@@ -12,9 +12,10 @@ from scipy import sparse
 from timing import median_seconds
 
 from gpugeo.device.cpu import CpuDevice
-from gpugeo.fem.operators import ElementMatrices, viscous_form
+from gpugeo.fem.operators import ElementMatrices
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
+from gpugeo.fem.viscous import viscous_form
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 
@@ -26,7 +27,7 @@ def assemble_matrix(operator: StokesOperator, viscosity: np.ndarray) -> sparse.c
     shape = (operator.size, operator.size)
     velocities = (3 * space.cell_nodes[:, :, None] + np.arange(3)).reshape(cells, -1)
     pressures = operator.velocities + np.arange(4 * cells).reshape(cells, 4)
-    viscous = ElementMatrices(space, viscous_form(3))([viscosity])
+    viscous = ElementMatrices(space, viscous_form(space))([viscosity])
     divergence = operator.divergence_matrices()
 
     def assemble_blocks(

@@ -1,7 +1,8 @@
 # Published values, read only by `gpugeo verify` and the tests.
 # A value is a number, the span [lowest, highest] of several codes, or another diagnostic's name.
-# `percent` is how far outside it a result may lie. "NAME at TIME" reads a run's history, and
-# `variants` are further runs of a case, with overrides and values of their own.
+# `percent` is how far outside it a result may lie. "NAME at TIME" and "NAME when OTHER reaches
+# VALUE" read a run's history, and `variants` are further runs of a case, with overrides and values
+# of their own.
 
 blankenbach_1a:
   source: Blankenbach et al. (1989), taken second-hand from public codes' repositories
@@ -144,26 +145,26 @@ shell_a1:
 van_keken_rt:
   source: van Keken et al. (1997), case 1, taken second-hand from public codes' repositories
   percent: 1
-  percent_for: {time at first peak: 2, entrainment at 500: 2, volume_light: 0.5}
+  percent_for: {time at first peak: 2, entrainment at 500: 2, unscaled volume_light: 0.5}
   values:
     vrms at 0: 1.853e-4
     vrms at first peak: 0.003092
     time at first peak: 209
     entrainment at 500: 0.557
-    volume_light: volume_light at 0
+    unscaled volume_light: volume_light at 0
   variants: [{overrides: [composition=field]}]
 
 van_keken_entrainment:
   source: van Keken et al. (1997), the span of particle and marker-chain codes; taken second-hand
   percent: 0
-  percent_for: {vrms at 0: 0.5, time at first peak: 2, volume_dense: 0.5}
+  percent_for: {vrms at 0: 0.5, time at first peak: 2, unscaled volume_dense: 0.5}
   values:
     vrms at 0: 385.4
     vrms at first peak: [542, 548]
     time at first peak: 0.00427
     entrainment at 0.01: [0.011, 0.022]
     entrainment at 0.02: [0.063, 0.104]
-    volume_dense: volume_dense at 0
+    unscaled volume_dense: volume_dense at 0
 
 punch:
   source: Prandtl's solution, 1 + pi and 1 / sqrt(2); the load is 2 + pi over a width of 1 / 9
@@ -184,12 +185,12 @@ spiegelman:
 slab_detachment:
   source: Schmalholz (2011), at 0.2, 0.4 and 0.6 of 22.55 Myr; taken second-hand
   percent: 5
-  percent_for: {volume_slab: 0.5}
+  percent_for: {unscaled volume_slab: 0.5}
   values:
     neck_width at 4.51 Myr: 0.915
     neck_width at 9.02 Myr: 0.802
     neck_width at 13.53 Myr: 0.627
-    volume_slab: volume_slab at 0
+    unscaled volume_slab: volume_slab at 0
 
 crameri_1:
   source: Crameri et al. (2012), one e-folding at 2.139e-12 a second; taken second-hand
@@ -200,8 +201,40 @@ crameri_1:
 
 crameri_2:
   source: Crameri et al. (2012), taken second-hand from public codes' repositories
-  percent: 2
-  values: {topography_max at 3 Myr: [396, 398]}
+  percent: 1
+  values: {topography_max at 3 Myr: 397}
+
+crameri_2_sticky_air:
+  source: Crameri et al. (2012), whose value is that of a true free surface; taken second-hand
+  percent: 15
+  values: {path_summit_z at 3 Myr: 397}
+
+flexure:
+  source: the exact solution for an incompressible plate on an inviscid fluid, computed
+  percent: 1
+  values: {topography_max: 4.1897}
+  variants:
+    - {overrides: [params.half_wave=25 km], values: {topography_max: 9.1568}}
+    - {overrides: [params.half_wave=100 km], values: {topography_max: 0.4374}}
+
+schmeling:
+  source: >-
+    Schmeling et al. (2008), case 1, the span of I2VIS from harmonic to arithmetic averaging, in
+    seconds; taken second-hand. The limit on the steps is our own aim.
+  percent: 0
+  values:
+    time when tip_depth reaches 300 km: [7.037e14, 1.0098e15]
+    time when tip_depth reaches 400 km: [9.089e14, 1.3601e15]
+    time when tip_depth reaches 500 km: [1.0382e15, 1.6315e15]
+    time when tip_depth reaches 600 km: [1.1739e15, 1.9219e15]
+    step when tip_depth reaches 600 km: [1, 599]
+
+schmeling_free_surface:
+  source: as for schmeling. No air lubricates the plate here, so that it is slower to set off.
+  percent: 0
+  values:
+    time when tip_depth reaches 600 km: [1.1739e15, 1.9219e15]
+    step when tip_depth reaches 600 km: [1, 599]
 
 drunken_sailor:
   source: Kaus, Muehlhaus and May (2010), taken second-hand from public codes' repositories

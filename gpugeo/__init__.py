@@ -7,7 +7,7 @@ from gpugeo.config.model import Model
 from gpugeo.config.plugins import Plugin
 from gpugeo.config.sections.adaptation import Adapt, Criterion
 from gpugeo.config.sections.controls import Output, Solver, Time
-from gpugeo.config.sections.flow import Flow, FlowWall, Viscosity
+from gpugeo.config.sections.flow import Flow, FlowWall, Viscosity, WallFriction
 from gpugeo.config.sections.heat import Heat, HeatWall
 from gpugeo.config.sections.materials import Creep, Material, Plasticity, Softening
 from gpugeo.config.sections.mesh import Mesh
@@ -63,6 +63,7 @@ __all__ = [
     "Surface",
     "Time",
     "Viscosity",
+    "WallFriction",
     "load",
     "resume",
     "run",

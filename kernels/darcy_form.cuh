@@ -24,10 +24,11 @@ INLINE void apply_form(Work& work, const Geometry& geometry, const real* coeffic
   }
 }
 
-// Adds one point's share of the diagonal, for a shape function with this value and gradient.
-INLINE void add_diagonal(const real* coefficients, int q, lanes weight, real shape,
+// Adds one point's share of the diagonal, for a shape function with the values `shapes` (POINTS,)
+// and this gradient.
+INLINE void add_diagonal(const real* coefficients, int q, lanes weight, const real* shapes,
                          const lanes (&gradient)[DIM], lanes (&diagonal)[COMPONENTS]) {
-  lanes sum = load_packed(coefficients, DIM * POINTS + q) * (shape * shape);
+  lanes sum = load_packed(coefficients, DIM * POINTS + q) * (shapes[q] * shapes[q]);
   FOR_AXES(a) sum += load_packed(coefficients, a * POINTS + q) * gradient[a] * gradient[a];
   diagonal[0] += weight * sum;
 }

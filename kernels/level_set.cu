@@ -85,15 +85,17 @@ INLINE double curvature_offset(const double* corners, const double* normals,
 }
 
 // Sets distances (n,) at `points` (n, DIM). They are cut off at `bands` (n,), but the sign is right
-// everywhere. Sets tops (n,) to the height of the highest crossing on each point's vertical, or
-// -1e300. spans: (columns, 2), the lowest and highest z of each column's facets
+// everywhere. Sets tops (n,) to the height of the surface on each point's vertical once any
+// overhang has dropped, or -1e300 if there is none.
+// spans: (columns, 2), the lowest and highest z of each column's facets
 POINT_KERNEL(256) signed_distances(RANGE, const double* points, const double* bands,
                                    const double* corners, const double* normals, const double* grid,
                                    const int* counts, const int* starts, const int* members,
                                    const double* spans, double* distances, double* tops) {
   FOR_EACH(item) {
     const double* point = points + item * DIM;
-    double vertices[DIM][DIM], best = bands[item], top = -1e300, offset = 0;
+    double vertices[DIM][DIM], best = bands[item], top = 0, offset = 0;
+    bool is_crossed = false;
     // The sign comes from the winding number: the signed count of crossings above the point.
     int winding = 0;
     const int own_column =
@@ -105,7 +107,7 @@ POINT_KERNEL(256) signed_distances(RANGE, const double* points, const double* ba
       const int facing = vertical_crossing(vertices, height);
       if (!facing) continue;
       winding += height > 0 ? facing : 0;
-      top = height + point[ACROSS] > top ? height + point[ACROSS] : top;
+      top += facing * (height + point[ACROSS]), is_crossed = true;
       // The nearest facet is no further than this one.
       best = clamped(best, 0, 1.001 * (height > 0 ? height : -height));
     }
@@ -140,6 +142,6 @@ POINT_KERNEL(256) signed_distances(RANGE, const double* points, const double* ba
       }
     }
     distances[item] = (winding > 0 ? -1 : 1) * square_root(squared) - offset;
-    tops[item] = top;
+    tops[item] = is_crossed ? top : -1e300;
   }
 }

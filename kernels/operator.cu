@@ -59,12 +59,11 @@ CELL_KERNEL add_diagonals(RANGE, const int* cells, const int* nodes, const real*
     FOR_TEAM(n, NODES) {
       lanes diagonal[COMPONENTS] = {};
       NO_UNROLL for (int q = 0; q < POINTS; ++q) {
-        const real shape = at_points.shape[n][q];
         const Point point = point_at(geometry, q);
         lanes gradient[DIM];
         FOR_AXES(a) gradient[a] = to_physical(point, at_points.slope[n][q], a);
         add_diagonal(coefficients + batch * COEFFICIENTS * POINTS * LANES, q,
-                     point.weight, shape, gradient, diagonal);
+                     point.weight, at_points.shape[n], gradient, diagonal);
       }
       add_to_nodes<COMPONENTS>(result, node_row(nodes, batch, n), cells + batch * LANES,
                                diagonal, 1);

@@ -34,11 +34,11 @@ CELL_KERNEL add_stokes(RANGE, const int* cells, const int* nodes, const real* sh
         if (a > 0) divergence += gradient[a][a];
       }
       store_flux(work, point, q, stress);
-      apply_damping(work, coefficients + batch * COEFFICIENTS * POINTS * LANES, q, weight);
       divergence *= weight;
       moments[0] -= divergence;
       FOR_AXES(a) moments[a + 1] -= pressure_shape(geometry, q, a) * divergence;
     }
+    apply_damping(work, geometry, coefficients + batch * COEFFICIENTS * POINTS * LANES, 1);
     sum_over_team(moments);
     TEAM_LEADER UNROLL for (int k = 0; k < MODES; ++k)
       store_cells(continuity + k, cells + batch * LANES, MODES, moments[k]);

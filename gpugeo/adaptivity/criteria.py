@@ -63,7 +63,7 @@ class Criteria:
 
     @cached_property
     def _viscosity(self) -> Array:
-        return self._problem.stokes.viscosity(self._rhs, self._flow)
+        return self._problem.stokes.viscosity(self._rhs, self._flow).mean
 
     def _outside_void(self, values: Array) -> Array:
         """Return `values` (cells,), with zero in the cells above a free surface."""

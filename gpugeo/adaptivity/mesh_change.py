@@ -7,6 +7,7 @@ from gpugeo.device import Array
 from gpugeo.equations.stokes.equation import StokesEquation
 from gpugeo.fem.mesh_transfer import MeshTransfer
 from gpugeo.fem.stokes import PressureMass, StokesOperator
+from gpugeo.materials.stretched import StretchedRock
 from gpugeo.mesh.partition import PointQuery
 from gpugeo.particles.advection import redistribute
 from gpugeo.particles.locator import Located, Locator
@@ -56,6 +57,21 @@ class MeshChange:
             return self._transfer.conserve(field)
         columns = [self._transfer.conserve(column.copy()) for column in field.T]
         return self._new.device.xp.stack(columns, axis=1)
+
+    def restretching(self, temperature: Array, old: StretchedRock, new: StretchedRock) -> Array:
+        """Return what to add to a moved `temperature`, where the cells under a free surface change.
+
+        The temperature is that on the old mesh, and the result is (new nodes,).
+        """
+        locator = self.old_locator
+        at_points = locator.space.values(temperature)
+        query, found = self._new_points_in_old_mesh
+        as_moved = query.from_owners(locator.interpolate(at_points, found.cells, found.places))
+        points = locator.device.xp.stack([axis.ravel() for axis in new.points], axis=1)
+        query, found = locator.search(points)
+        places = old.places(locator, found.cells, found.places)
+        in_rock = query.from_owners(locator.interpolate(at_points, found.cells, places))
+        return new.to_nodes((in_rock - as_moved).reshape(new.space.point_shape))
 
     def flow(self, flow: Array) -> Array:
         """Return a Stokes vector, well enough for a first guess."""

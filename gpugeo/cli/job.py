@@ -23,6 +23,7 @@ from gpugeo.device.host import usable_cores
 from gpugeo.device.selection import visible_gpus
 from gpugeo.errors import GpugeoError, InputError
 from gpugeo.importers.detect import load
+from gpugeo.simulation.binding import binding, check_binding
 from gpugeo.store.atomic import replace_text
 from gpugeo.store.folder import RunFolder
 from gpugeo.store.sweep import Job, SweepFolder
@@ -89,7 +90,9 @@ def _is_done(sweep: SweepFolder, job: Job) -> bool:
         # The folder, the threads and the device may differ without making it another job.
         output = replace(requested.output, dir=None)
         comparable = replace(requested, threads=stored.threads, device=stored.device, output=output)
-        return comparable == stored
+        # This lets a default of the composition differ, if an earlier release had another.
+        check_binding(binding(stored), requested)
+        return replace(comparable, composition=stored.composition) == stored
     return False
 
 

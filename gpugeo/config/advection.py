@@ -76,6 +76,55 @@ def advection_method(model: Model) -> str:
     return model.composition.method if needs_advection else "fixed"
 
 
+def moving_materials(model: Model) -> set[str]:
+    """Return the names of the materials whose boundaries move with the flow."""
+    if advection_method(model) != "fixed":
+        return set(model.materials)
+    surfaces: Any = model.surfaces
+    return {s.material for s in surfaces.values() if s.material and not s.free}
+
+
+def _weights_differ(model: Model) -> bool:
+    densities = [material.density for material in model.materials.values()]
+    return bool(model.flow.gravity) and any(density != densities[0] for density in densities)
+
+
+def has_moving_weight(model: Model) -> bool:
+    """Return whether an interface between materials of different densities can move."""
+    return _weights_differ(model) and bool(moving_materials(model))
+
+
+def has_sharp_weight(model: Model) -> bool:
+    """Return whether a jump in density can lie at different heights in the cells of one row."""
+    if model.free_surface:
+        return True
+    if advection_method(model) == "field" or model.mesh.file:
+        return False
+    if model.adapt and model.adapt.criteria:
+        return _weights_differ(model) and model.adapt.method != "remesh"
+    return has_moving_weight(model)
+
+
+def moves_implicitly(model: Model) -> bool:
+    """Return whether the materials' motion acts back on the flow so fast that it could be unstable.
+
+    Inertia sets the pace of such a response itself.
+    """
+    return bool(
+        model.free_surface or model.elastic or (has_moving_weight(model) and not model.flow.inertia)
+    )
+
+
+def averaging_method(model: Model) -> str:
+    """Return `composition.averaging`, with `auto` resolved.
+
+    A field's interface has long faint tails, which a laminate would take for stiff layers.
+    """
+    if model.composition.averaging != "auto":
+        return model.composition.averaging
+    return "geometric" if advection_method(model) == "field" and not model.elastic else "laminate"
+
+
 def has_particles(model: Model) -> bool:
     """Return whether the run has particles, to advect either the materials or a history."""
     if model.time.mode != "transient":

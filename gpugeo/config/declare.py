@@ -17,6 +17,7 @@ class Check:
 
 POSITIVE = Check(lambda value: value > 0, "greater than 0")
 NOT_NEGATIVE = Check(lambda value: value >= 0, "0 or more")
+FRICTION_ANGLE = Check(lambda angle: 0 <= angle < 90, "from 0 up to, but under, 90 degrees")
 FRACTION = Check(lambda value: 1e-16 <= value < 1, "between 1e-16 and 1")
 
 POSITION = ("x", "y", "z", "depth", "r", "theta", "phi")

@@ -38,6 +38,14 @@ class ResolvedMaterial:
         return bool(self.max_contrast or self.max_cell_contrast)
 
     @property
+    def rheology(self) -> tuple[Any, ...]:
+        """All that decides its viscosity, by which materials can be compared."""
+        section = self.section
+        own = (section.creep, section.bingham_stress, section.plasticity, section.shear_modulus)
+        bounds = (self.minimum_viscosity, self.maximum_viscosity)
+        return (self.viscosity, *own, *bounds, self.max_contrast, self.max_cell_contrast)
+
+    @property
     def yields(self) -> bool:
         """Whether it has a yield stress, by `plasticity` or by the viscoplastic law."""
         is_viscoplastic = self.viscosity is not None and self.viscosity.yield_stress is not None
@@ -74,6 +82,12 @@ def _resolve(model: Model, key: str, section: Material) -> ResolvedMaterial:
         max_contrast=limits.max_contrast,
         max_cell_contrast=limits.max_cell_contrast or shared.max_cell_contrast,
     )
+
+
+def rheologies_differ(model: Model) -> bool:
+    """Return whether any two materials of a checked model have different rheologies."""
+    first, *others = resolved_materials(model)
+    return any(other.rheology != first.rheology for other in others)
 
 
 def can_yield(model: Model) -> bool:

@@ -48,6 +48,15 @@ class Geometry(ABC):
         return (values * self.fractions).sum(axis=1)
 
     @property
+    def up(self) -> list[Array]:
+        """The unit vector against gravity: an array (cells, points) for each axis."""
+        points = self.points
+        if not self.mesh.roots.radial:
+            return [0 * x + (x is points[-1]) for x in points]
+        radius = self.device.xp.sqrt(sum(x * x for x in points))
+        return [x / radius for x in points]
+
+    @property
     @abstractmethod
     def points(self) -> list[Array]:
         """The coordinates of the quadrature points: an array (cells, points) for each axis."""
@@ -70,6 +79,19 @@ class Geometry(ABC):
         """Return |d xi / dt|, the cells crossed in unit time at `velocity` (dim, cells, points).
 
         The result is (cells, points). Times a time step, it is the Courant number.
+        """
+
+    def reference_gradient(self, axis: int) -> Array:
+        """Return the gradient (dim, cells, points or 1) of the cells' own coordinate `axis`."""
+        slopes = self.device.zeros((self.mesh.cells, self.mesh.dim))
+        slopes[:, axis] = 1
+        return self.physical_gradient(slopes, self.device.xp.arange(self.mesh.cells))
+
+    @abstractmethod
+    def physical_gradient(self, slopes: Array, cells: Array) -> Array:
+        """Return the gradient (dim, n, points or 1) of a field that is linear on reference cells.
+
+        `slopes` (n, dim) are its derivatives by the reference coordinates in `cells` (n,).
         """
 
 
@@ -113,6 +135,9 @@ class CartesianGeometry(Geometry):
             (component / self.widths[:, axis, None]) ** 2 for axis, component in enumerate(velocity)
         )
         return self.device.xp.sqrt(sum(squares))
+
+    def physical_gradient(self, slopes: Array, cells: Array) -> Array:
+        return (slopes / self.widths[cells]).T[:, :, None]
 
 
 class CurvedGeometry(Geometry):
@@ -187,6 +212,14 @@ class CurvedGeometry(Geometry):
         axes = range(self.mesh.dim)
         rates = (sum(self._inverse_jacobian(a, b) * velocity[b] for b in axes) for a in axes)
         return self.device.xp.sqrt(sum(rate * rate for rate in rates))
+
+    def physical_gradient(self, slopes: Array, cells: Array) -> Array:
+        axes = range(self.mesh.dim)
+        components = [
+            sum(slopes[:, a, None] * self._inverse_jacobian(a, b)[cells] for a in axes)
+            for b in axes
+        ]
+        return self.device.xp.stack(components)
 
 
 def _cofactor(matrix: Array, row: int, column: int) -> Array:

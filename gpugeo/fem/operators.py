@@ -24,8 +24,10 @@ class Form:
     """The number of coefficients at each quadrature point."""
     tangent: bool = False
     """Whether the viscous form has the derivative of a nonlinear law, for Newton's method."""
+    laminate: bool = False
+    """Whether the viscosity, or the conductivity, differs along and across layers."""
     damping: bool = False
-    """Whether the viscous form has the free-surface stabilisation (FSSA), a vertical damping."""
+    """Whether the viscous form has the stabilisation of interfaces (FSSA), a vertical damping."""
     drag: bool = False
     """Whether that same term acts on all components. `damping` is then set too."""
 
@@ -34,29 +36,10 @@ class Form:
         return space.constants() | {
             "FORM": self.name,
             "TANGENT": int(self.tangent),
+            "LAMINATE": int(self.laminate),
             "DAMPING": int(self.damping),
             "DRAG": int(self.drag),
         }
-
-
-def viscous_form(
-    dim: int, tangent: bool = False, damping: bool = False, drag: bool = False
-) -> Form:
-    """Return the form of 2 eta e(u) : e(v), where e is the strain rate.
-
-    - `damping` adds the free-surface stabilisation (FSSA) term k u_z v_z, a vertical damping.
-    - `drag` adds the same term on all components, k u . v, which stands for inertia.
-    - `tangent` adds the derivative of a nonlinear law, (n : e(u) + c p) (m : e(v)).
-
-    The coefficients are eta, then k if it is used, then c and the upper triangles of n and m.
-    """
-    has_damping = damping or drag
-    coefficients = 1
-    if has_damping:
-        coefficients += 1
-    if tangent:
-        coefficients += 1 + dim * (dim + 1)
-    return Form("viscous", dim, dim, coefficients, tangent=tangent, damping=has_damping, drag=drag)
 
 
 def darcy_form(dim: int) -> Form:
@@ -64,12 +47,15 @@ def darcy_form(dim: int) -> Form:
     return Form("darcy", dim, components=1, coefficients=dim + 1)
 
 
-def transport_form(dim: int) -> Form:
+def transport_form(dim: int, laminate: bool = False) -> Form:
     """Return the SUPG form of advection and diffusion, whose coefficients are u, s, k and tau:
 
     (s T + u . grad T) v + k grad T . grad v + tau (u . grad v) (s T + u . grad T - k lap T).
+
+    A `laminate` adds d (l . grad T) (l . grad v), with the further coefficients d and l.
     """
-    return Form("transport", dim, components=1, coefficients=dim + 3)
+    coefficients = dim + 3 + laminate * (1 + dim)
+    return Form("transport", dim, components=1, coefficients=coefficients, laminate=laminate)
 
 
 class FormOperator:

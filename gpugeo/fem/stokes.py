@@ -9,16 +9,16 @@ import numpy as np
 
 from gpugeo.device import Array, Precision
 from gpugeo.fem.momentum import MomentumTerms
-from gpugeo.fem.operators import FormOperator, viscous_form
+from gpugeo.fem.operators import Form, FormOperator
 from gpugeo.fem.space import Space
+from gpugeo.fem.viscous import viscous_form
 
 
 class StokesOperator:
     """The matrix-free saddle-point operator K = [A B^T; B 0], without boundary conditions.
 
-    In weak form, A u = -div(2 eta e(u)), B^T p = grad p and B u = -div u. The flags add terms to
-    A, as in `viscous_form`: `tangent` a nonlinear law's derivative, `damping` the free-surface
-    stabilisation (FSSA), which is a vertical damping, and `drag` that term on all components.
+    In weak form, A u = -div(2 eta e(u)), B^T p = grad p and B u = -div u. A `form` from
+    `viscous_form` may add terms to A.
     """
 
     viscous: FormOperator
@@ -32,13 +32,11 @@ class StokesOperator:
     total_size: int
     """The number of unknowns over all ranks."""
 
-    def __init__(
-        self, space: Space, tangent: bool = False, damping: bool = False, drag: bool = False
-    ) -> None:
+    def __init__(self, space: Space, form: Form | None = None) -> None:
         self.space = space
         self.device = space.device
         self.dim = space.mesh.dim
-        self.viscous = FormOperator(space, viscous_form(self.dim, tangent, damping, drag))
+        self.viscous = FormOperator(space, form or viscous_form(space))
         self.terms = None
         self.velocities = self.viscous.size
         self.nodal_size = self.velocities
@@ -61,8 +59,15 @@ class StokesOperator:
         shapes = enumerate(self.space.geometry.pressure_shapes(), start=1)
         return modes[:, :1] + sum(modes[:, mode, None] * shape for mode, shape in shapes)
 
-    def _kernels(self, precision: Precision) -> SimpleNamespace:
-        return self.device.kernels("stokes", precision, **self.viscous.form.constants(self.space))
+    def set_form(self, form: Form) -> None:
+        """Give A another form, whose coefficients are then still to be set."""
+        if form != self.viscous.form:
+            self.viscous = FormOperator(self.space, form)
+
+    def _kernels(self, precision: Precision, form: Form | None = None) -> SimpleNamespace:
+        """Return the kernels for a `form`. Those that do not apply A need none."""
+        constants = (form or viscous_form(self.space)).constants(self.space)
+        return self.device.kernels("stokes", precision, **constants)
 
     def add(self, vector: Array, result: Array) -> None:
         """Compute result = K vector. `result` must hold zeros on entry."""
@@ -72,7 +77,8 @@ class StokesOperator:
         continuity = result[self.velocities :]
         blocks = (velocity, pressure, momentum, continuity)
         arguments = (*self.space.cell_arguments(), self.viscous.packed, *blocks)
-        self.space.scatter(self._kernels(np.float64).add_stokes, arguments, momentum)
+        kernels = self._kernels(np.float64, self.viscous.form)
+        self.space.scatter(kernels.add_stokes, arguments, momentum)
         if self.terms:
             self.terms.add(*blocks)
 

@@ -23,7 +23,7 @@ def check_differentiable(model: Model, materials: MaterialModel) -> None:
     if has_particles(model) or advection_method(model) != "fixed":
         raise _no_adjoint("particles or moving materials", "composition")
 
-    # The adjoint takes the Jacobian to be symmetric, and each law to be a function of one point.
+    # The adjoint transposes no coupling to the pressure, and takes each law to be of one point.
     if has_momentum_terms(model) or model.flow.approximated.kind != "boussinesq":
         raise _no_adjoint("inertia, rotation or compression", "flow")
     variables = materials.viscosity_reads | materials.density_reads
@@ -35,6 +35,8 @@ def check_differentiable(model: Model, materials: MaterialModel) -> None:
         if material.max_contrast or material.max_cell_contrast:
             raise _no_adjoint("a bound on contrast", "flow.viscosity")
 
+    if materials.frictional_walls:
+        raise _no_adjoint("a wall with friction", "flow.walls")
     if model.heat and model.heat.core:
         raise _no_adjoint("a cooling core", "heat.core")
     if model.flow.prescribed or (model.heat and model.heat.prescribed):

@@ -1,12 +1,13 @@
 """The adjoint of the Stokes solve.
 
-Let K be the Jacobian of the Stokes equations, which is symmetric, and let the adjoint flow a solve
-K a = dJ/du. With e the strain rate, f the body force and eta the viscosity, any input q then has
+Let K be the Jacobian of the Stokes equations, and let the adjoint flow a solve
+K^T a = dJ/du. With e the strain rate, f the body force and eta the viscosity, any input q then has
 
     dJ/dq = integral of (a . df/dq - 2 e(a) : e(u) d eta/dq).
 
 At each point, f and eta depend only on the values there. So one central difference gives df/dq and
-d eta/dq at all points, and a law need not know its own derivatives.
+d eta/dq at all points, and a law need not know its own derivatives. A laminate's two viscosities
+each have such a term, with their own part of e(u).
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from gpugeo.device import Array
 from gpugeo.equations.stokes.lithostatic import LayerFit
 from gpugeo.inverse.inputs import Gradient, Inputs, anomaly_gravity
 from gpugeo.inverse.parameters import with_parameters
+from gpugeo.materials.laminate import ViscosityTensor, shear_part
 from gpugeo.materials.tensors import double_dot, symmetric_part
 from gpugeo.problem.problem import Problem
 
@@ -30,7 +32,7 @@ class _ForceAndViscosity(NamedTuple):
     force: Array
     """(dim, cells, points)"""
     viscosity: Array
-    """(cells, points)"""
+    """(2, cells, points): that of stretching, and that of shear"""
 
 
 def _central_difference(
@@ -63,11 +65,14 @@ class StokesAdjoint:
         # For a linear law, the Stokes operator is its own Jacobian.
         self._jacobian = stokes.jacobian if stokes.nonlinear else None
         if self._jacobian:
-            self._jacobian.update(viscosity_law, self._deformation, self._viscosity)
+            coefficients = stokes.solver.coefficients
+            self._jacobian.update(
+                viscosity_law, self._deformation, self._viscosity, coefficients, transposed=True
+            )
         self._temperature_derivatives: _ForceAndViscosity | None = None
 
     def solve(self, dj_du: Array, reduction: float, guess: Array | None = None) -> Array:
-        """Return the adjoint flow a (unknowns,) that solves K a = dJ/du, for dJ/du (nodes, dim).
+        """Return the adjoint flow a (unknowns,) that solves K^T a = dJ/du, for dJ/du (nodes, dim).
 
         The residual falls by `reduction`. With a `guess`, that is the residual of the guess, and
         a solve that falls short is no error, since the caller iterates.
@@ -88,7 +93,7 @@ class StokesAdjoint:
             self._temperature_derivatives = self._differentiate_by_temperature()
         derivatives = self._temperature_derivatives
         through_force = (kernels.force * derivatives.force).sum(axis=0)
-        through_viscosity = kernels.viscosity * derivatives.viscosity
+        through_viscosity = (kernels.viscosity * derivatives.viscosity).sum(axis=0)
         return self._space.integrate((through_force + through_viscosity)[None])[:, 0]
 
     def add_gradient(self, adjoint: Array, inputs: Inputs, gradient: Gradient) -> None:
@@ -100,7 +105,8 @@ class StokesAdjoint:
         dj_dviscosity = point_volumes * kernels.viscosity
 
         # The viscosity is proportional to its factor, and the anomaly's force is -g density up.
-        gradient.viscosity += dj_dviscosity * self._viscosity / inputs.viscosity
+        by_logarithm = (dj_dviscosity * self._stacked(self._viscosity)).sum(axis=0)
+        gradient.viscosity += by_logarithm / inputs.viscosity
         gravity = anomaly_gravity(self._stokes.model)
         for axis, up in self._stokes.body_force.scaled_up.items():
             gradient.density -= gravity * up * dj_dforce[axis]
@@ -140,17 +146,23 @@ class StokesAdjoint:
             force_kernel[-1] -= fit.integrate(divergence, self._rhs.state).pressure()
 
         strain_rate = symmetric_part(velocity_gradient, self._device.xp)
-        viscosity_kernel = -2 * double_dot(strain_rate, self._deformation.tensor)
-        return _ForceAndViscosity(force_kernel, viscosity_kernel)
+        whole = -2 * double_dot(strain_rate, self._deformation.tensor)
+        of_shear = 0 * whole
+        if self._viscosity.normal is not None:
+            shear = shear_part(self._deformation.tensor, self._viscosity.normal, self._device.xp)
+            of_shear = -2 * double_dot(strain_rate, shear)
+        return _ForceAndViscosity(force_kernel, self._device.xp.stack([whole - of_shear, of_shear]))
+
+    def _stacked(self, viscosity: ViscosityTensor) -> Array:
+        return self._device.xp.stack([viscosity.stretching, viscosity.shear])
 
     def _evaluate_laws(self, temperature: Array) -> _ForceAndViscosity:
         """Return f and eta for `temperature` (cells, points), at the solution's strain rate."""
         materials = self._stokes.materials.evaluate(
             replace(self._rhs.inputs, temperature=temperature)
         )
-        return _ForceAndViscosity(
-            self._stokes.body_force(materials), materials.cell_viscosity(self._deformation)
-        )
+        viscosity = self._stacked(materials.cell_viscosity(self._deformation))
+        return _ForceAndViscosity(self._stokes.body_force(materials), viscosity)
 
     def _differentiate_by_temperature(self) -> _ForceAndViscosity:
         """Return df/dT and d eta/dT."""

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from gpugeo.config.advection import (
     background_materials,
     inflowing_materials,
@@ -22,9 +24,12 @@ from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.regions import materials_by_region
 from gpugeo.materials.state import MaterialState
 from gpugeo.materials.tensors import index_pairs
+from gpugeo.particles.boxes import split_at_interfaces
+from gpugeo.particles.fractions import volume_fractions
 from gpugeo.particles.locator import Locator
-from gpugeo.particles.seeding import seed_particles
-from gpugeo.particles.swarm import BURIED, Projection, Swarm
+from gpugeo.particles.population import sort_by_cell
+from gpugeo.particles.seeding import seed_particles, with_extents
+from gpugeo.particles.swarm import BURIED, Swarm
 from gpugeo.surfaces.interfaces import Interfaces, MarkerSurfaces
 
 SAMPLES_A_CELL = 64
@@ -41,7 +46,8 @@ def cut_by_surfaces(
         fractions=cover.fractions,
         rock_fraction=cover.rock_fraction,
         load_weights=cover.load_weights,
-        surface_delta=cover.surface_delta,
+        stress_weights=cover.stress_weights,
+        surface_shapes=cover.surface_shapes,
     )
 
 
@@ -113,13 +119,13 @@ class InitialMaterials:
         if interfaces:
             visible = interfaces.materials_at(visible, positions, interfaces.initial)
         if interfaces and interfaces.free:
-            is_buried = interfaces.is_in_rock(positions, interfaces.initial)
-            swarm["surfaced"] = self.device.xp.where(is_buried, BURIED, 0.0)
+            swarm["surfaced"] = self.device.xp.where(self._is_buried(positions), BURIED, 0.0)
         swarm["origin"] = positions.copy()
         fractions = [visible == index for index in range(len(self.model.materials))]
         swarm |= self._history(fractions, list(positions.T))
         if self.model.elastic:
             swarm["stress"] = self.device.zeros((len(positions), self._stress_components))
+            swarm["stress.change"] = swarm["stress"]
         return swarm
 
     @cached_property
@@ -135,8 +141,35 @@ class InitialMaterials:
             return fractions
         cells = self.device.xp.arange(self.space.mesh.cells)
         samples = seed_particles(self.locator, cells, SAMPLES_A_CELL, 0, regular=True)
-        samples["material"] = self.materials_at(samples["position"])
-        return Projection(self.locator, samples).fractions(len(names))
+        samples = self.fitted_to_regions(with_extents(self.locator, samples, SAMPLES_A_CELL), 0)
+        return volume_fractions(self.locator, sort_by_cell(self.locator, samples), len(names))
+
+    def fitted_to_regions(self, grid: Swarm, seed: int) -> Swarm:
+        """Return a regular `grid` of boxes with their materials, cut at every interface."""
+        xp = self.device.xp
+        count = len(self.model.materials)
+
+        def labelled(materials: Array, positions: Array) -> Array:
+            """Above a free surface, each material counts as another."""
+            is_exposed = ~self._is_buried(positions) & (materials >= 0)
+            return xp.where(is_exposed, materials + np.int32(count), materials)
+
+        def label_at(positions: Array) -> Array:
+            return labelled(
+                materials_by_region(self.model, list(positions.T), self._sources), positions
+            )
+
+        grid = grid | {"material": labelled(self.materials_at(grid["position"]), grid["position"])}
+        grid = split_at_interfaces(self.locator, grid, label_at, seed)
+        if self.model.free_surface:
+            grid["surfaced"] = xp.where(grid["material"] < count, BURIED, 0.0)
+        return grid | {"material": grid["material"] % np.int32(count)}
+
+    def _is_buried(self, positions: Array) -> Array:
+        interfaces = self._interfaces
+        if not (interfaces and interfaces.free):
+            return self.device.xp.ones(len(positions), dtype=bool)
+        return interfaces.is_in_rock(positions, interfaces.initial)
 
     def absent_materials(self) -> list[str]:
         """Return the names of those that lie nowhere, and that nothing will bring in later."""
@@ -167,5 +200,5 @@ class InitialMaterials:
         )
         if self.model.elastic:
             stress = self.device.zeros((self._stress_components, *self.space.point_shape))
-            state = replace(state, old_stress=stress, elastic_step=self.model.time.trial_step)
+            state = replace(state, old_stress=(stress,), elastic_step=self.model.time.trial_step)
         return state

@@ -5,7 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gpugeo.device import Array, Device
-from gpugeo.store.state_layout import Lives, stored
+from gpugeo.store.state_layout import Codec, Lives, stored
+
+# The first release stored the stress of all materials as one bare array.
+_AS_TUPLE = Codec(
+    lambda value, _: value, lambda value, _: value if isinstance(value, tuple) else (value,)
+)
 
 
 @dataclass(frozen=True)
@@ -14,22 +19,39 @@ class MaterialState:
 
     fractions: Array | None = stored(Lives.AT_POINTS, "matter.fractions")
     """(materials, cells, points): volume fractions; None for the one implicit material"""
+    volume_drifts: tuple[float, ...] = stored(Lives.ON_EVERY_RANK, "matter.volume.drifts", ())
+    """Where those are scaled to the particles' volumes, by what share each was too large"""
     history: Mapping[str, Array] = stored(Lives.AT_POINTS, "matter.*", dict)
     """By name, the scalars on the particles that the model reads, such as `plastic_strain`"""
-    old_stress: Array | None = stored(Lives.AT_POINTS, "matter.stress")
-    """(components, cells, points): with elasticity, the deviatoric stress of the last step"""
+    old_stress: tuple[Array, ...] = stored(Lives.AT_POINTS, "matter.stress", (), _AS_TUPLE)
+    """With elasticity, the deviatoric stress (components, cells, points) of the last step. There is
+    one for the mixture, or in a laminate one for each material, which is None if it is viscous."""
+    stress_change: tuple[Array, ...] = stored(Lives.AT_POINTS, "matter.stress.change", ())
+    """By how much each of those changed in the last step"""
     elastic_step: float | None = stored(Lives.ON_EVERY_RANK, "matter.step")
     """With elasticity, the time step over which that stress relaxes"""
+    elastic_lag: float = stored(Lives.ON_EVERY_RANK, "matter.step.lag", 0.0)
+    elastic_ratio: float = stored(Lives.ON_EVERY_RANK, "matter.step.ratio", 1.0)
+    """These two are those of that step's `Bdf2Step`."""
     rock_fraction: Array | None = stored(Lives.AT_POINTS, "matter.filled")
     """Under a free surface, the volume fraction of each cell that is rock"""
     load_weights: Array | None = stored(Lives.AT_POINTS, "matter.weights")
     """Under a free surface, what turns the Gauss rule into one for a load on the rock alone"""
-    surface_delta: Array | None = stored(Lives.AT_POINTS, "matter.skin")
-    """Under a free surface, a smoothed delta function whose integral down the rock is about 1"""
+    stress_weights: Array | None = stored(Lives.AT_POINTS, "matter.stress.weights")
+    """Under a free surface, the like for a stress. The first release took `rock_fraction`."""
+    surface_shapes: Array | None = stored(Lives.AT_POINTS, "matter.surface.shapes")
+    """Under a free surface, the weights that interpolate to it on each vertical line of points that
+    it crosses, and 0 on the other lines"""
+    base_pressure: float | None = stored(Lives.ON_EVERY_RANK, "matter.base.pressure")
+    """The pressure under an isostatic base; None if that is still the mean weight over it"""
 
     def in_rock(self, values: Array) -> Array:
         """Return `values` times each cell's volume fraction of rock."""
         return values if self.rock_fraction is None else values * self.rock_fraction
+
+    def weighted_stress(self, stress: Array) -> Array:
+        """Return a `stress` or a viscosity as the equations take it, for the rock alone."""
+        return self.in_rock(stress) if self.stress_weights is None else stress * self.stress_weights
 
     def outside_void(self, values: Array) -> Array:
         """Return `values`, with zero in the cells that hold no rock."""
@@ -79,12 +101,18 @@ class MaterialInputs:
         """Return the inputs of one material's rheology, in the cells that hold some of it."""
         if cells is ALL_CELLS:
             return self
-        history = {name: values[cells] for name, values in self.state.history.items()}
+        state = self.state
+        history = {name: values[cells] for name, values in state.history.items()}
         return replace(
             self,
             points=[axis[cells] for axis in self.points],
             temperature=_select(self.temperature, cells),
-            state=MaterialState(history=history, elastic_step=self.state.elastic_step),
+            state=MaterialState(
+                history=history,
+                elastic_step=state.elastic_step,
+                elastic_lag=state.elastic_lag,
+                elastic_ratio=state.elastic_ratio,
+            ),
             lithostatic_pressure=_select(self.lithostatic_pressure, cells),
         )
 

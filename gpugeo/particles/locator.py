@@ -168,17 +168,19 @@ class Locator:
         )  # fmt: skip
         return values
 
-    def sample(self, field: Array, points: Array, start_cells: Array) -> Array:
+    def sample(
+        self, field: Array, points: Array, start_cells: Array, bounded: bool = False
+    ) -> Array:
         """Return a field's values at `points` (n, dim), which lie near `start_cells` (n,).
 
         A point outside the domain takes the value on the boundary. `points` is overwritten.
         Collective, since a point may lie in another rank's cells.
         """
         found = self.walk(points, start_cells)
-        values = self.interpolate(field, found.cells, found.places)
+        values = self.interpolate(field, found.cells, found.places, bounded)
         missing = self.lost_points(found)
         if missing is not None:
-            values[missing] = self.sample_anywhere(field, points[missing])
+            values[missing] = self.sample_anywhere(field, points[missing], bounded)
         return values
 
     def sample_anywhere(self, field: Array, points: Array, bounded: bool = False) -> Array:

@@ -9,6 +9,8 @@ from gpugeo.device import Array
 from gpugeo.particles.locator import Locator
 from gpugeo.particles.swarm import Swarm, cell_starts, concatenate_swarms, select_rows
 
+SAME_LENGTH = 1.2
+"""Sides of a box within this ratio count as equally short."""
 _INDEX_BITS = 32
 """A sort key holds a particle's index in this many low bits, and its cell above them."""
 
@@ -60,9 +62,13 @@ class Population:
 
         # The counts follow a zero, so that their running sum is where each cell starts.
         counts = device.zeros(len(starts), np.int64)
+        gaps = device.empty(mesh.cells, np.int32)
+        # A gap beside an interface would be shared with the other material, which would so grow.
+        gives_fractions = "extent" in swarm
+        probe_side = max(round(1 / reference_spacing) - 1, 1) if gives_fractions else 0
         kernels.count_population(
-            mesh.cells, starts, order, swarm["volume"], nominal_volumes, self.least, self.most,
-            counts[1:],
+            mesh.cells, starts, order, swarm["material"], swarm["place"], swarm["volume"],
+            nominal_volumes, reference_spacing, probe_side, self.least, self.most, counts[1:], gaps,
         )  # fmt: skip
         new_starts = device.xp.cumsum(counts).astype(np.int32)
         total = int(new_starts[-1])
@@ -74,10 +80,13 @@ class Population:
         }
         parents = device.empty(total, np.int64)
         was_split = device.empty(total, np.int32)
+        # Boxes that merge must keep their centroid, or each merger would move an interface.
+        places = swarm["place"].copy() if gives_fractions else swarm["place"]
         kernels.fill_population(
-            mesh.cells, starts, order, swarm["material"], swarm["identity"], swarm["place"],
-            swarm["volume"].copy(), nominal_volumes, reference_spacing, seed, new_starts,
-            parents, new["cell"], new["identity"], new["place"], new["volume"], was_split,
+            mesh.cells, starts, order, swarm["material"], swarm["identity"], places,
+            swarm["volume"].copy(), gives_fractions, nominal_volumes, reference_spacing, probe_side,
+            gaps, seed, new_starts, parents, new["cell"], new["identity"], new["place"],
+            new["volume"], was_split,
         )  # fmt: skip
 
         # The other columns are inherited. All but `material` are float64, as `take_rows` needs.
@@ -87,10 +96,29 @@ class Population:
                 new[name] = device.empty((total, *column.shape[1:]))
                 kernels.take_rows(total, parents, column.size // len(column), column, new[name])
 
+        if gives_fractions:
+            _resize_boxes(locator, new, new["volume"] / swarm["volume"][parents])
+
         # The two halves of a split particle have moved apart.
-        halves = device.xp.flatnonzero(was_split > 0)
+        halves = device.xp.flatnonzero(
+            (was_split > 0) | (new["volume"] != swarm["volume"][parents])
+        )
         new["position"][halves] = locator.position(new["cell"][halves], new["place"][halves])
         return {name: new[name] for name in swarm}
+
+
+def _resize_boxes(locator: Locator, swarm: Swarm, growth: Array) -> None:
+    """Make boxes follow the `growth` (n,) of their volumes, in place.
+
+    A box that has taken in another grows along its shortest side, on which the flow crowds them.
+    """
+    xp = locator.device.xp
+    changed = xp.flatnonzero(growth != 1)
+    extents = swarm["extent"][changed]
+    lengths = extents / locator.space.geometry.widths[swarm["cell"][changed]]
+    growth = growth[changed, None]
+    grows = (lengths <= SAME_LENGTH * lengths.min(axis=1, keepdims=True)) | (growth < 1)
+    swarm["extent"][changed] = extents * growth ** (grows / grows.sum(axis=1, keepdims=True))
 
 
 def _order_by_cell(locator: Locator, swarm: Swarm) -> tuple[Array, Array]:

@@ -55,6 +55,17 @@ def _identities(locator: Locator, cells: Array, count: int, seed: int) -> Array:
     return _hash(keys[:, None] ^ locator.device.xp.arange(count)).ravel()
 
 
+def derived_identities(identities: Array, seed: int) -> Array:
+    """Return new identities (n,) for particles that are split off those with `identities`."""
+    return _hash(_hash(identities) ^ (seed % _MAX_INT64))
+
+
+def with_extents(locator: Locator, swarm: Swarm, count: int) -> Swarm:
+    """Return the swarm with the boxes of a regular grid of about `count` particles in each cell."""
+    grid = locator.device.asarray(grid_counts(count, locator.mesh.dim))
+    return swarm | {"extent": locator.space.geometry.widths[swarm["cell"]] / grid}
+
+
 def _random_coordinates(locator: Locator, identities: Array) -> Array:
     """Return reference coordinates (n, dim), uniform in (0, 1), from the bits of `identities`."""
     steps = 2**_BITS_PER_AXIS

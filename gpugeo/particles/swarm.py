@@ -10,6 +10,7 @@ columns' names are stored in checkpoints. Every swarm has these:
     material  (n,)      the index of the particle's material in the model
     volume    (n,)      the volume of the domain that the particle stands for
 
+Particles that give the materials' fractions also have an `extent`; see `particles.boxes`.
 Swarms may share columns, so no column is ever changed in place.
 """
 
@@ -23,12 +24,6 @@ from gpugeo.particles.locator import Locator
 
 Swarm: TypeAlias = dict[str, Array]
 
-VOLUME_CORRECTION_ITERATIONS = 6
-"""The fixed number of Newton iterations in `Projection.conserve_volumes`."""
-MAX_LOG_STEP = 0.5
-"""The most that one such iteration may change the logarithm of a material's scale factor."""
-MIN_VOLUME_SLOPE = 1e-12
-"""Keeps that iteration's step finite for a material that is nowhere mixed with another."""
 BURIED = -1.0
 """In a particle's column `surfaced`, in place of the time at which it left the rock"""
 SURFACED_WEIGHT = 1e-20
@@ -70,7 +65,8 @@ class Projection:
     empty.
     """
 
-    def __init__(self, locator: Locator, swarm: Swarm) -> None:
+    def __init__(self, locator: Locator, swarm: Swarm, counts: Array | None = None) -> None:
+        """With `counts` (n,), only those particles count, and a cell with none of them gets 0."""
         self.locator = locator
         self.swarm = swarm
         self.device = locator.device
@@ -78,6 +74,8 @@ class Projection:
         if "surfaced" in swarm:
             # This column is the time at which a particle surfaced, or negative while it is buried.
             self._weights = self._weights * ((swarm["surfaced"] < 0) + SURFACED_WEIGHT)
+        if counts is not None:
+            self._weights = self._weights * counts
         self._starts = cell_starts(locator, swarm["cell"])
         self._kernels = locator.kernels("particles")
 
@@ -95,59 +93,14 @@ class Projection:
         )  # fmt: skip
         return field
 
-    def fractions(self, material_count: int) -> Array:
-        """Return the volume fractions (materials, cells, points), by the tracer ratio method."""
-        locator = self.locator
-        fractions = self.device.zeros((material_count, *locator.space.point_shape))
-        self._kernels.project_materials(
-            locator.mesh.cells, self._starts, self.swarm["place"], self._weights,
-            self.swarm["material"], material_count, locator.gauss_point_count, fractions,
-        )  # fmt: skip
-        return fractions
-
-    def conserve_volumes(self, fractions: Array) -> Array:
-        """Return `fractions`, corrected so that each material has the volume of its particles.
-
-        With few particles, the ratio method is biased along an interface by some tenths of a
-        percent. The fractions c (materials, cells, points) become c_m exp(a_m) / sum_k c_k exp(a_k)
-        with one a_m for each material, which Newton's method finds. Only points with a mixture
-        change, and they stay within [0, 1]. Collective.
-        """
-        xp = self.device.xp
-        comm = self.locator.mesh.comm
-        swarm = self.swarm
-        material_count = len(fractions)
-
-        def integrate(fields: Array, weights: Array) -> Array:
-            """Return the weighted sum of each material's field over all ranks: (materials,)."""
-            return comm.sum((fields * weights).sum(axis=2).sum(axis=1))
-
-        # These quadrature weights sum to 1, so the volumes below are relative to the domain's.
-        weights = self.locator.space.geometry.fractions
-        local_volumes = [
-            (swarm["volume"] * (swarm["material"] == material)).sum()
-            for material in range(material_count)
-        ]
-        particle_volumes = comm.sum(xp.stack(local_volumes))
-        deficit = particle_volumes / particle_volumes.sum() - integrate(fractions, weights)
-
-        mixed_cells = xp.flatnonzero(fractions.max(axis=0).min(axis=1) < 1)
-        mixed_weights = weights[mixed_cells]
-        original = fractions[:, mixed_cells]
-        corrected = original
-        log_factors = self.device.zeros(material_count)
-        for _ in range(VOLUME_CORRECTION_ITERATIONS):
-            gained = integrate(corrected - original, mixed_weights)
-            slope = integrate(corrected * (1 - corrected), mixed_weights)
-            # This is half of Newton's step, since a material's neighbours take the other half.
-            step = (deficit - gained) / (2 * slope + MIN_VOLUME_SLOPE)
-            log_factors += xp.minimum(xp.maximum(step, -MAX_LOG_STEP), MAX_LOG_STEP)
-            corrected = original * xp.exp(log_factors)[:, None, None]
-            corrected /= corrected.sum(axis=0)
-
-        fractions = fractions.copy()
-        fractions[:, mixed_cells] = corrected
-        return fractions
+    def cover(self) -> Array:
+        """Return the particles' volume near each point over the true one: (cells, points)."""
+        space = self.locator.space
+        volumes = self.device.empty(space.point_shape)
+        self._kernels.sum_volumes(
+            len(volumes), self._starts, self.swarm["place"], self._weights, volumes
+        )
+        return volumes / (space.geometry.fractions * space.geometry.total_volume)
 
     def nearest(self, points: Array) -> Swarm:
         """Return, for each of `points` (n, dim), the nearest particle in its cell. Collective."""

@@ -31,7 +31,7 @@ def boundary_forces(
     stokes = solution.stokes
     space = solution.space
     device = space.device
-    stress = full_tensor(solution.in_rock(solution.stress_tensor), device.xp)
+    stress = full_tensor(solution.rhs.state.weighted_stress(solution.stress_tensor), device.xp)
     for axis in range(space.mesh.dim):
         stress[axis, axis] -= solution.pressure
     force = stokes.body_force(solution.materials)

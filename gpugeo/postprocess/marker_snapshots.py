@@ -30,9 +30,11 @@ def _particle_columns(problem: Problem, state: State, swarm: Swarm) -> dict[str,
         names = [f"stress_{axes[a]}{axes[b]}" for a, b in index_pairs(len(axes))]
         columns |= dict(zip(names, swarm["stress"].T, strict=True))
     solution = problem.solution(state)
-    for name, values in (("pressure", solution.pressure), ("temperature", solution.temperature)):
-        if values is not None and name not in columns:
-            columns[name] = problem.locator.interpolate(values, swarm["cell"], swarm["place"])
+    places = (swarm["cell"], swarm["place"])
+    if "pressure" not in columns:
+        columns["pressure"] = problem.locator.interpolate(solution.pressure, *places)
+    if problem.energy and "temperature" not in columns:
+        columns["temperature"] = solution.temperature_at(*places)
     return columns
 
 

@@ -99,7 +99,10 @@ class Measures:
             samples = self._sample(name, solution.in_rock(values), bounded=True)
             least_mean = -device.largest(-samples.reshape(-1, NECK_SAMPLES).mean(axis=1))
             return least_mean * (measure.upper[0] - measure.lower[0])
-        samples = self._sample(name, values, bounded=False)
+        if "T" in variables and solution.rock_fraction is not None:
+            samples = self._sample_under_surface(name, solution, variables)
+        else:
+            samples = self._sample(name, values, bounded=False)
         if measure.kind == "point":
             return device.total(samples)
         if measure.kind == "grid_rms":
@@ -113,6 +116,23 @@ class Measures:
         return query.from_owners(
             self.locator.interpolate(values, found.cells, found.places, bounded)
         )
+
+    def _sample_under_surface(
+        self, name: str, solution: SolutionFields, variables: dict[str, Array]
+    ) -> Array:
+        """Return a measure's formula from the samples of its `variables`.
+
+        In a cell that a free surface cuts, the temperature lies at other places than the rest.
+        """
+        query, found = self._located[name]
+        places = (found.cells, found.places)
+        samples = {
+            key: self.locator.interpolate(values + 0.0, *places)
+            for key, values in variables.items()
+        }
+        samples["T"] = solution.temperature_at(*places)
+        source = solution.stokes.sources.of(self._measures[name].of, f"measures.{name}.of")
+        return query.from_owners(source(list(found.points.T), t=solution.time, **samples))
 
     def _dip(self, weights: Array) -> float:
         """Return the dip, in degrees, of the major axis of the weights in x and z."""

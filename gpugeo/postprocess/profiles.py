@@ -31,7 +31,7 @@ def depth_profiles(problem: Problem, state: State) -> dict[str, np.ndarray]:
     device = problem.device
     solution = problem.solution(state)
     height = heights(problem.mesh.roots, space.points)
-    needs_tensor = problem.stokes.elastic or problem.stokes.reference.compressible
+    needs_tensor = not solution.has_scalar_law or problem.stokes.reference.compressible
     fields = {
         "r" if problem.mesh.roots.radial else "z": height,
         "temperature": solution.temperature,

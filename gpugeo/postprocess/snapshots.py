@@ -67,10 +67,18 @@ class _StoredNodes:
     @cached_property
     def temperature(self) -> Array:
         problem = self._problem
-        temperature = self._sample(self._state.temperature)
-        if not (problem.mesh.depth and problem.energy and problem.energy.section.bounded):
+        stretched = problem.stretched_rock(self._state.records)
+        if stretched:
+            cells, places = self._places
+            places = stretched.places_of_nodes(problem.locator, cells, places)
+            temperature = problem.space.sample(self._state.temperature, cells, places)
+        else:
+            temperature = self._sample(self._state.temperature)
+        if not (
+            (problem.mesh.depth or stretched) and problem.energy and problem.energy.section.bounded
+        ):
             return temperature
-        # A hanging node is interpolated by a parabola, which overshoots at a sharp front.
+        # A hanging node, or one in a cut cell, is interpolated by a parabola, which may overshoot.
         least, largest = problem.device.extremes(self._state.temperature)
         return self.xp.minimum(self.xp.maximum(temperature, least), largest)
 

@@ -129,6 +129,11 @@ class SolvedState:
             for name, value in self._by_path(positions[:, index].copy()).items()
         }
 
+    @property
+    def path_temperatures(self) -> dict[str, float]:
+        swarm = self._records[PathState].swarm
+        return self._by_path(self.fields.temperature_at(swarm["cell"], swarm["place"]))
+
     def along_paths(self, values: Array) -> dict[str, float]:
         """Return a field (cells, points) at each path tracer, by name."""
         swarm = self._records[PathState].swarm

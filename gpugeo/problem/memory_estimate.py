@@ -42,8 +42,8 @@ ADAPTIVITY_BYTES = 400
 MATERIALS_BYTES = 300
 
 # Bytes for each particle and dimension. A step holds the old particles, the moved and the sorted.
-PARTICLE_BYTES = 120
-ELASTIC_PARTICLE_BYTES = 60
+PARTICLE_BYTES = 140
+ELASTIC_PARTICLE_BYTES = 120
 
 SHRINK_PERCENT = 95
 """The search for a mesh that fits keeps this much of a count of cells at each try."""

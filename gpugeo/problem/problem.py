@@ -30,6 +30,7 @@ from gpugeo.inputs.hooks import PluginHooks
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.initial import InitialMaterials
 from gpugeo.materials.state import MaterialState
+from gpugeo.materials.stretched import StretchedRock
 from gpugeo.mesh.building import build_roots, restore_mesh
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.partition import root_forest
@@ -197,17 +198,15 @@ class Problem:
 
     def initial_temperature(self) -> Array | None:
         """Return the temperature (nodes,) of the start, evaluated afresh on the present mesh."""
-        energy = self.energy
-        interfaces = self.interfaces
-        if not energy:
+        if not self.energy:
             return None
-        temperature = energy.initial_temperature()
-        if not (interfaces and interfaces.free):
-            return temperature
-        nodes = self.space.coordinates()
-        is_kept = interfaces.is_in_rock(nodes, interfaces.initial) | ~energy.is_free
-        in_void = energy.surface_temperature(list(nodes.T), 0.0)
-        return self.device.xp.where(is_kept, temperature, in_void)
+        return self.energy.initial_temperature(self.stretched_rock(Records()))
+
+    def stretched_rock(self, records: Records) -> StretchedRock | None:
+        """Return the map between the rock and the temperature's cells, under a free surface."""
+        if not self.model.free_surface:
+            return None
+        return StretchedRock(self.space, self.material_state(records))
 
     def warn_of_absent_materials(self) -> None:
         """Warn of each material that has no room on the present mesh."""

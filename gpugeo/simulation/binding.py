@@ -6,6 +6,9 @@ from gpugeo.config.model import PHYSICAL_SECTIONS, Model
 from gpugeo.config.parsing.tree import build, leaves, storable
 from gpugeo.errors import InputError
 
+_CHANGED_DEFAULTS = {"composition.averaging": ("geometric", "auto")}
+"""The earlier default and today's. A model file that leaves the key out still matches its run."""
+
 
 def binding(model: Model) -> dict[str, Any]:
     """Return the part of a model on which a checkpoint's state, and the output's layout, depend."""
@@ -28,7 +31,8 @@ def check_binding(bound: dict[str, Any], model: Model) -> None:
     stored = _values_by_key(bound)
     wanted = _values_by_key(binding(model))
     for key in stored | wanted:
-        if stored.get(key) != wanted.get(key):
+        values = (stored.get(key), wanted.get(key))
+        if values[0] != values[1] and values != _CHANGED_DEFAULTS.get(key):
             raise InputError(
                 f"the run was made with {stored.get(key)!r}, and its checkpoint cannot honour "
                 f"{wanted.get(key)!r}. Start a new run, or change only time, adapt, solver, "

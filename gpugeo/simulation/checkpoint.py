@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from gpugeo.device import Array, Device
+from gpugeo.fem.viscous import ViscousCoefficients
 from gpugeo.problem.state import Records, State
 from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes import SolverTotals
@@ -18,14 +19,8 @@ FieldReader = Callable[[Lives, tuple[str, ...]], Any]
 """Gives this rank's value for a path of keys in a stored state, whose field lives as it says"""
 
 _GROUPS = ("memory", "matter", "carried")
-_RETIRED_KEYS = {"matter": ("lead", "anchor")}
+_RETIRED_KEYS = {"matter": ("lead", "anchor", "skin")}
 """Earlier releases stored these, which no step reads"""
-_PRECONDITIONER_KEYS = {
-    "viscosity": "viscosity",
-    "fallback": "fallback",
-    "damping": "spring",
-    "rock_fraction": "filled",
-}
 
 
 @dataclass(frozen=True)
@@ -64,18 +59,12 @@ class Checkpoint:
     def to_tree(self, binding: Tree, mesh: Tree, node_keys: Array, device: Device) -> Tree:
         """Return the tree to store, with the model's binding and the mesh that the state is on."""
         problem = self.problem
-        preconditioner = None
-        if problem.preconditioner is not None:
-            preconditioner = {
-                key: getattr(problem.preconditioner, name)
-                for name, key in _PRECONDITIONER_KEYS.items()
-            }
         return {
             "binding": binding,
             "state": _state_to_tree(self.state, device),
             "mesh": mesh,
             "node_keys": node_keys,
-            "set_up": preconditioner,
+            "set_up": problem.preconditioner and _preconditioner_to_tree(problem.preconditioner),
             "totals": asdict(problem.totals),
             "warnings": problem.warnings,
             "plugins": problem.plugins,
@@ -97,10 +86,7 @@ class Checkpoint:
             diagnostics=stored["diagnostics"],
             records=Records(*(_read_record(kind, stored, read, device) for kind in record_types)),
         )
-        preconditioner = None
-        if tree["set_up"]:
-            values = {name: tree["set_up"][key] for name, key in _PRECONDITIONER_KEYS.items()}
-            preconditioner = PreconditionerState(**values)
+        preconditioner = _read_preconditioner(tree["set_up"]) if tree["set_up"] else None
         totals = SolverTotals(**tree["totals"])
         problem = ProblemState(preconditioner, totals, tree["warnings"], tree["plugins"])
         length, checksum = tree["table"]
@@ -108,6 +94,32 @@ class Checkpoint:
             (length, checksum), tree["snapshots"], tree["snapshot_step"], tree["wall_seconds"]
         )
         return cls(state, problem, output, tree["seconds"])
+
+
+def _preconditioner_to_tree(state: PreconditionerState) -> Tree:
+    coefficients = state.coefficients
+    return {
+        "viscosity": coefficients.viscosity,
+        "fallback": state.fallback,
+        "spring": coefficients.damping if coefficients.drag is None else coefficients.drag,
+        "filled": state.pressure_fraction,
+        "laminate": coefficients.laminate,
+        "surface_damping": coefficients.surface_damping,
+        "is_drag": coefficients.drag is not None,
+    }
+
+
+def _read_preconditioner(tree: Tree) -> PreconditionerState:
+    # In the first release, only a free surface had a damping that was no drag.
+    is_drag = tree.get("is_drag", tree["filled"] is None)
+    coefficients = ViscousCoefficients(
+        viscosity=tree["viscosity"],
+        laminate=tree.get("laminate"),
+        damping=None if is_drag else tree["spring"],
+        surface_damping=tree.get("surface_damping"),
+        drag=tree["spring"] if is_drag else None,
+    )
+    return PreconditionerState(coefficients, tree["fallback"], tree["filled"])
 
 
 def _group_and_key(layout: Layout) -> tuple[str, str]:

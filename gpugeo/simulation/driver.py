@@ -18,6 +18,7 @@ from gpugeo.device import Device
 from gpugeo.device.host import peak_memory
 from gpugeo.errors import FieldError, GpugeoError, InputError, SolveError, StoreError
 from gpugeo.launch import launched_as
+from gpugeo.materials.state import MaterialState
 from gpugeo.postprocess.measures import Measures
 from gpugeo.postprocess.periodic import periodic_summary
 from gpugeo.postprocess.profiles import depth_profiles
@@ -307,6 +308,10 @@ class Run:
         } | extra
         if stokes.nonlinear_residuals:
             summary["nonlinear_residuals"] = stokes.nonlinear_residuals
+        materials = state.records.get(MaterialState) if state else None
+        if materials and materials.volume_drifts:
+            drifts = zip(self.model.materials, materials.volume_drifts, strict=True)
+            summary["volume_drift_percent"] = {name: 100 * drift for name, drift in drifts}
         units = column_units(self.model, problem.mesh.dim, ["time", *summary["diagnostics"]])
         if units:
             summary["units"] = units

@@ -28,6 +28,8 @@ RIGID_MODE_WEIGHT = 1e6
 """How much the free rigid motions outweigh a wall's own tangents, when its projector is tilted."""
 TANGENCY_TOLERANCE = 1e-11
 """Projectors that change the free rigid motions by less than this are not tilted."""
+LEVEL_TOLERANCE = 1e-4
+"""A rigid motion of unit size lifts nothing if its mean square uplift is under this."""
 NET_FORCE_TOLERANCE = 1e-3
 """A net force or torque above this fraction of the forces is no mere quadrature error."""
 
@@ -55,7 +57,8 @@ def _constrained_part(projectors: Array, vectors: Array) -> Array:
 class NullSpace:
     """The modes that the boundary conditions leave undetermined, and the means to remove them.
 
-    They are found from the Dirichlet constraints on the velocity alone.
+    They are found from the Dirichlet constraints on the velocity. Where the operator damps uplift,
+    which `resists_uplift` says, a rigid motion that lifts the fluid is no longer one of them.
     """
 
     def __init__(
@@ -84,10 +87,14 @@ class NullSpace:
         """In a closed domain the pressure's dot product with these weights is kept at zero."""
         self.gauge[:, 0] = space.geometry.volume / space.geometry.total_volume
 
-        self._free_combinations = self._find_free_combinations()
+        self.resists_uplift = False
+        self._free_combinations, self._level_count = self._level_first(
+            self._find_free_combinations()
+        )
         self._node_weights = space.node_shares[:, None]
         self.rigid_modes: list[Array] = []
-        """The rigid motions that no wall resists, each (nodes, dim), orthonormal in the mean."""
+        """The rigid motions that no wall resists, each (nodes, dim), orthonormal in the mean.
+        Those that lift nothing come first."""
         for motion in self._free_motions(space):
             self._remove_rigid_modes(motion)
             mean_square = dot(device, motion, motion * self._node_weights)
@@ -174,14 +181,38 @@ class NullSpace:
         eigenvalues, eigenvectors = np.linalg.eigh(gram)
         return eigenvectors[:, eigenvalues <= tolerance * eigenvalues[-1]].T
 
+    def _level_first(self, combinations: np.ndarray) -> tuple[np.ndarray, int]:
+        """Return the span of `combinations`, motions that lift nothing first, and their count."""
+        if not len(combinations):
+            return combinations, 0
+        space = self.operator.space
+        centre = space.point_shape[1] // 2
+        points = self.device.xp.stack([axis[:, centre] for axis in space.points], axis=1)
+        up = self.device.xp.stack([axis[:, centre] for axis in space.geometry.up], axis=1)
+        uplifts = [(motion * up).sum(axis=1) for motion in self._rigid_motions(points)]
+        gram = np.array([[self.device.total(a * b) for a in uplifts] for b in uplifts])
+        lifts, mixtures = np.linalg.eigh(combinations @ gram @ combinations.T)
+        level_count = int((lifts < LEVEL_TOLERANCE * space.mesh.total_cells).sum())
+        is_mixed = 0 < level_count < len(combinations)
+        return (mixtures.T @ combinations if is_mixed else combinations), level_count
+
+    @property
+    def lifting_modes(self) -> list[Array]:
+        """Those of the `rigid_modes` that lift the fluid somewhere."""
+        return self.rigid_modes[self._level_count :]
+
+    def _count_of_modes(self, may_lift: bool) -> int:
+        return self._level_count if may_lift else len(self._free_combinations)
+
     def _free_motions(self, space: Space) -> list[Array]:
         """Return the rigid motions that no wall resists, at the nodes of any `space`."""
-        if not len(self._free_combinations):
+        count = self._count_of_modes(self.resists_uplift)
+        if not count:
             return []
         motions = self._rigid_motions(space.coordinates())
         return [
             sum(weight * motion for weight, motion in zip(weights, motions, strict=True))
-            for weights in self._free_combinations.tolist()
+            for weights in self._free_combinations[:count].tolist()
         ]
 
     def _tilted_projectors(self) -> Array:
@@ -205,7 +236,7 @@ class NullSpace:
         return self.device.asarray(tilted)
 
     def _remove_rigid_modes(self, velocity: Array) -> None:
-        for mode in self.rigid_modes:
+        for mode in self.rigid_modes[: self._count_of_modes(self.resists_uplift)]:
             amplitude = dot(self.device, velocity, mode * self._node_weights)
             velocity -= amplitude * mode * self.constraints.free
 
@@ -235,15 +266,16 @@ class NullSpace:
             ]
         return constraints.with_mask(free)
 
-    def balance(self, rhs: Array, strict: bool = True) -> None:
+    def balance(self, rhs: Array, strict: bool = True, may_lift: bool = False) -> None:
         """Take out of `rhs` the small net force and torque that quadrature leaves.
 
-        If `strict`, a large one is an error, since the problem then has no solution.
+        If `strict`, a large one is an error, since the problem then has no solution. If the load
+        `may_lift` the fluid, the part of it that would is left.
         """
         device = self.device
         space = self.operator.space
         force = self.operator.velocity(rhs)
-        for mode in self.rigid_modes:
+        for mode in self.rigid_modes[: self._count_of_modes(may_lift)]:
             owned = space.halo.owned_part(mode)
             net = dot(device, force, owned)
             if strict:

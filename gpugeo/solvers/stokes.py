@@ -15,6 +15,7 @@ from gpugeo.fem.constraints import Constraints
 from gpugeo.fem.momentum import MomentumTerms
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
+from gpugeo.fem.viscous import ViscousCoefficients
 from gpugeo.solvers.deflated import DeflatedStokes, NullMode, null_modes
 from gpugeo.solvers.krylov import Fgmres, Operator, Outcome
 from gpugeo.solvers.null_space import ConstrainedStokes, NullSpace
@@ -22,8 +23,6 @@ from gpugeo.solvers.preconditioner_state import PreconditionerState
 from gpugeo.solvers.stokes_method import StokesMethod, candidate_methods
 from gpugeo.solvers.vectors import unscaled_norm
 
-DRIFT = 1.6
-"""The preconditioner is kept until the viscosity somewhere has changed by this factor."""
 LONGEST_RESTART = 200
 """The most GMRES iterations between restarts, and the most that an approximate solve takes."""
 RELATIVE_ROUNDING_ERROR = 2e-15
@@ -47,29 +46,25 @@ class StokesSolver:
     """Solves K x = b, where K = [A B^T; B 0] and x is all velocities, then all pressures.
 
     The residual is measured with K scaled by its diagonals. That norm weighs stiff and soft regions
-    alike, whatever the units. `set_viscosity` must be called before the first solve.
+    alike, whatever the units. `set_coefficients` must be called before the first solve.
     """
+
+    coefficients: ViscousCoefficients
+    """Those that the operator has"""
 
     def __init__(
         self,
         space: Space,
         constraints: Constraints,
         options: Solver,
-        free_surface: bool = False,
-        drag: bool = False,
         has_pressure: Array | None = None,
     ) -> None:
-        """Both flags give A a zeroth-order term, whose coefficient is `damping`.
-
-        With `free_surface` it acts on the vertical velocity, as the free-surface stabilisation
-        (FSSA). With `drag` it acts on all components, and stands in for inertia.
-        Where `has_pressure` (cells,) is false, the pressure and its equations are left out.
-        """
+        """Where `has_pressure` (cells,) is false, the pressure and its equations are left out."""
         self._has_pressure = has_pressure
         self.space = space
         self.device = space.device
         self.options = options
-        self.operator = StokesOperator(space, damping=free_surface, drag=drag)
+        self.operator = StokesOperator(space)
         self.null_space = NullSpace(self.operator, constraints, has_pressure)
         self.constraints = self.null_space.constraints
         self.scale = self.device.zeros(self.operator.size)
@@ -107,7 +102,7 @@ class StokesSolver:
         self._null_modes = null_modes(self.null_space)
 
     def set_terms(self, *coefficients: Any) -> None:
-        """Pass `coefficients` to `MomentumTerms.update`. Call this after `set_viscosity`."""
+        """Pass `coefficients` to `MomentumTerms.update`. Call this after `set_coefficients`."""
         assert self.operator.terms is not None
         with self.timed():
             self.operator.terms.update(*coefficients)
@@ -115,40 +110,35 @@ class StokesSolver:
                 mode.image.fill(0)
                 self.operator.add(mode.vector, mode.image)
 
-    def set_viscosity(
-        self, viscosity: Array, damping: Array = None, rock_fraction: Array = None
+    def set_coefficients(
+        self, coefficients: ViscousCoefficients, rock_fraction: Array | None = None
     ) -> None:
         """Give the operator new coefficients, and rebuild the preconditioner if it is out of date.
 
-        The arguments are described in `PreconditionerState`.
+        Under a free surface, `rock_fraction` (cells,) is each cell's volume fraction of rock.
         """
         with self.timed():
-            if self._has_pressure is not None:
-                # To the preconditioner such a cell is like one without rock.
-                rock_fraction = self._has_pressure * (
-                    1.0 if rock_fraction is None else rock_fraction
-                )
-            self._viscosity = viscosity
-            self.preconditioner_state = self._next_state(viscosity, damping, rock_fraction)
-            if self._built_state is not self.preconditioner_state:
-                self._build(self.preconditioner_state)
+            self.coefficients = coefficients
+            state = self.preconditioner_state
+            if state is None or not state.suits(coefficients, self.space):
+                fallback = state.fallback if state else 0
+                fraction = self._pressure_fraction(rock_fraction)
+                state = PreconditionerState(coefficients, fallback, fraction)
+            self.preconditioner_state = state
+            if self._built_state is not state:
+                self._build(state)
             else:
-                self.operator.viscous.set_coefficients([viscosity])
+                self.operator.viscous.set_coefficients(coefficients.fields(self.space))
 
-    def _next_state(
-        self, viscosity: Array, damping: Array | None, rock_fraction: Array | None
-    ) -> PreconditionerState:
-        """Return the present state itself if it still suits the coefficients, or else a new one."""
-        state = self.preconditioner_state
-        if state is None:
-            return PreconditionerState(viscosity, 0, damping, rock_fraction)
-        if damping is not state.damping:
-            return PreconditionerState(viscosity, state.fallback, damping, rock_fraction)
-        if viscosity is not state.viscosity:
-            least_ratio, largest_ratio = self.device.extremes(viscosity / state.viscosity)
-            if max(largest_ratio, 1 / least_ratio) > DRIFT:
-                return replace(state, viscosity=viscosity)
-        return state
+    def set_trial_viscosity(self, trial: ViscousCoefficients) -> None:
+        """Give the operator a viscosity for residuals alone, which keeps their norm as it is."""
+        trial = replace(trial, drag=self.coefficients.drag)
+        self.operator.viscous.set_coefficients(trial.fields(self.space))
+
+    def _pressure_fraction(self, rock_fraction: Array | None) -> Array | None:
+        if self._has_pressure is None:
+            return rock_fraction
+        return self._has_pressure * (1.0 if rock_fraction is None else rock_fraction)
 
     def _candidate_methods(self, state: PreconditionerState) -> list[StokesMethod]:
         return candidate_methods(self.options.method, self.operator, state, self._host_memory)
@@ -157,8 +147,12 @@ class StokesSolver:
         """Build the preconditioner and the scaling from `state`."""
         methods = self._candidate_methods(state)
         method = methods[min(state.fallback, len(methods) - 1)]
-        if self._krylov is None or method != self._method:
+        form = state.coefficients.form(self.space)
+        if self._krylov is None or method != self._method or form != self.operator.viscous.form:
             self._krylov = None  # Frees the old Krylov vectors before more is allocated.
+            self.operator.set_form(form)
+            is_damped = state.coefficients.damping is not None
+            self.null_space.resists_uplift = is_damped and not self.operator.terms
             self.preconditioner = method.create_preconditioner(self.operator, self.null_space)
             self._krylov = self._create_krylov()
             self._method = method
@@ -182,19 +176,19 @@ class StokesSolver:
         """
         operator = self.operator
         xp = self.device.xp
-        operator.viscous.set_coefficients(state.coefficients)
+        operator.viscous.set_coefficients(state.coefficients.fields(self.space))
         stiffness = self.constraints.average_oblique_components(operator.viscous.diagonal())
-        # The operator itself must keep the present viscosity, which may be newer than the state's.
-        if self._viscosity is not state.viscosity:
-            operator.viscous.set_coefficients([self._viscosity])
+        # The operator itself must keep the present coefficients, which may be newer.
+        if self.coefficients is not state.coefficients:
+            operator.viscous.set_coefficients(self.coefficients.fields(self.space))
         self.scale[: operator.velocities] = self.constraints.free.ravel() / xp.sqrt(stiffness)
 
         mass = self.space.cell_means(1 / state.viscosity) * self.space.geometry.volume
         # A linear mode runs from -1 to 1 across its cell, so its mean square is 1/3.
         inverse_mean_squares = self.device.asarray([1.0] + [3.0] * operator.dim)
         operator.pressure(self.scale)[...] = xp.sqrt(inverse_mean_squares / mass[:, None])
-        if state.rock_fraction is not None:
-            operator.pressure(self.scale)[...] *= state.rock_fraction[:, None] > 0
+        if state.pressure_fraction is not None:
+            operator.pressure(self.scale)[...] *= state.pressure_fraction[:, None] > 0
         self.space.halo.zero_ghosts(operator.velocity(self.scale))
 
     def _projected_operator(self, operator: StokesOperator) -> Operator:
@@ -219,7 +213,7 @@ class StokesSolver:
 
     def residual_norm(self, rhs: Array, solution: Array) -> float:
         """Return |scale (rhs - K solution)|."""
-        assert self._krylov is not None, "set_viscosity comes first"
+        assert self._krylov is not None, "set_coefficients comes first"
         with self.timed():
             return self._krylov.residual_norm(rhs, solution)
 
@@ -237,7 +231,7 @@ class StokesSolver:
         with self.timed():
             target = max(self.options.tolerance * reference, self.rounding_error(solution))
             for attempt in count():
-                assert self._krylov is not None, "set_viscosity comes first"
+                assert self._krylov is not None, "set_coefficients comes first"
                 outcome = self._krylov.solve(
                     rhs, solution, target, self.options.max_iterations, reduction
                 )
@@ -276,7 +270,7 @@ class StokesSolver:
     ) -> tuple[Array, Outcome]:
         with self.timed():
             krylov = self._krylov
-            assert krylov is not None, "set_viscosity comes first"
+            assert krylov is not None, "set_coefficients comes first"
             solution = self.device.zeros(self.operator.size)
             self.constraints.project(rhs)
             max_iterations = self.options.max_iterations

@@ -58,12 +58,12 @@ class StokesDirect:
         """Assemble and factor A + g B^T M^-1 B. Cells without rock get no penalty."""
         mass = self._pressure_mass
         mass.set_viscosity(state.viscosity)
-        if state.rock_fraction is not None:
-            mass.inverses *= state.rock_fraction > 0
+        if state.pressure_fraction is not None:
+            mass.inverses *= state.pressure_fraction > 0
         penalty = PENALTY * self.device.to_host(mass.inverses).transpose(2, 0, 1)
-        matrices = self.device.to_host(
-            self.operator.space.eliminate_hanging_nodes(self._viscous_matrices(state.coefficients))
-        )
+        space = self.operator.space
+        viscous = self._viscous_matrices(state.coefficients.fields(space))
+        matrices = self.device.to_host(space.eliminate_hanging_nodes(viscous))
         matrices += self._divergence.transpose(0, 2, 1) @ (penalty @ self._divergence)
         self._factorisation.update(matrices)
 

@@ -79,10 +79,10 @@ def _float32_suffices(operator: StokesOperator, state: PreconditionerState) -> b
     device = operator.device
     mesh = operator.space.mesh
     least, largest = device.extremes(state.viscosity)
-    if state.rock_fraction is not None:
+    if state.pressure_fraction is not None:
         # A cut cell is soft only for want of rock. No stiff body floats in such cells, so they do
         # not count towards the contrast.
-        rock_viscosity = state.viscosity / (state.rock_fraction[:, None] + _TINY_FRACTION)
+        rock_viscosity = state.viscosity / (state.pressure_fraction[:, None] + _TINY_FRACTION)
         least = device.extremes(rock_viscosity)[0]
     length_factor = mesh.roots.height ** (mesh.dim - 2)
     return (

@@ -95,20 +95,20 @@ class StokesMultigrid:
         )
         self._pressure_mass = PressureMass(space)
         self._darcy = SchurDarcy(space, self.multigrid, null_space.is_open_node, form.drag)
-        self._rock_fraction: Array | None = None
+        self._pressure_fraction: Array | None = None
         """A copy of the state's that stays in place, as recorded kernels need"""
         self.recordable = self.multigrid.coarsest.is_dense
 
     def update(self, state: PreconditionerState) -> None:
         """Rebuild the V-cycle and both parts of S^-1 from `state`."""
         xp = self.operator.device.xp
-        self.multigrid.update(state.coefficients)
+        self.multigrid.update(state.coefficients.fields(self.operator.space))
         self._pressure_mass.set_viscosity(mass_matrix_viscosity(state.viscosity, xp))
         self._darcy.update(state.viscosity)
-        if state.rock_fraction is not None:
-            if self._rock_fraction is None:
-                self._rock_fraction = self.operator.device.empty(len(state.rock_fraction))
-            self._rock_fraction[...] = state.rock_fraction
+        if state.pressure_fraction is not None:
+            if self._pressure_fraction is None:
+                self._pressure_fraction = self.operator.device.empty(len(state.pressure_fraction))
+            self._pressure_fraction[...] = state.pressure_fraction
 
     def apply(self, residual: Array) -> None:
         """Set `correction` to the solution (u, p) for the right-hand side `residual` = (f, h)."""
@@ -119,8 +119,8 @@ class StokesMultigrid:
         # p = -S^-1 h, and 0 in cells without rock.
         self._pressure_mass.solve(continuity_residual, pressure, -MASS_WEIGHT)
         self._darcy.subtract(continuity_residual, pressure)
-        if self._rock_fraction is not None:
-            self._pressure_mass.clear_void(self._rock_fraction, pressure)
+        if self._pressure_fraction is not None:
+            self._pressure_mass.clear_void(self._pressure_fraction, pressure)
 
         # u = A^-1 (f - B^T p). The V-cycle's solution is a view of `correction`.
         self.multigrid.finest.set_residual(residual)

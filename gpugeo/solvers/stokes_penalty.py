@@ -12,10 +12,11 @@ from gpugeo.config.sections.controls import Solver
 from gpugeo.device import Array
 from gpugeo.errors import SolveError
 from gpugeo.fem.constraints import Constraints
-from gpugeo.fem.operators import ElementMatrices, viscous_form
+from gpugeo.fem.operators import ElementMatrices
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import PressureMass, StokesOperator
 from gpugeo.fem.transfer import first_level
+from gpugeo.fem.viscous import ViscousCoefficients
 from gpugeo.mesh.roots import lattice, node_positions
 from gpugeo.solvers.factoring import SparseFactorisation
 from gpugeo.solvers.preconditioner_state import PreconditionerState
@@ -49,30 +50,32 @@ class PenaltySolver(StokesSolver):
         self._factorisation = SparseFactorisation(
             linear_space, linear_space.cell_nodes, pinned, mumps=options.method == "mumps"
         )
-        self._viscous_matrices = ElementMatrices(linear_space, viscous_form(dim))
         self._pressure_mass = PressureMass(space)
         self._pressure_mass.set_viscosity(self.device.xp.ones(space.point_shape))
         quadratic_divergence = self.device.to_host(self.operator.divergence_matrices()[:, 0])
         self._divergence = self.device.asarray(quadratic_divergence @ _linear_to_quadratic(dim))
         """Each cell's row of B, for a constant pressure and a Q1 velocity: (cells, 2^dim * dim)."""
 
-    def set_viscosity(
-        self, viscosity: Array, damping: Array = None, rock_fraction: Array = None
+    def set_coefficients(
+        self, coefficients: ViscousCoefficients, rock_fraction: Array | None = None
     ) -> None:
-        """Factor the matrix for `viscosity`, unless that is unchanged. The rest is ignored."""
+        """Factor the matrix, unless its coefficients are unchanged. There is no free surface."""
         with self.timed():
             space = self.space
-            self.operator.viscous.set_coefficients([viscosity])
-            self.preconditioner_state = PreconditionerState(viscosity)
-            if self._built_state:
-                ratio_range = self.device.extremes(viscosity / self._built_state.viscosity)
-                if ratio_range == (1, 1):
-                    return
+            self.coefficients = coefficients
+            viscosity = coefficients.viscosity
+            form = coefficients.form(space)
+            fields = coefficients.fields(space)
+            self.operator.set_form(form)
+            self.operator.viscous.set_coefficients(fields)
+            self.preconditioner_state = PreconditionerState(coefficients)
+            if self._built_state and self._built_state.coefficients.equals(coefficients, space):
+                return
             self._built_state = self.preconditioner_state
             self._cell_penalty = (
                 self.options.penalty * space.cell_means(viscosity) / space.geometry.volume
             )
-            matrices = self._viscous_matrices([viscosity])
+            matrices = ElementMatrices(self._level.space, form)(fields)
             matrices += (
                 self._cell_penalty[:, None, None]
                 * self._divergence[:, :, None]

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from gpugeo.device import Array
 from gpugeo.fem.constraints import Constraints
-from gpugeo.fem.operators import FormOperator, transport_form
+from gpugeo.fem.operators import Form, FormOperator, transport_form
 from gpugeo.fem.space import Space
 from gpugeo.solvers.krylov import Fgmres, Outcome
 from gpugeo.solvers.multigrid import Multigrid, MultigridSettings
@@ -36,10 +36,9 @@ grows. A narrow range under a generous bound converges up to cell Peclet numbers
 class TransportMultigrid:
     """One V-cycle on the advection-diffusion operator, as a preconditioner."""
 
-    def __init__(self, space: Space, free: Array) -> None:
+    def __init__(self, space: Space, free: Array, form: Form) -> None:
         self.correction = space.device.zeros(space.nodes)
         constraints = Constraints(space.device, free[:, None])
-        form = transport_form(space.mesh.dim)
         self.multigrid = Multigrid(space, form, constraints, self.correction, MULTIGRID_SETTINGS)
         self.recordable = self.multigrid.coarsest.is_dense
 
@@ -57,17 +56,17 @@ class TransportSolver:
     _pending_coefficients: list[Array] | None
     """The coefficients that the preconditioner takes at the next solve; None once it has them."""
 
-    def __init__(self, space: Space, free: Array) -> None:
+    def __init__(self, space: Space, free: Array, laminate: bool = False) -> None:
         self.device = space.device
         self.space = space
         self.free = free
-        self.operator = FormOperator(space, transport_form(space.mesh.dim))
+        self.operator = FormOperator(space, transport_form(space.mesh.dim, laminate))
         self.scale = self.device.zeros(space.nodes)
         """The weight of each equation in the residual's norm, proportional to diag(A)^-1/2."""
 
     @cached_property
     def _preconditioner(self) -> TransportMultigrid:
-        return TransportMultigrid(self.space, self.free)
+        return TransportMultigrid(self.space, self.free, self.operator.form)
 
     @cached_property
     def _krylov(self) -> Fgmres:
@@ -83,7 +82,7 @@ class TransportSolver:
     def set_coefficients(
         self, coefficients: list[Array], for_preconditioner: list[Array] | None = None
     ) -> None:
-        """Set the components of u, then s, k and SUPG's tau, each (cells, points).
+        """Set the components of u, s, k, SUPG's tau and any laminate's: each (cells, points).
 
         The preconditioner is rebuilt at the next solve, from `for_preconditioner` if that is given.
         """

@@ -8,7 +8,9 @@ from gpugeo.device import Array
 from gpugeo.particles.locator import Locator
 
 
-def sample_on_all_ranks(locator: Locator, data: Array, points: np.ndarray) -> np.ndarray:
+def sample_on_all_ranks(
+    locator: Locator, data: Array, points: np.ndarray, bounded: bool = False
+) -> np.ndarray:
     """Return data (components, cells, points) at `points` (n, dim), as (n, components).
 
     The points and the result are on the host, and are the same on every rank.
@@ -16,7 +18,7 @@ def sample_on_all_ranks(locator: Locator, data: Array, points: np.ndarray) -> np
     device = locator.device
     comm = device.communicator
     own_points = np.array_split(points, comm.size)[comm.rank]
-    values = locator.sample_anywhere(data, device.asarray(own_points))
+    values = locator.sample_anywhere(data, device.asarray(own_points), bounded)
     return np.concatenate(comm.gather(device.to_host(values)))
 
 

@@ -11,7 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpugeo.device import Array
-from gpugeo.fem.reference import GAUSS_POINTS, quadrature
+from gpugeo.fem.reference import (
+    GAUSS_POINTS,
+    lagrange_shapes,
+    partial_gauss_weights,
+    quadrature,
+    slice_weights,
+)
 from gpugeo.fem.space import Space
 from gpugeo.surfaces.level_set import LevelSet
 
@@ -21,10 +27,11 @@ BAND_DIAGONALS = 2.5
 """The half-width of the level set's band, in cell diagonals: enough for a cut cell's neighbours."""
 OVERSHOOT_MARGIN = 0.1
 """How far a Q2 level set is assumed to overshoot its nodal values in a cell, over their range."""
-RAMP_MIDDLE = 13 / 18
-"""Where the last Gauss point's ramp in `kernels/gauss_data.cuh` is 1/2: one minus its weight."""
-RAMP_SLOPE = 2.5
-"""The slope of that ramp, in reference coordinates."""
+LEAST_STRESS_WEIGHT = 0.1
+"""Relative to a cut cell's fraction of rock: the least weight of a point in its stiffness. The
+velocity there must stay determined, and multigrid needs a modest contrast."""
+ON_FACE = 1e-8
+"""Relative to the domain's height: a surface that is no further above a face lies on it."""
 _TINY_VOLUME = 1e-300
 """Added to a volume, so that an empty cell can be divided by it."""
 
@@ -40,6 +47,8 @@ class CutCells:
     """(cells,): the fraction of each cell that lies under the free surface"""
     weights: Array
     """(cells, points): factors on the Gauss weights, which integrate a load over the rock alone"""
+    stress_weights: Array
+    """(cells, points): such factors that are all positive, as a stiffness needs"""
 
 
 def nodal_distances(space: Space, level_set: LevelSet) -> Array:
@@ -74,11 +83,10 @@ def cut_cells(space: Space, distances: Sequence[Array], free_surface: int, depth
     has_rock = rock > NEGLIGIBLE_FRACTION
     rock_fraction[cut] = xp.where(is_full, 1.0, rock * has_rock)[:, 0, 0]
 
-    # A full cell has fractions of its own at each point. A cell that is partly void stands for its
-    # rock stretched to fill it, and so has the same fractions at all points.
+    # A point with no rock near it takes the fractions of its cell.
     at_points = volumes / device.asarray(quadrature(space.mesh.dim)[1])
     cut_fractions = xp.where(
-        is_full,
+        at_points.sum(axis=1, keepdims=True) > NEGLIGIBLE_FRACTION,
         at_points / (at_points.sum(axis=1, keepdims=True) + _TINY_VOLUME),
         material_volumes / (rock + _TINY_VOLUME),
     )
@@ -86,8 +94,32 @@ def cut_cells(space: Space, distances: Sequence[Array], free_surface: int, depth
     fractions[:, cut[with_rock]] = cut_fractions[with_rock].transpose(1, 0, 2)
 
     weights = rock_fraction[:, None] + device.zeros(space.point_shape)
+    stress_weights = weights.copy()
     weights[cut] = _load_weights(space, volumes, rock_fraction[cut])
-    return CutCells(fractions, rock_fraction, weights)
+    stress_weights[cut] = _stress_weights(space, rock_fraction[cut])
+    return CutCells(fractions, rock_fraction, weights, stress_weights)
+
+
+def surface_shapes(space: Space, distance: Array) -> Array:
+    """Return the weights (cells, points) that interpolate to a free surface along vertical lines.
+
+    They are 0 on a line of points that the surface does not cross within the cell. A surface on a
+    face belongs to the cell below. `distance` (nodes,) is negative in the rock.
+    """
+    xp = space.device.xp
+    on_lines = space.values(distance).reshape(space.mesh.cells, 3, -1)
+
+    def at_height(height: float) -> Array:
+        return sum(shape * on_lines[:, k] for k, shape in enumerate(lagrange_shapes(height)))
+
+    bottom = at_height(0.0)
+    top = at_height(1.0)
+    just_under = -ON_FACE * space.mesh.roots.height
+    is_crossed = (bottom < just_under) & (top >= just_under)
+    height = xp.minimum(
+        xp.where(is_crossed, bottom, 0.0) / xp.where(is_crossed, bottom - top, 1.0), 1.0
+    )
+    return xp.concatenate([shape * is_crossed for shape in lagrange_shapes(height)], axis=1)
 
 
 def _sides_of_cells(space: Space, distances: Sequence[Array]) -> Array:
@@ -134,23 +166,9 @@ def _integrate_sub_cells(
     volumes = device.zeros((len(cut), surface_count + 1, space.point_shape[1]))
     device.kernels("cut_cells", DIM=space.mesh.dim, DEGREE=2).integrate_cut_cells(
         len(cut), cut, surface_count, free_surface, at_points[0].size, at_points, sides,
-        subdivisions, device.asarray(_slice_weights(subdivisions)), volumes,
+        subdivisions, device.asarray(slice_weights(subdivisions)), volumes,
     )  # fmt: skip
     return volumes
-
-
-def _slice_weights(slices: int) -> np.ndarray:
-    """Return (slices, 3): the mean of each Gauss point's ramp over each equal slice of [0, 1].
-
-    The ramps, those of `kernels/gauss_data.cuh`, share a sub-cell's volume among the Gauss points.
-    """
-    edges = np.linspace(0, 1, slices + 1)
-    # The last point's ramp is this line clipped to [0, 1], and the first's is its mirror image.
-    line = 0.5 + (edges - RAMP_MIDDLE) * RAMP_SLOPE
-    antiderivative = np.clip(line, 0, 1) ** 2 / 2 + np.maximum(line - 1, 0)
-    last = np.diff(antiderivative) * slices / RAMP_SLOPE
-    first = last[::-1]
-    return np.stack([first, 1 - last - first, last], axis=1)
 
 
 def _load_weights(space: Space, volumes: Array, rock_fraction: Array) -> Array:
@@ -164,18 +182,23 @@ def _load_weights(space: Space, volumes: Array, rock_fraction: Array) -> Array:
     horizontal_weights = device.asarray(quadrature(space.mesh.dim - 1)[1])
     heights = volumes.sum(axis=1).reshape(len(volumes), 3, vertical_lines).sum(axis=1)
     heights *= (rock_fraction > 0)[:, None] / horizontal_weights
-    return device.xp.concatenate(_partial_gauss_weights(heights), axis=1)
+    return device.xp.concatenate(partial_gauss_weights(heights), axis=1)
 
 
-def _partial_gauss_weights(heights: Array) -> list[Array]:
-    """Return, for each of the three Gauss points, its weight on [0, height] over that on [0, 1].
+def _stress_weights(space: Space, rock_fraction: Array) -> Array:
+    """Return positive factors (n, points) on the Gauss weights, for cells that are partly rock.
 
-    A point's weight on an interval is the integral of its Lagrange polynomial there.
+    The rock is taken to fill each cell from the bottom. The factors give its volume, and also its
+    centroid if that lies high enough, which a plate needs to have its stiffness in bending.
     """
-    ratios = []
-    for point in range(3):
-        antiderivative = np.polyint(np.poly(np.delete(GAUSS_POINTS, point)))
-        # A polynomial's value at 1 is the sum of its coefficients.
-        cubic, quadratic, linear, _ = (antiderivative / antiderivative.sum()).tolist()
-        ratios.append(((cubic * heights + quadratic) * heights + linear) * heights)
-    return ratios
+    xp = space.device.xp
+    filled = rock_fraction[:, None]
+    floor = LEAST_STRESS_WEIGHT * filled
+    outer_weight, middle_weight, _ = quadrature(1)[1].tolist()
+    upper = xp.maximum(partial_gauss_weights(filled)[2], floor)
+    # The first moment about the cell's middle is that of the outer points alone.
+    lower = upper + filled * (1 - filled) / (2 * outer_weight * float(GAUSS_POINTS[2] - 0.5))
+    lower = xp.minimum(lower, (filled - middle_weight * floor) / outer_weight - upper)
+    middle = (filled - outer_weight * (lower + upper)) / middle_weight
+    on_lines = space.device.zeros(space.point_shape[1] // 3)
+    return xp.concatenate([layer + on_lines for layer in (lower, middle, upper)], axis=1)

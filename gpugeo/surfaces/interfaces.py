@@ -15,13 +15,12 @@ from gpugeo.errors import FieldError, InputError
 from gpugeo.fem.space import Space
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.lattice import Box
-from gpugeo.surfaces.cut_cells import cut_cells, nodal_distances
-from gpugeo.surfaces.free_surface import surface_delta
+from gpugeo.surfaces.cut_cells import cut_cells, nodal_distances, surface_shapes
 from gpugeo.surfaces.landscape import Landscape
 from gpugeo.surfaces.level_set import LevelSet
 from gpugeo.surfaces.marker_surface import MarkerSurface
 from gpugeo.surfaces.remeshing import Resolution, remesh_surface
-from gpugeo.surfaces.shapes import initial_surface
+from gpugeo.surfaces.shapes import initial_surface, raster_facets
 
 MarkerSurfaces: TypeAlias = Mapping[str, MarkerSurface]
 """The active surfaces, by name"""
@@ -38,7 +37,8 @@ class SurfaceCover:
     fractions: Array
     rock_fraction: Array | None = None
     load_weights: Array | None = None
-    surface_delta: Array | None = None
+    stress_weights: Array | None = None
+    surface_shapes: Array | None = None
 
 
 class Interfaces:
@@ -170,6 +170,26 @@ class Interfaces:
         heights = self.free_level_set(surfaces).heights(self.landscape.points)
         return heights.reshape(self.landscape.shape)
 
+    def collapse_overhangs(self, surfaces: MarkerSurfaces) -> MarkerSurfaces:
+        """Return the surfaces with the free one made anew from its heights, if it has overturned.
+
+        Rock that flows over rock, as at a trench, would otherwise fold the surface through itself.
+        """
+        if not (self.free and self.model.flow.gravity):
+            return surfaces
+        if surfaces[self.free].area_vectors[:, -1].min() > 0:
+            return surfaces
+        landscape = self.landscape
+        points = np.column_stack([landscape.points, self.free_surface_heights(surfaces).ravel()])
+        facets = raster_facets([len(line) for line in landscape.lines])
+        return {**surfaces, self.free: MarkerSurface(points, facets)}
+
+    def mean_topography(self, surfaces: MarkerSurfaces) -> float:
+        """Return the mean height of the free surface over its level."""
+        areas = self.landscape.areas
+        topography = self.free_surface_heights(surfaces) - self.reference_level
+        return float((topography * (areas / areas.sum())).sum())
+
     def _material_index(self, name: str) -> int:
         return list(self.model.materials).index(self.sections[name].material)
 
@@ -203,5 +223,5 @@ class Interfaces:
         if not self.free:
             return SurfaceCover(fractions)
         rock_fraction = cut.rock_fraction[:, None] + self.device.zeros(space.point_shape)
-        delta = surface_delta(space, distances[free_index])
-        return SurfaceCover(fractions, rock_fraction, cut.weights, delta)
+        shapes = surface_shapes(space, distances[free_index])
+        return SurfaceCover(fractions, rock_fraction, cut.weights, cut.stress_weights, shapes)

@@ -137,9 +137,10 @@ class LevelSet:
         return self.distances(points, SIGN_ONLY_BAND) < 0
 
     def heights(self, horizontal: np.ndarray) -> np.ndarray:
-        """Return the height (n,) of the surface's top over the points `horizontal` (n, dim - 1).
+        """Return an open surface's height (n,) over the points `horizontal` (n, dim - 1).
 
-        Both arrays are on the host. Where there is no surface, the height is -1e300.
+        An overhang counts as if it had dropped. Both arrays are on the host. Where there is no
+        surface, the height is -1e300.
         """
         points = self.device.asarray(np.column_stack([horizontal, np.zeros(len(horizontal))]))
         _, heights = self._evaluate(points, 0.0)

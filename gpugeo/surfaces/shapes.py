@@ -63,7 +63,7 @@ def on_raster(lines: Sequence[np.ndarray], values: np.ndarray, points: np.ndarra
     return map_coordinates(values, fractional_indices[::-1], order=1, mode="nearest")
 
 
-def _raster_facets(counts: Sequence[int]) -> np.ndarray:
+def raster_facets(counts: Sequence[int]) -> np.ndarray:
     """Return the upward-facing facets of a raster with `counts` markers along each axis."""
     if len(counts) == 1:
         return np.arange(counts[0] - 1)[:, None] + [0, 1]
@@ -192,4 +192,4 @@ def initial_surface(
     horizontal = raster_points(lines)
     points = np.column_stack([horizontal, np.full(len(horizontal), options.level)])
     points[:, -1] += _relief(options, horizontal, bounds) + relief_formula(points)
-    return MarkerSurface(points, _raster_facets([len(line) for line in lines]))
+    return MarkerSurface(points, raster_facets([len(line) for line in lines]))

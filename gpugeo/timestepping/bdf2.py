@@ -25,29 +25,35 @@ class Bdf2Step:
 
     With w the `ratio` of this step to the last, and T_0 and T_1 the last two values,
 
-        dt dT/dt = (1 + 2 w) / (1 + w) (T - T_0) - w^2 / (1 + w) (T_0 - T_1).
+        dt dT/dt = (1 + lag) (T - T_0) - lag w (T_0 - T_1).
 
-    The first step has w = 0, which is the implicit Euler method.
+    BDF2 has lag = w / (1 + w). With a lag of 0, as in the first step, it is implicit Euler.
     """
 
     time: float
     dt: float
-    ratio: float
+    ratio: float = 0.0
+    lag: float = 0.0
 
     @classmethod
     def after(cls, times: Sequence[float], time: float) -> "Bdf2Step":
         """Return the step to `time` from the states at `times`, the newest first."""
         dt = time - times[0]
-        return cls(time, dt, dt / (times[0] - times[1]) if len(times) > 1 else 0.0)
+        ratio = dt / (times[0] - times[1]) if len(times) > 1 else 0.0
+        return cls(time, dt, ratio, ratio / (1 + ratio))
 
     @property
     def mass_coefficient(self) -> float:
-        return (1 + 2 * self.ratio) / (1 + self.ratio) / self.dt
+        return (1 + self.lag) / self.dt
+
+    @property
+    def implicit_duration(self) -> float:
+        """The time for which the rate at the step's end acts."""
+        return self.dt / (1 + self.lag)
 
     def history(self, values: Sequence[Array]) -> Array:
         """Return the part of -dT/dt that is known from the last `values`, the newest first."""
         history = self.mass_coefficient * values[0]
-        if self.ratio:
-            weight = self.ratio**2 / (1 + self.ratio) / self.dt
-            history = history + weight * (values[0] - values[1])
+        if self.lag:
+            history = history + self.lag * self.ratio / self.dt * (values[0] - values[1])
         return history

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from gpugeo.device import Array
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.equations.stokes.solution import SolutionFields
+from gpugeo.materials.tensors import full_tensor, subtract_from_diagonal, trace
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import State
 
@@ -44,18 +45,18 @@ class LinearisedFlow:
         self._viscosity = stokes.viscosity(self._rhs, state.flow)
         self._force = stokes.body_force(self._rhs.materials)
         self._scale = stokes.device.largest(stokes.device.xp.abs(state.temperature)) or 1.0
-        gradient = stokes.space.gradients(stokes.operator.velocity(state.flow))
-        self._strain_rate = (gradient + gradient.transpose(1, 0, 2, 3)) / 2
+        self._strain_rate = stokes.strain_rate_tensor(state.flow)
         if stokes.reference.compressible:
-            divergence = sum(gradient[axis, axis] for axis in range(len(gradient)))
-            for axis in range(len(gradient)):
-                self._strain_rate[axis, axis] -= divergence / 3
+            expansion = trace(self._strain_rate) / 3
+            self._strain_rate = subtract_from_diagonal(
+                self._strain_rate, expansion, stokes.device.xp
+            )
         stokes.set_viscosity(self._rhs, self._viscosity, state.flow)
         self._jacobian = stokes.jacobian if stokes.nonlinear else None
         if self._jacobian:
             deformation = stokes.deformation(self._rhs, state.flow, with_tensor=True)
             law = self._rhs.materials.cell_viscosity_near(deformation)
-            self._jacobian.update(law, deformation, self._viscosity, damping=self._rhs.damping)
+            self._jacobian.update(law, deformation, self._viscosity, stokes.solver.coefficients)
 
     def __call__(self, disturbance: Array) -> FlowResponse:
         """Return the response to a disturbance (nodes,) of the temperature."""
@@ -64,7 +65,8 @@ class LinearisedFlow:
         amplitude = DIFFERENCE_STEP * self._scale / device.largest(device.xp.abs(disturbance))
         warming = amplitude * stokes.space.values(disturbance)
         rhs = self._rhs.at_temperature(self._rhs.inputs.temperature + warming)
-        stress = 2 * (stokes.viscosity(rhs, self._flow) - self._viscosity) * self._strain_rate
+        change = stokes.viscosity(rhs, self._flow) - self._viscosity
+        stress = full_tensor(change.stress(self._strain_rate, device.xp), device.xp)
         force = stokes.body_force(rhs.materials) - self._force
         load = device.zeros(stokes.operator.size)
         stokes.operator.velocity(load)[...] = stokes.space.integrate(force, -stress) / amplitude

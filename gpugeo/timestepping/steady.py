@@ -152,7 +152,7 @@ class Steady:
         buoyancy = stokes.body_force.upward_part(stokes.body_force(rhs.materials))
         least, largest = self.device.extremes(buoyancy)
         frequency_squared = (largest - least) / (inertia * height)
-        least_viscosity = self.device.extremes(stokes.viscosity(rhs, None))[0]
+        least_viscosity = self.device.extremes(stokes.viscosity(rhs, None).mean)[0]
         damping = VISCOUS_WAVE_DAMPING * least_viscosity / (inertia * height**2)
         # This empirical switch is 1 for free waves, and vanishes for overdamped ones.
         undamped = (frequency_squared / (frequency_squared + damping**2)) ** 2

@@ -10,6 +10,7 @@ from gpugeo.equations.energy.equation import HeatSolution
 from gpugeo.equations.energy.supg import SupgForm
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.equations.stokes.solution import SolutionFields
+from gpugeo.equations.stokes.stabilisation import RestoringForce
 from gpugeo.materials.state import MaterialState
 from gpugeo.particles.advection import StepVelocity
 from gpugeo.problem.problem import Problem
@@ -39,6 +40,26 @@ class EnergySystem:
     """(nodes,): the solution, before any limiting"""
 
 
+@dataclass(frozen=True)
+class Motion:
+    """How materials move in a step in which that is implicit; see `components.motion`."""
+
+    rule: Bdf2Step
+    predicted_flow: Array
+    """u*, a Stokes vector like the other flows here"""
+    earlier_mean_flow: Array | None
+    is_abrupt: bool
+    """Whether the last flow is no guide to the next, so that u* takes a solve of its own"""
+
+    def mean_flow(self, flow: Array) -> Array:
+        """Return the flow with which the materials move, if that at the step's end is `flow`."""
+        lag = self.rule.lag
+        if not lag:
+            return flow
+        assert self.earlier_mean_flow is not None
+        return (flow + lag * self.earlier_mean_flow) / (1 + lag)
+
+
 class TimeStep:
     """The step from the state `previous` to `time`, which the components fill in, phase by phase.
 
@@ -51,6 +72,8 @@ class TimeStep:
     """Set before `after_solve`"""
     energy: EnergySystem
     """Set in `solve_energy`, in a model with heat"""
+    restoring_force: RestoringForce
+    """Set in `before_solve`, if the motion is implicit"""
 
     def __init__(self, problem: Problem, previous: State, time: float) -> None:
         self.problem = problem
@@ -63,12 +86,14 @@ class TimeStep:
         self.times = (previous.time, *self._earlier.times)
         """Those of the known states, the newest first"""
         self.bdf2 = Bdf2Step.after(self.times, time)
-        self.prediction_time = time
-        """The time to which the flow is extrapolated. Only `predict` may change it."""
+        self.motion: Motion | None = None
+        """Set in `predict`, if the motion is implicit. Otherwise it follows `predicted_flow`."""
         self.is_smooth_in_time = True
         """Whether a parabola through the last flows is a better first guess than a line"""
         self.wall_temperatures: dict[str, float] = {}
         """Dirichlet values that replace the model's, by wall"""
+        self.rise_by_erosion = 0.0
+        """What the surface processes have added to the free surface's mean height"""
         self.heat: HeatSolution | None = None
 
     def update(self, record: Any) -> None:
@@ -94,8 +119,10 @@ class TimeStep:
 
     @cached_property
     def predicted_flow(self) -> Array:
-        """The flow extrapolated linearly, in which materials and heat are advected."""
-        return extrapolate(self.times[:2], self.flows, self.prediction_time)
+        """The flow extrapolated linearly, unless it changes abruptly. Heat is advected in it."""
+        if self.motion and self.motion.is_abrupt:
+            return self.motion.predicted_flow
+        return extrapolate(self.times[:2], self.flows, self.time)
 
     @property
     def predicted_velocity(self) -> Array:
@@ -121,17 +148,37 @@ class TimeStep:
 
     @property
     def mean_velocity(self) -> Array:
-        """The velocity (nodes, dim) in the middle of the step."""
+        """The velocity (nodes, dim) in the middle of the step, as it is predicted."""
+        if self.motion:
+            mean_flow = self.motion.mean_flow(self.motion.predicted_flow)
+            return self.problem.stokes.operator.velocity(mean_flow)
         return (self.previous_velocity + self.predicted_velocity) / 2
 
     @cached_property
     def marker_velocity(self) -> StepVelocity:
         """The velocity over the step, in which particles and surfaces move."""
         problem = self.problem
-        at_start = problem.space.values(self.previous_velocity)
-        at_end = problem.space.values(self.predicted_velocity)
+        if self.motion:
+            at_start = problem.space.values(self.mean_velocity)
+            at_end = at_start
+        else:
+            at_start = problem.space.values(self.previous_velocity)
+            at_end = problem.space.values(self.predicted_velocity)
         integrator = problem.particle_transport.options.integrator
         return StepVelocity(problem.locator, at_start, at_end, self.dt, integrator)
+
+    @property
+    def material_rule(self) -> Bdf2Step:
+        """The rule by which compositional fields and elastic stress are stepped."""
+        return self.motion.rule if self.motion else self.bdf2
+
+    @cached_property
+    def correction(self) -> Array:
+        """The displacement (nodes, dim) by which an implicit motion exceeds the predicted one."""
+        assert self.motion is not None
+        unpredicted = self.solution.flow - self.motion.predicted_flow
+        velocity = self.problem.stokes.operator.velocity(unpredicted)
+        return self.motion.rule.implicit_duration * velocity
 
     @cached_property
     def inflow_outflow(self) -> InflowOutflow:

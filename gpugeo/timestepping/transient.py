@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 from gpugeo.adaptivity.adapter import Adapter
+from gpugeo.device import Array
 from gpugeo.errors import SolveError
 from gpugeo.materials.state import MaterialState
 from gpugeo.postprocess.diagnostics import Diagnostics
@@ -22,6 +23,8 @@ MOST_ATTEMPTS = 25
 MOST_FAILED_SOLVES = 4
 """In one step. After each it is tried again at RETRY_SHARE of its length."""
 RETRY_SHARE = 0.25
+INSTANT_SHARE = 1 / 16
+"""Of the first step: the part in which an elastic body takes up the load that it starts under"""
 
 
 class Transient:
@@ -56,16 +59,40 @@ class Transient:
         """Solve all the equations for the state at `time`."""
         step = TimeStep(self.problem, state, time)
         self.components.predict(step)
+        if step.motion and step.motion.is_abrupt:
+            step.motion = replace(step.motion, predicted_flow=self._flow_before_moving(step))
         self.components.advect(step)
         self.components.solve_energy(step)
         step.rhs = self.problem.right_hand_side(step.temperature, time, step.materials)
         self.components.before_solve(step)
         step.solution = self.problem.solve_flow(step.rhs, step.flow_guess)
         self.components.after_solve(step)
+        if step.motion:
+            self.components.correct(step)
         return step
+
+    def _flow_before_moving(self, step: TimeStep) -> Array:
+        """Return the flow of an implicit Euler step, linearised about the materials as they lie."""
+        problem = self.problem
+        records = self.components.with_materials(step.records, step.material_rule)
+        rhs = problem.right_hand_side(step.previous.temperature, step.time, records[MaterialState])
+        rhs = problem.stokes.restoring_force(rhs.materials).stabilised(rhs, step.dt)
+        return problem.solve_flow(rhs, step.previous.flow).flow
+
+    def _after_elastic_response(self, initial: State, time: float) -> State:
+        """Return the state at a very early `time`, as a new initial state.
+
+        Spread over a whole step, the instant response would make all creep half a step late.
+        """
+        # This counts as step 0, so that its random numbers are not those of step 1.
+        step = self._take_step(replace(initial, step=-1), time)
+        state = step.new_state(self.diagnostics(step.solution, step.heat, step.records))
+        return replace(state, records=state.records.updated(EarlierStates()))
 
     def _attempt(self, state: State, time: float) -> tuple[State, bool]:
         """Return the state at `time`, and whether its error is small enough to keep it."""
+        if state.step == 0 and self.problem.stokes.elastic:
+            state = self._after_elastic_response(state, INSTANT_SHARE * time)
         step = self._take_step(state, time)
         diagnostics = self.diagnostics(step.solution, step.heat, step.records)
         is_accepted = self.control.review(step, diagnostics)
@@ -103,13 +130,22 @@ class Transient:
         if not self.adapter:
             return state
         with self.problem.timers.timed("adaptation"):
+            old_stretched = self.problem.stretched_rock(state.records)
             change = self.adapter.adapt_if_due(state)
             if change is None:
                 return state
             records = self.components.transfer(state, change)
+            temperature = change.nodal_field(state.temperature)
+            stretched = self.problem.stretched_rock(records)
+            if temperature is not None and stretched and old_stretched:
+                shift = change.restretching(state.temperature, old_stretched, stretched)
+                temperature = temperature + shift
+                earlier = records[EarlierStates]
+                temperatures = tuple(values + shift for values in earlier.temperatures)
+                records = records.updated(replace(earlier, temperatures=temperatures))
             return replace(
                 state,
-                temperature=change.nodal_field(state.temperature),
+                temperature=temperature,
                 flow=change.flow(state.flow),
                 records=records.updated(self.control.after_mesh_change(state)),
             )

@@ -74,21 +74,43 @@ def _value_at_time(history: Mapping[str, np.ndarray], column: str, when: str) ->
     return math.nan
 
 
+def _value_on_reaching(history: Mapping[str, np.ndarray], column: str, event: str) -> float:
+    """Return a column at an `event` such as "depth reaches 3 km", or NaN if that never comes."""
+    rising, _, level = event.partition(" reaches ")
+    quantity = as_quantity(level)
+    threshold = quantity.value if quantity else float(level)
+    past = np.flatnonzero(history[rising] >= threshold)
+    if not len(past):
+        return math.nan
+    rows = slice(max(past[0] - 1, 0), past[0] + 1)
+    return float(np.interp(threshold, history[rising][rows], history[column][rows]))
+
+
 def readings(result: Result, reference: Mapping[str, Any]) -> dict[str, float]:
     """Return the values of a run that the entry `reference` can be compared with.
 
-    These are the final diagnostics, the nonlinear solver's convergence, and whatever the entry
-    asks of the history by a name such as "vrms at 100" or "time at first peak".
+    These are the final diagnostics, the nonlinear solver's convergence, the unscaled volumes,
+    and whatever the entry
+    asks of the history by a name such as "vrms at 100", "time at first peak" or "time when depth
+    reaches 3 km".
     """
     values = result.diagnostics
     history = result.history
     residuals = result.summary.get("nonlinear_residuals")
     if residuals:
         values |= {"nonlinear_iterations": len(residuals), "nonlinear_residual": residuals[-1]}
+    # A run scales the fractions to the particles' volumes, which would hide their drift.
+    drifts = result.summary.get("volume_drift_percent", {})
+    for name in [name for name in values if name.startswith("volume_")]:
+        drift = drifts.get(name.removeprefix("volume_"), 0.0)
+        values[f"unscaled {name}"] = values[name] * (1 + drift / 100)
 
     for diagnostic, published in reference["values"].items():
         # The published value may itself be the name of a diagnostic.
         for name in (diagnostic, published):
+            column, _, event = str(name).partition(" when ")
+            if event:
+                values[name] = _value_on_reaching(history, column, event)
             column, _, when = str(name).partition(" at ")
             if when == "first peak":
                 peak_time, peak_vrms = first_peak(history["time"], history["vrms"])

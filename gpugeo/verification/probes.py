@@ -18,18 +18,21 @@ from gpugeo.device import Array, Device, Precision
 from gpugeo.equations.boundary.velocity import VelocityBoundary
 from gpugeo.fem.boundary import boundary_faces
 from gpugeo.fem.momentum import MomentumTerms
-from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
+from gpugeo.fem.operators import ElementMatrices, FormOperator
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import PressureMass, StokesOperator
+from gpugeo.fem.viscous import ViscousCoefficients, viscous_form
 from gpugeo.inputs.formula_source import Scope
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.mesh.forest import Forest
 from gpugeo.mesh.lattice import Box
 from gpugeo.mesh.spherical import Sector
 from gpugeo.particles.advection import StepVelocity, relocate
+from gpugeo.particles.boxes import stretch_boxes
+from gpugeo.particles.fractions import volume_fractions
 from gpugeo.particles.locator import Locator
 from gpugeo.particles.population import Population
-from gpugeo.particles.seeding import seed_particles
+from gpugeo.particles.seeding import seed_particles, with_extents
 from gpugeo.particles.swarm import Projection, Swarm
 from gpugeo.solvers.krylov import Fgmres
 from gpugeo.solvers.null_space import ConstrainedStokes
@@ -79,9 +82,10 @@ def _probe_operators(problem: ProbeProblem) -> list[Array]:
     mesh = space.mesh
     results = [mesh.curve.astype(np.float64)]
 
-    # The first operator has every optional term: Newton's, the free surface's and inertia.
+    # The first operator has every optional term: Newton's, a laminate's, damping and inertia.
     for all_terms in (True, False):
-        stokes = StokesOperator(space, all_terms, damping=all_terms and not mesh.roots.curved)
+        form = viscous_form(space, tangent=all_terms, laminate=all_terms, damping=all_terms)
+        stokes = StokesOperator(space, form)
         if all_terms:
             stokes.terms = MomentumTerms(space, 1.0, (1.0, 2.0, 3.0))
             stokes.terms.update(50.0, problem.viscosity, space.points, space.points[::-1])
@@ -91,7 +95,7 @@ def _probe_operators(problem: ProbeProblem) -> list[Array]:
         stokes.add(vector, product)
         results += [stokes.velocity(product), stokes.pressure(product)]
 
-    viscous = FormOperator(space, viscous_form(problem.dim))
+    viscous = FormOperator(space, viscous_form(space))
     viscous.set_coefficients([problem.viscosity])
     velocity = stokes.velocity(vector)
     values = space.values(velocity)
@@ -144,7 +148,7 @@ def _probe_stokes_multigrid(problem: ProbeProblem, precision: Precision) -> list
     operator = solver.operator
     operator.viscous.set_coefficients([problem.viscosity])
     preconditioner = StokesMultigrid(operator, solver.null_space, precision)
-    preconditioner.update(PreconditionerState(problem.viscosity))
+    preconditioner.update(PreconditionerState(ViscousCoefficients(problem.viscosity)))
 
     scale = device.xp.ones(operator.size)
     operator.velocity(scale)[...] = problem.constraints.free
@@ -164,12 +168,13 @@ def _probe_heat_multigrid(problem: ProbeProblem) -> list[Array]:
     """Solve an advection-diffusion equation loosely, so that the preconditioner shows."""
     device = problem.device
     space = problem.space
-    solver = TransportSolver(space, problem.constraints.free.any(axis=1))
+    solver = TransportSolver(space, problem.constraints.free.any(axis=1), laminate=True)
     velocity = [30 * device.xp.sin(3 * coordinate) for coordinate in reversed(space.points)]
     diffusivity = device.xp.ones(space.point_shape)
     mass_coefficient = 50 * diffusivity
     supg_tau = 1e-4 * diffusivity
-    solver.set_coefficients([*velocity, mass_coefficient, diffusivity, supg_tau])
+    laminate = [-diffusivity / 2, *[0.5 * diffusivity] * problem.dim]
+    solver.set_coefficients([*velocity, mass_coefficient, diffusivity, supg_tau, *laminate])
     solution = device.zeros(space.nodes)
     solver.solve(pseudo_random_vector(device, space.nodes), solution, reduction=0.3)
     return [solution]
@@ -205,7 +210,10 @@ def _probe_particles(problem: ProbeProblem) -> list[Array]:
     locator.kernels("particles").rotate_tensors(count, angles, tensors, rotated)
 
     nearest = donors.nearest(swarm["position"][:5])["position"]
-    return [swarm["position"], projection.fractions(2), projection(rotated), nearest]
+    displacement = 0.01 * xp.sin(3 * space.coordinates())
+    boxes = stretch_boxes(locator, with_extents(locator, swarm, 5), displacement, [2] * problem.dim)
+    fractions = volume_fractions(locator, boxes, 2)
+    return [swarm["position"], fractions, projection.cover(), projection(rotated), nearest]
 
 
 def _probe_surfaces(problem: ProbeProblem) -> list[Array]:

@@ -7,7 +7,7 @@ import pytest
 import xarray
 from support.folders import results_of
 from support.marks import thorough
-from support.runs import run_case, run_model, solve_flow
+from support.runs import run_case, run_model, run_trial, solve_flow
 
 import gpugeo
 from gpugeo.adaptivity.criteria import Criteria
@@ -258,3 +258,12 @@ def test_the_old_meshs_solvers_are_freed_before_the_next_solve(monkeypatch):
     )
     assert len(set(result.history["cells"])) == 3
     assert max(alive) == 1
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:Refinement stopped")
+def test_a_sharp_slab_keeps_its_temperatures_at_every_saved_node():
+    run = gpugeo.open(run_trial("bounds_at_hanging_nodes").folder)
+    for time in run.times:
+        temperature = run.snapshot(time).arrays()["temperature"]
+        assert 273 - 4.3 <= temperature.min() <= temperature.max() <= 1700 + 4.3

@@ -42,7 +42,10 @@ def residual(stokes, rhs, flow):
     levelled = flow.copy()
     stokes.solver.null_space.fix_pressure_level(stokes.operator.pressure(levelled))
     viscosity, image = stokes.viscosity(rhs, levelled), 0 * flow
-    stokes.operator.viscous.set_coefficients([viscosity])
+    stokes.operator.set_form(stokes.coefficients(rhs, viscosity).form(stokes.space))
+    stokes.operator.viscous.set_coefficients(
+        stokes.coefficients(rhs, viscosity).fields(stokes.space)
+    )
     stokes.operator.add(flow, image)
     return image - stokes.load(rhs, viscosity)
 
@@ -50,7 +53,8 @@ def residual(stokes, rhs, flow):
 @pytest.mark.parametrize("name", ROCKS)
 def test_the_jacobian_matches_finite_differences(cpu, name):
     round_ = {"mesh": {"shape": "annulus", "radii": [1, 2], "cells": [8, 2]}}
-    for mesh, averaging in (({"mesh": {"cells": [2, 2, 2]}}, "geometric"), (round_, "harmonic")):
+    cube = {"mesh": {"cells": [2, 2, 2]}}
+    for mesh, averaging in ((cube, "geometric"), (round_, "harmonic"), (round_, "laminate")):
         model = {
             **mesh,
             "flow": {"gravity": 1, "viscosity": {"minimum": 1e-4}},
@@ -66,9 +70,8 @@ def test_the_jacobian_matches_finite_differences(cpu, name):
         stokes, materials = problem.stokes, problem.initial_materials.state
         operator, null_space = stokes.operator, stokes.solver.null_space
         if stokes.elastic:
-            materials = replace(
-                materials, old_stress=random.normal(size=materials.old_stress.shape)
-            )
+            stress = random.normal(size=materials.old_stress[0].shape)
+            materials = replace(materials, old_stress=(stress,))
         rhs = problem.right_hand_side(problem.initial_temperature(), 0.0, materials)
         state, change = 0.3 * random.normal(size=(2, operator.size))
         operator.pressure(state)[...] += rhs.hydrostatic_pressure
@@ -76,7 +79,8 @@ def test_the_jacobian_matches_finite_differences(cpu, name):
 
         deformation, image = stokes.deformation(rhs, state, with_tensor=True), 0 * state
         law = rhs.materials.cell_viscosity_near(deformation)
-        stokes.jacobian.update(law, deformation, stokes.viscosity(rhs, state))
+        viscosity = stokes.viscosity(rhs, state)
+        stokes.jacobian.update(law, deformation, viscosity, stokes.coefficients(rhs, viscosity))
         stokes.jacobian.add(change, image)
         ahead, behind = (residual(stokes, rhs, state + step * change) for step in (1e-7, -1e-7))
         expected = (ahead - behind) / 2e-7

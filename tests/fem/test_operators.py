@@ -10,10 +10,11 @@ from support.operators import assemble, product
 from support.oracle import Oracle
 
 from gpugeo.fem.assembled import AssembledOperator, coarsen_matrices
-from gpugeo.fem.operators import ElementMatrices, FormOperator, transport_form, viscous_form
+from gpugeo.fem.operators import ElementMatrices, FormOperator, transport_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.stokes import StokesOperator
 from gpugeo.fem.transfer import levels_below
+from gpugeo.fem.viscous import viscous_form
 
 RANDOM = np.random.default_rng(7)
 
@@ -61,7 +62,7 @@ def test_stokes_operator(mesh):
 def test_viscous_action_and_diagonal(mesh, degree, precision, tolerance):
     space = Space(mesh, degree)
     matrix = viscous_matrix(mesh, degree)
-    operator = FormOperator(space, viscous_form(mesh.dim), precision)
+    operator = FormOperator(space, viscous_form(space), precision)
     operator.set_coefficients([viscosity(space.points)])
     vector = RANDOM.normal(size=operator.size).astype(precision)
     assert relative_error(product(operator, vector), matrix @ vector) < tolerance
@@ -71,7 +72,7 @@ def test_viscous_action_and_diagonal(mesh, degree, precision, tolerance):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_element_matrices(mesh, degree):
     space = Space(mesh, degree)
-    matrices = ElementMatrices(space, viscous_form(mesh.dim))([viscosity(space.points)])
+    matrices = ElementMatrices(space, viscous_form(space))([viscosity(space.points)])
     assert relative_error(assemble(space, matrices), viscous_matrix(mesh, degree)) < 1e-12
 
 
@@ -104,7 +105,8 @@ def test_transport_operator_and_diagonal_without_upwinding(mesh):
 
 
 def test_every_coarse_level_is_the_galerkin_product(mesh):
-    form, fine = viscous_form(mesh.dim), Space(mesh)
+    fine = Space(mesh)
+    form = viscous_form(fine)
     matrix = viscous_matrix(mesh, 2)
     transfers = levels_below(fine, 0)
     spaces = [fine, *(level.space for level in transfers)]

@@ -7,9 +7,10 @@ from support.meshes import box_mesh
 from support.norms import relative_error
 
 from gpugeo.device.cpu import CpuDevice
-from gpugeo.fem.operators import FormOperator, transport_form, viscous_form
+from gpugeo.fem.operators import FormOperator, transport_form
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import first_level
+from gpugeo.fem.viscous import viscous_form
 
 
 class WithLanes(CpuDevice):
@@ -27,14 +28,14 @@ class WithLanes(CpuDevice):
         (8, (19, 2, 2), 1, viscous_form),
         thorough(16, (35, 2, 1), 2, viscous_form),
         (4, (11, 3), 2, viscous_form),
-        (8, (19, 3), 2, transport_form),
+        (8, (19, 3), 2, lambda _: transport_form(2)),
     ],
 )
 def test_runs_of_cells_give_what_single_cells_do(lanes, cells, degree, form):
     def action(device):
         space = Space(box_mesh(device, [np.linspace(0, 1, n + 1) ** 1.5 for n in cells]))
         space = space if degree == 2 else first_level(space).space
-        operator, random = FormOperator(space, form(len(cells))), np.random.default_rng(0)
+        operator, random = FormOperator(space, form(space)), np.random.default_rng(0)
         operator.set_coefficients(
             list(random.random((len(operator.packed[0]), *space.point_shape)))
         )

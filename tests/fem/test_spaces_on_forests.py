@@ -10,9 +10,10 @@ from support.operators import assemble, product
 from gpugeo.config.checks.model import check_model
 from gpugeo.fem.assembled import AssembledOperator
 from gpugeo.fem.mesh_transfer import MeshTransfer
-from gpugeo.fem.operators import ElementMatrices, FormOperator, viscous_form
+from gpugeo.fem.operators import ElementMatrices, FormOperator
 from gpugeo.fem.space import Space
 from gpugeo.fem.transfer import levels_below
+from gpugeo.fem.viscous import viscous_form
 from gpugeo.problem.problem import Problem
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -82,7 +83,7 @@ def test_a_quadratic_flow_is_solved_exactly(cpu, kind, seed, method):
 @EVERY_KIND
 def test_matrices_and_coarse_levels_agree_with_the_matrix_free_operator(cpu, kind):
     space, random = Space(mesh := random_forest(cpu, kind, 1)), np.random.default_rng(0)
-    form, viscosity = viscous_form(mesh.dim), np.exp(random.normal(size=space.point_shape))
+    form, viscosity = viscous_form(space), np.exp(random.normal(size=space.point_shape))
     fine = FormOperator(space, form)
     fine.set_coefficients([viscosity])
     vector = random.normal(size=fine.size)

@@ -2,7 +2,7 @@
 
 import pytest
 from scipy.optimize import brentq
-from support.runs import run_model
+from support.runs import run_model, run_trial
 
 PURE_SHEAR = {"walls": {"all": {"velocity": ["x", "-z"]}}}
 STRENGTH = 0.5
@@ -57,3 +57,8 @@ def test_measures_see_the_history_at_the_end_of_their_step():
     assert result.history["strained"] == pytest.approx(result.history["time"] / 2)
     assert result.history["loaded"] == pytest.approx(3 * result.history["time"])
     assert result.diagnostics["loaded"] == pytest.approx(result.fields["load"].mean())
+
+
+def test_a_rock_in_si_yields_by_what_creep_leaves():
+    found = run_trial("plastic_share").diagnostics
+    assert [found["yielding"], found["ep"]] == pytest.approx([0.9, 0.2840], rel=1e-3)

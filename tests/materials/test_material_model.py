@@ -254,7 +254,7 @@ def test_laws_are_pointwise_and_say_what_they_read(cpu, criterion):
     inputs = MaterialInputs(TracingDevice(), [Traced()] * 3, 0.0, given("T"), state)
     inputs = replace(inputs, lithostatic_pressure=given("lithostatic pressure"))
     deformation = Deformation(given("strain_rate"), given("full pressure"), given("lode_angle"))
-    elastic_fluidity = laws.rheology.elastic_fluidity(inputs, given("old stress"))
+    elastic_fluidity = laws.rheology.maxwell_step(inputs, given("old stress")).fluidity
     series = laws.rheology.in_series(inputs, deformation.strain_rate, elastic_fluidity)
     given_too = ContrastLimits(Traced(), Traced()), inputs, deformation, elastic_fluidity
     assert isinstance(laws.rheology.complete(series.value, *given_too).effective, Traced)

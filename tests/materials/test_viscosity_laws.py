@@ -43,7 +43,7 @@ def test_laws(law, expected):
     problem = Problem(check_model({"mesh": mesh, "flow": {"viscosity": law}, "heat": {}}))
     z = problem.space.points[-1]
     materials = problem.right_hand_side(np.full(problem.space.nodes, T), 0.0).materials
-    assert materials.viscosity(Deformation(RATE + 0 * z)) == pytest.approx(expected(z))
+    assert materials.viscosity(Deformation(RATE + 0 * z)).mean == pytest.approx(expected(z))
 
 
 def power_law_channel(**solver):

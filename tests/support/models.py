@@ -91,3 +91,59 @@ SHEAR = {
     "time": {"mode": "transient", "step": "1 Myr", "max_steps": 2},
     "output": {"every": 1, "picture": False},
 }
+
+
+_CRUST = {
+    "region": "z > 0.52 + 0.04 * x",
+    "density": 0.8,
+    "viscosity": 30,
+    "shear_modulus": 2,
+    "conductivity": 0.003,
+    "heat_capacity": 1,
+}
+_MANTLE = {
+    "density": 1,
+    "viscosity": "1 + 4 * (z < 0.27)",
+    "conductivity": 0.01,
+    "heat_capacity": 1,
+}
+FLOATING_RIFT = overturn(
+    mesh={"cells": [5, 6]},
+    flow={
+        "gravity": 1,
+        "walls": {
+            "left": {"friction": {"angle": 1, "regularisation": 0.3}},
+            "right": {"velocity": [0.005, None]},
+            "bottom": {"kind": "open", "material": "mantle"},
+        },
+    },
+    heat={"initial": "depth"},
+    materials={"mantle": _MANTLE, "crust": _CRUST},
+    surfaces={"top": {"free": True, "level": 0.79, "relief": "0.02 * cos(3 * x)"}},
+    particles={"placement": "random", "per_cell": 16},
+    time={"mode": "transient", "step": 2, "max_steps": 3},
+    solver={"nonlinear_tolerance": 1e-10, "tolerance": 1e-10},
+)
+"""A laminate of elastic crust, a formula's jump, heat, an isostatic base and a frictional wall"""
+
+UNDER_AIR = overturn(
+    mesh={"cells": [4, 2, 5], "size": [1, 0.5, 1]},
+    materials={
+        "rock": {"density": 1},
+        "blob": {"region": {"centre": [0.41, 0.13, 0.37], "radius": 0.23}, "density": 0.9},
+        "air": {"region": "z > 0.77 + 0.01 * x", "viscosity": 0.01},
+    },
+    particles={"placement": "random", "per_cell": 27},
+    time={"mode": "transient", "step": 30, "max_steps": 3},
+    solver={"tolerance": 1e-11},
+)
+
+STIRRED = overturn(
+    flow={"gravity": 1, "walls": {"top": {"velocity": ["sin(pi * x)", 0]}}},
+    particles={"placement": "random"},
+    time={"mode": "transient", "step": 0.3, "max_steps": 7},
+    solver={"tolerance": 1e-11},
+)
+"""Its particles cross enough cells to be shifted."""
+
+LITHOSPHERES = {"floating_rift": FLOATING_RIFT, "under_air": UNDER_AIR, "stirred": STIRRED}

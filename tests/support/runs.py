@@ -18,6 +18,11 @@ def run_case(name, *overrides):
     )
 
 
+def run_trial(name, *overrides):
+    """A small model of the kind that users write, from `trials/`."""
+    return run_case(Path(__file__).with_name("trials") / f"{name}.yaml", *overrides)
+
+
 def run_model(**sections):
     return gpugeo.run({"output": {"picture": False}, "device": "cpu", "threads": 1, **sections})
 
@@ -82,6 +87,7 @@ def _small_materials(case, model):
         ],
         "slab_detachment": ["time.max_steps=1", "flow.viscosity.maximum=1e23"],
         "drunken_sailor": ["time.stepping=fixed"],
+        "flexure": ["time.stepping=fixed"],
         "crameri_2": ["adapt.criteria=[surface]"],
         "punch": [
             "flow.viscosity.value=0.2",
@@ -100,7 +106,7 @@ def assert_same_run(actual, expected, tolerance):
             # A component may be nothing but rounding.
             family = (
                 name.partition("_")[0]
-                if name.startswith(("velocity", "force", "topography"))
+                if name.startswith(("velocity", "force", "topography", "path"))
                 else None
             )
             alike = [v for n, v in theirs.items() if n.startswith(family)] if family else [values]

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.special import erf
 from support.marks import thorough
 from support.models import WEATHERED
-from support.runs import assert_same_surfaces, grid, run_case, run_model, summary_of
+from support.runs import assert_same_surfaces, grid, run_case, run_model, run_trial, summary_of
 
 import gpugeo
 from gpugeo.cli.main import main
@@ -235,3 +236,53 @@ def test_all_of_it_resumes_bit_for_bit_and_is_exported():
 def test_all_of_it_runs_on_a_gpu(any_gpu):
     model = WEATHERED | {"time": WEATHERED["time"] | {"max_steps": 1}, "adapt": None}
     assert_same_surfaces(gpugeo.run(model | {"device": "cuda"}), gpugeo.run(model), 1e-6)
+
+
+def test_a_geotherm_under_a_surface_inside_a_cell():
+    found = run_trial("surface_temperature").diagnostics
+    assert [found["ground"], found["base"]] == pytest.approx([273.15, 851.25], abs=0.05)
+    assert found["heat_flux_top"] == pytest.approx(0.05651, rel=1e-3)
+
+
+def test_relief_bends_the_isotherms():
+    """To first order, T = depth + relief exp(-k depth)."""
+    places = {
+        "crest": [0, 0.83],
+        "trough": [0.5, 0.83],
+        "ground": [0.3, 1.03 + 0.01 * np.cos(0.6 * np.pi)],
+    }
+    model = pool(1.03, relief="0.01 * cos(2 * pi * x)", gravity=0)
+    found = run_model(
+        **model,
+        heat={"walls": {"top": 0, "bottom": {"flux": 1}}},
+        measures={name: {"kind": "point", "of": "T", "at": at} for name, at in places.items()},
+    ).diagnostics
+    assert found["crest"] - found["trough"] == pytest.approx(0.02 * np.exp(-0.4 * np.pi), rel=0.03)
+    assert found["ground"] == pytest.approx(0, abs=5e-4)
+
+
+@pytest.mark.parametrize("adapts", [False, thorough(True)])
+def test_a_rising_half_space_cools_as_one_at_rest(adapts):
+    for_a_while = {"kind": "formula", "where": "0.004 < t < 0.008"}
+    model = pool(1.013, gravity=0)
+    model["mesh"] = {"cells": [2, 20], "size": [0.2, 1.6]}
+    model["flow"]["walls"] = {"bottom": {"velocity": [0, 20]}}
+    history = run_model(
+        **model,
+        adapt={"criteria": [for_a_while], "max_level": 1, "every": 1} if adapts else None,
+        heat={"initial": "erf(depth / 0.2)", "walls": {"top": 0, "bottom": 1}},
+        particles={"paths": {"shallow": [0.1, 0.963]}},
+        time=stepped(0.01, 20),
+    ).history
+    exact = erf(0.05 / np.sqrt(0.04 + 4 * history["time"]))
+    assert history["path_shallow_temperature"] == pytest.approx(exact, abs=5e-3)
+
+
+def test_an_overhang_drops_and_keeps_its_rock():
+    """A steep slope is sheared over."""
+    model = pool(0.6, cells=8, gravity=1e-6, relief="0.2 * tanh((0.4 - x) / 0.05)")
+    shear = {"velocity": ["z - 0.6", 0]}
+    model["flow"]["walls"] = {"left": shear, "right": shear, "bottom": shear}
+    with np.errstate(all="ignore"):
+        surface = run_model(**model, time=stepped(0.6, 12)).surfaces
+    assert (np.diff(surface["x"][surface["facets"]]) > 0).all()

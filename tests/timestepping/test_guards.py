@@ -44,8 +44,12 @@ def test_a_surface_that_loses_volume_is_named(monkeypatch):
         return {"top": moved.moved_to(moved.points - np.array([0, 2e-3]))}
 
     monkeypatch.setattr(TrackedSurfaces, "_move_with_flow", leaking)
-    with pytest.warns(UserWarning, match=r"by step 3 the free surface lies 0\.00[56].* too low"):
-        assert len(run_model(**pool()).summary["warnings"]) == 1
+    with pytest.warns(
+        UserWarning, match=r"by step 3 the free surface has had to be raised by 0\.00[56]"
+    ):
+        result = run_model(**pool())
+    assert len(result.summary["warnings"]) == 1
+    assert result.history["topography_mean"] == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize(

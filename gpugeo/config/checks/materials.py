@@ -85,7 +85,9 @@ def check_materials(model: Model, dim: int) -> None:
         _check_thermal_properties(model, material, f"materials.{name}")
     if model.flow.gravity and not model.materials:
         raise InputError("acts on the density of materials. Add some.", "flow.gravity")
-    if not model.materials and model.composition != Composition():
+    # The layers of a formula are averaged too.
+    with_any_averaging = Composition(averaging=model.composition.averaging)
+    if not model.materials and model.composition != with_any_averaging:
         raise InputError("there are no materials. Add some, or remove this.", "composition")
     refuse_unused_keys(model.composition, "composition", "method", {"field": ("lewis",)})
     _check_particles(model, dim)

@@ -171,7 +171,9 @@ def _check_flow(model: Model, dim: int, walls: Sequence[str]) -> None:
     for path, part in _wall_parts(model.flow.walls, walls, "flow.walls"):
         has_kind = part.kind is not None
         has_values = part.velocity is not None or part.traction is not None
-        if has_kind == has_values:
+        if part.friction is not None:
+            _check_wall_friction(model, part, f"{path}.friction")
+        if has_kind == has_values and (has_kind or part.friction is None):
             raise InputError("give either a kind, or a velocity or traction.", path)
         check_material_exists(part.material, model, f"{path}.material")
         check_one_per_axis(dim, part.velocity, f"{path}.velocity")
@@ -181,6 +183,21 @@ def _check_flow(model: Model, dim: int, walls: Sequence[str]) -> None:
                 raise InputError(
                     "a component has both a velocity and a traction. Set one to null.", path
                 )
+
+
+def _check_wall_friction(model: Model, part: FlowWall, path: str) -> None:
+    friction: Any = part.friction
+    leaves_a_component_free = part.velocity is not None and None in part.velocity
+    if part.kind not in (None, "no_slip") or part.traction or leaves_a_component_free:
+        raise InputError(
+            "needs a wall that is at rest, or has every component of its velocity. Give those, "
+            "and no other kind or traction.",
+            path,
+        )
+    if not (friction.angle or friction.cohesion):
+        raise InputError("has no strength. Give an angle or a cohesion, or use free_slip.", path)
+    if friction.angle and not model.flow.gravity:
+        raise InputError("needs the weight of materials. Give flow.gravity.", f"{path}.angle")
 
 
 def _check_heat(model: Model, walls: Sequence[str]) -> None:

@@ -144,7 +144,8 @@ COLUMNS: tuple[Quantity[SolvedState], ...] = (
     _column(
         "energy_imbalance_percent",
         "",
-        "The difference of work and dissipation, if the walls do no work.",
+        "The difference of work and dissipation, if the walls do no work. It holds the work of the "
+        "restoring force with which moving materials are stepped.",
         lambda state: state.energy_balance.imbalance_percent,
     ),
     _column(
@@ -284,7 +285,7 @@ COLUMNS: tuple[Quantity[SolvedState], ...] = (
         "path_{path}_temperature",
         "K",
         "The temperature at that point.",
-        lambda state: state.along_paths(state.fields.temperature),
+        lambda state: state.path_temperatures,
         lambda model: _has_paths(model) and has_heat(model),
     ),
 )

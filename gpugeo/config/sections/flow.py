@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from gpugeo.config.declare import (
     CARRIED,
+    FRICTION_ANGLE,
     NOT_NEGATIVE,
     POSITION,
     POSITION_AND_TIME,
@@ -98,6 +99,28 @@ class Viscosity:
 
 
 @dataclass(frozen=True, kw_only=True)
+class WallFriction:
+    """A wall's shear strength, cohesion + tan(angle) pressure. A bare value is the `angle`."""
+
+    angle: float = key(0.0, "The angle of friction.", check=FRICTION_ANGLE, unit="degrees")
+    cohesion: float = key(0.0, "The strength under no pressure.", check=NOT_NEGATIVE, unit="Pa")
+    pressure: Literal["full", "lithostatic"] = key(
+        "full", "Whether the friction follows the full pressure, or the lithostatic pressure alone."
+    )
+    regularisation: float = key(
+        0.0,
+        "A viscosity of the cells along the wall, which adds to the strength as they slip.",
+        check=NOT_NEGATIVE,
+        unit="Pa s",
+    )
+
+    @staticmethod
+    def expand(short: Any) -> dict[str, Any]:
+        """Return the keys that a bare value stands for."""
+        return {"angle": short}
+
+
+@dataclass(frozen=True, kw_only=True)
 class FlowWall:
     """The velocity boundary condition on a wall, or part of one. A bare word stands for `kind`."""
 
@@ -126,6 +149,11 @@ class FlowWall:
     )
     material: str | None = key(
         None, "The material that flows in here; if left out, the materials' regions decide."
+    )
+    friction: WallFriction | float | None = key(
+        None,
+        "The friction above which the rock slips along the wall. The wall is at rest, unless it "
+        "has a `velocity`.",
     )
 
     @staticmethod

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from gpugeo.config.declare import (
     CARRIED,
+    FRICTION_ANGLE,
     NOT_NEGATIVE,
     POSITION,
     POSITION_AND_TIME,
@@ -16,8 +17,6 @@ from gpugeo.config.declare import (
 )
 from gpugeo.config.sections.flow import Viscosity
 from gpugeo.config.sections.regions import Region
-
-_FRICTION = Check(lambda angle: 0 <= angle < 90, "from 0 up to, but under, 90 degrees")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +112,9 @@ class Softening:
         "plastic_strain", "Whether softening follows the plastic strain or the total strain."
     )
     cohesion: float | None = key(None, "The final cohesion.", check=NOT_NEGATIVE, unit="Pa")
-    friction: float | None = key(None, "The final friction angle.", check=_FRICTION, unit="degrees")
+    friction: float | None = key(
+        None, "The final friction angle.", check=FRICTION_ANGLE, unit="degrees"
+    )
     factor: float | None = key(
         None, "The final factor by which the yield stress is multiplied.", check=POSITIVE
     )
@@ -131,7 +132,9 @@ class Plasticity:
         "griffith_murrell", "hoek_brown", "cam_clay",
     ] = key("drucker_prager", "The yield surface.")  # fmt: skip
     cohesion: float | None = key(None, "The cohesion c.", check=NOT_NEGATIVE, unit="Pa")
-    friction: float = key(0.0, "The angle of internal friction.", check=_FRICTION, unit="degrees")
+    friction: float = key(
+        0.0, "The angle of internal friction.", check=FRICTION_ANGLE, unit="degrees"
+    )
     cone: Literal["shear", "outer", "inner", "mean", "plane_strain"] = key(
         "shear", "Drucker-Prager: how its cone is fitted to the Mohr-Coulomb surface."
     )

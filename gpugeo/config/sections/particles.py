@@ -39,10 +39,12 @@ class Composition:
         "out.",
         check=POSITIVE,
     )
-    averaging: Literal["geometric", "harmonic", "arithmetic", "largest"] = key(
-        "geometric",
-        "How the viscosities of materials are averaged where they meet. `largest` takes the "
-        "rheology of the material with the largest volume fraction.",
+    averaging: Literal["auto", "laminate", "geometric", "harmonic", "arithmetic", "largest"] = key(
+        "auto",
+        "How viscosities are averaged where materials meet. `laminate` is arithmetic along the "
+        "interface and harmonic across it, for the conductivity too. `largest` takes the rheology "
+        "of the material with the largest volume fraction. `auto` is `laminate`, but `geometric` "
+        "for compositional fields with no elasticity.",
     )
     average_over: Literal["points", "cells"] = key(
         "points", "Whether materials are averaged at each quadrature point, or throughout a cell."

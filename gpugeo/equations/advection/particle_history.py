@@ -1,4 +1,4 @@
-"""What a step does to the values that particles carry: strain, stress, temperature and the rest."""
+"""What a step does to the values that particles carry: strain, temperature and the rest."""
 
 from typing import Any
 
@@ -12,32 +12,10 @@ from gpugeo.particles.swarm import Projection, Swarm
 SUBGRID_DECAY = 16
 """Times diffusivity / cell width^2 along each axis: the rate at which detail finer than the nodes
 fades. It is that of the shortest wave on nodes half a cell apart, by finite differences."""
-_ROTATION_PLANES = ((2, 1), (0, 2), (1, 0))
-_SMOOTH_VARIABLES = ("T", "pressure")
-"""These are interpolated to full order. The others may jump, and are kept within their range."""
 
 
 def _at_particles(locator: Locator, swarm: Swarm, values: Array, bounded: bool = True) -> Array:
     return locator.interpolate(values, swarm["cell"], swarm["place"], bounded)
-
-
-def rotate_stress(locator: Locator, swarm: Swarm, velocity: Array, dt: float) -> Swarm:
-    """Return the swarm with its stress turned by the spin of `velocity` (nodes, dim) over `dt`.
-
-    This is the Jaumann rotation.
-    """
-    space = locator.space
-    device = locator.device
-    gradient = space.gradients(velocity)
-    zeros = device.zeros(space.point_shape)
-    vorticity = [
-        gradient[a, b] - gradient[b, a] if max(a, b) < len(gradient) else zeros
-        for a, b in _ROTATION_PLANES
-    ]
-    angles = _at_particles(locator, swarm, device.xp.stack(vorticity) * (dt / 2))
-    stress = device.empty(swarm["stress"].shape)
-    locator.kernels("particles").rotate_tensors(len(stress), angles, swarm["stress"], stress)
-    return swarm | {"stress": stress}
 
 
 def update_history(swarm: Swarm, solution: SolutionFields, dt: float) -> Swarm:
@@ -53,18 +31,7 @@ def update_history(swarm: Swarm, solution: SolutionFields, dt: float) -> Swarm:
             changed[name] = dt * _rate(swarm, solution, field.rate, f"particles.fields.{name}.rate")
     for name, increment in changed.items():
         increment += swarm[name]
-    if stokes.elastic:
-        changed["stress"] = _new_stress(swarm, solution)
     return swarm | changed
-
-
-def _new_stress(swarm: Swarm, solution: SolutionFields) -> Array:
-    """Return each particle's stress. What the mesh does not see of it relaxes like the rest."""
-    locator = solution.stokes.locator
-    retained_share = solution.viscosity * solution.materials.rheology.elastic_fluidity
-    added = solution.stress_tensor - retained_share * solution.rhs.state.old_stress
-    retained = _at_particles(locator, swarm, retained_share)[:, None] * swarm["stress"]
-    return retained + _at_particles(locator, swarm, added)
 
 
 def _rate(swarm: Swarm, solution: SolutionFields, formula: Formula, key: str) -> Array:
@@ -73,8 +40,11 @@ def _rate(swarm: Swarm, solution: SolutionFields, formula: Formula, key: str) ->
     names = variables_of(formula)
     columns = {name: "temperature" if name == "T" else name for name in names - {"stress"}}
     variables = {name: swarm[column] for name, column in columns.items() if column in swarm}
+    if "T" in names and "T" not in variables:
+        variables["T"] = solution.temperature_at(swarm["cell"], swarm["place"])
     for name, values in solution.variables(names - variables.keys()).items():
-        is_bounded = name not in _SMOOTH_VARIABLES
+        # The pressure is interpolated to full order. The others may jump, and keep their range.
+        is_bounded = name != "pressure"
         # Adding zero makes a contiguous copy, which the kernel needs.
         variables[name] = _at_particles(solution.stokes.locator, swarm, values + 0.0, is_bounded)
     return source(list(swarm["position"].T), t=solution.time, **variables)

@@ -6,25 +6,30 @@ from enum import IntEnum
 
 import numpy as np
 
+from gpugeo.config.advection import advection_method
 from gpugeo.config.sections.particles import Particles
 from gpugeo.device import Array
 from gpugeo.equations.boundary.inflow import JUST_INSIDE, NO_INFLOW, InflowOutflow
 from gpugeo.materials.initial import InitialMaterials
 from gpugeo.materials.reference_state import ReferenceState
 from gpugeo.particles.advection import StepVelocity, relocate
-from gpugeo.particles.locator import Located
+from gpugeo.particles.boxes import halve_long_boxes, stretch_boxes, swept_parts
+from gpugeo.particles.locator import Located, Locator
 from gpugeo.particles.population import Population
-from gpugeo.particles.seeding import seed_particles
+from gpugeo.particles.seeding import grid_counts, seed_particles, with_extents
 from gpugeo.particles.swarm import Projection, Swarm, concatenate_swarms, select_rows
 
 FILLER_VOLUME = 1e-5
 """Relative to the usual volume: that of a particle which only keeps a cell from being empty"""
-_SEEDED_COLUMNS = ("position", "cell", "place", "identity", "volume")
+_SEEDED_COLUMNS = ("position", "cell", "place", "identity", "volume", "extent")
 _GOLDEN_RATIO_HASH = 0x9E3779B1
 
 
 class _Occasion(IntEnum):
-    """The occasions within a step on which particles are made, so that each has its own seed."""
+    """The occasions within a step on which particles are made, so that each has its own seed.
+
+    A refill comes just before the control that it belongs to.
+    """
 
     START = 0
     START_CONTROL = 1
@@ -33,6 +38,12 @@ class _Occasion(IntEnum):
     CONTROL = 4
     NEW_MESH_REFILL = 5
     NEW_MESH_CONTROL = 6
+    HALVING = 7
+    # These lie beyond those of any run's steps.
+    CORRECTION_REFILL = 1 << 40
+    CORRECTION = CORRECTION_REFILL + 1
+    SHIFT_REFILL = CORRECTION_REFILL + 2
+    SHIFT = CORRECTION_REFILL + 3
 
 
 _OCCASIONS_A_STEP = 8
@@ -61,6 +72,8 @@ class ParticleTransport:
         self.model = initial.model
         self.options = self.model.particles or Particles()
         self.population = Population(*self.model.particle_counts(self.space.mesh.dim))
+        self.gives_fractions = advection_method(self.model) == "particles"
+        self._grid = grid_counts(self.population.seeded, self.space.mesh.dim)
 
     def _seed(self, step: int, occasion: _Occasion) -> int:
         """Return the seed of the hashes that give identities, random places and ties."""
@@ -68,21 +81,36 @@ class ParticleTransport:
             self.options.seed * _GOLDEN_RATIO_HASH + _OCCASIONS_A_STEP * step + occasion
         ) % 2**46
 
+    def _seeded(self, cells: Array, count: int, seed: int, regular: bool) -> Swarm:
+        swarm = seed_particles(self.locator, cells, count, seed, regular)
+        return with_extents(self.locator, swarm, count) if self.gives_fractions else swarm
+
+    def upgraded(self, swarm: Swarm, locator: Locator) -> Swarm:
+        """Return a swarm with any columns that the release which stored it did not have."""
+        if self.gives_fractions and "extent" not in swarm:
+            swarm = with_extents(locator, swarm, self.population.seeded)
+        if "stress" in swarm and "stress.change" not in swarm:
+            swarm = swarm | {"stress.change": 0 * swarm["stress"]}
+        return swarm
+
     def initial_swarm(self, temperature: Array) -> Swarm:
         """Return the particles of the start, given the nodal `temperature`."""
         cells = self.device.xp.arange(self.space.mesh.cells)
         is_regular = self.options.placement == "regular"
         seed = self._seed(0, _Occasion.START)
-        swarm = seed_particles(self.locator, cells, self.population.seeded, seed, is_regular)
-        swarm = self._initial.with_properties(swarm)
+        swarm = self._seeded(cells, self.population.seeded, seed, is_regular)
+        materials = None
+        if self.gives_fractions and is_regular:
+            swarm = self._initial.fitted_to_regions(swarm, seed)
+            materials = swarm["material"]
+        swarm = self._initial.with_properties(swarm, materials)
         if self.options.temperature:
             swarm["temperature"] = self.space.sample(temperature, swarm["cell"], swarm["place"])
         seed = self._seed(0, _Occasion.START_CONTROL)
         return self.population.control(self.locator, swarm, seed, lambda _: swarm)
 
-    def _relocate(self, swarm: Swarm, velocity: StepVelocity) -> Swarm:
-        """Return the swarm at the end of the step. Each particle keeps its mass."""
-        destinations = velocity.destinations(swarm)
+    def _moved_to(self, swarm: Swarm, destinations: Array) -> Swarm:
+        """Return the swarm at its `destinations` (n, dim). Each particle keeps its mass."""
         if not self._reference.compressible:
             return relocate(self.locator, swarm, destinations)
 
@@ -97,13 +125,17 @@ class ParticleTransport:
         self,
         old: Swarm,
         velocity: StepVelocity,
+        displacement: Array,
         boundary: InflowOutflow,
         temperature: Array,
         step: int,
     ) -> Swarm:
         """Return the swarm after a step: moved, with inflow and outflow, and no cell left empty."""
         xp = self.device.xp
-        swarm = self._relocate(old, velocity)
+        swarm = old
+        if self.gives_fractions:
+            swarm = stretch_boxes(self.locator, swarm, displacement, self._grid)
+        swarm = self._moved_to(swarm, velocity.destinations(swarm))
         exits = swarm.pop("exit")
         ambient = {}
         if boundary.segments:
@@ -115,16 +147,13 @@ class ParticleTransport:
             has_left = boundary.is_outflow[swarm["cell"][outside], exits[outside]]
             # Population control drops a particle whose cell is past the last.
             swarm["cell"][outside[xp.flatnonzero(has_left)]] = self.space.mesh.cells
-            # Random places, so that on average the right volume enters in however short a step.
-            cells = xp.flatnonzero(boundary.inflow.max(axis=1) != NO_INFLOW)
-            seed = self._seed(step, _Occasion.INFLOW)
-            trials = seed_particles(self.locator, cells, self.population.seeded, seed, False)
+            trials = self._beside_inflow(boundary, displacement, step)
             entered = self._trace_back(trials, velocity, boundary, ambient).entered
             swarm = concatenate_swarms(self.locator, [swarm, entered])
 
         def refill(cells: Array) -> Swarm:
             seed = self._seed(step, _Occasion.REFILL)
-            seeded = seed_particles(self.locator, cells, self.population.least, seed, True)
+            seeded = self._seeded(cells, self.population.least, seed, True)
             traced = self._trace_back(seeded, velocity, boundary, ambient)
             donors = Projection(self.locator, old)
             fillers = _fillers(traced.inside, donors, traced.departure_points)
@@ -132,6 +161,36 @@ class ParticleTransport:
 
         seed = self._seed(step, _Occasion.CONTROL)
         return self.population.control(self.locator, swarm, seed, refill)
+
+    def _beside_inflow(self, boundary: InflowOutflow, displacement: Array, step: int) -> Swarm:
+        """Return new particles in the cells at an inflow, among them all that have just entered.
+
+        Boxes tile the volume that has entered. Other particles have random places, so that on
+        average the right number enters in however short a step.
+        """
+        is_inflow = boundary.inflow != NO_INFLOW
+        cells = self.device.xp.flatnonzero(is_inflow.any(axis=1))
+        seed = self._seed(step, _Occasion.INFLOW)
+        swarm = self._seeded(cells, self.population.seeded, seed, self.gives_fractions)
+        if self.gives_fractions:
+            swarm = swept_parts(self.locator, swarm, is_inflow, displacement)
+        return swarm
+
+    def correct(self, swarm: Swarm, displacement: Array, step: int) -> Swarm:
+        """Return the swarm moved on by the unpredicted `displacement` (dim, cells, points)."""
+        return self._displaced(swarm, displacement, step, _Occasion.CORRECTION)
+
+    def shift(self, swarm: Swarm, displacement: Array, step: int) -> Swarm:
+        """Return the swarm moved by a `displacement` (dim, cells, points) that evens it out."""
+        return self._displaced(swarm, displacement, step, _Occasion.SHIFT)
+
+    def _displaced(
+        self, swarm: Swarm, displacement: Array, step: int, occasion: _Occasion
+    ) -> Swarm:
+        shifts = self.locator.interpolate(displacement, swarm["cell"], swarm["place"])
+        moved = self._moved_to(swarm, swarm["position"] + shifts)
+        del moved["exit"]
+        return self._within_bounds(moved, Projection(self.locator, swarm), step, occasion)
 
     def _trace_back(
         self,
@@ -177,17 +236,26 @@ class ParticleTransport:
 
         An empty cell is filled from `donors`, the same particles on that mesh.
         """
+        if self.gives_fractions:
+            swarm = halve_long_boxes(
+                self.locator, swarm, self._grid, self._seed(step, _Occasion.HALVING)
+            )
+        return self._within_bounds(swarm, donors, step, _Occasion.NEW_MESH_CONTROL)
+
+    def _within_bounds(
+        self, swarm: Swarm, donors: Projection, step: int, occasion: _Occasion
+    ) -> Swarm:
+        """Return the swarm sorted and controlled, with any empty cell filled from `donors`."""
 
         def refill(cells: Array) -> Swarm:
-            seed = self._seed(step, _Occasion.NEW_MESH_REFILL)
-            seeded = seed_particles(self.locator, cells, self.population.least, seed, True)
+            seed = self._seed(step, _Occasion(occasion - 1))
+            seeded = self._seeded(cells, self.population.least, seed, True)
             return _fillers(seeded, donors, seeded["position"])
 
-        seed = self._seed(step, _Occasion.NEW_MESH_CONTROL)
-        return self.population.control(self.locator, swarm, seed, refill)
+        return self.population.control(self.locator, swarm, self._seed(step, occasion), refill)
 
 
 def _fillers(seeded: Swarm, donors: Projection, points: Array) -> Swarm:
     """Return `seeded` with the history of the donors nearest to `points`, and next to no volume."""
-    own_columns = {name: seeded[name] for name in _SEEDED_COLUMNS}
+    own_columns = {name: seeded[name] for name in _SEEDED_COLUMNS if name in seeded}
     return donors.nearest(points) | own_columns | {"volume": FILLER_VOLUME * seeded["volume"]}

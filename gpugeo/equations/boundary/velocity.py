@@ -22,7 +22,9 @@ from gpugeo.errors import FieldError
 from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.fem.space import Space
 from gpugeo.inputs.sources import FieldSources
+from gpugeo.materials.rheology.wall_friction import FrictionalFaces
 from gpugeo.mesh.roots import lattice
+from gpugeo.particles.locator import Locator
 
 KEY = "flow.walls"
 FREE_SLIP = FlowWall(kind="free_slip")
@@ -45,7 +47,7 @@ BALANCE_SAMPLES = {2: 200_000, 3: 1000}
 def prescribed_velocity(condition: FlowWall, wall: BoundaryFaces) -> Sequence[Formula | None]:
     """Return the velocity by component; None where it is free, or slips along an oblique wall."""
     axes = range(wall.space.mesh.dim)
-    if condition.kind == "no_slip":
+    if condition.kind == "no_slip" or (condition.friction and not condition.velocity):
         return [0.0 for _ in axes]
     if condition.kind == "free_slip":
         return [0.0 if axis == wall.axis else None for axis in axes]
@@ -56,6 +58,10 @@ def _is_permeable(segment: BoundarySegment) -> bool:
     velocity = prescribed_velocity(segment.condition, segment.wall)
     across = velocity if segment.wall.axis is None else [velocity[segment.wall.axis]]
     return segment.condition.kind != "free_slip" and any(formula != 0 for formula in across)
+
+
+def _is_open_base(segment: BoundarySegment) -> bool:
+    return segment.condition.kind == "open" and segment.wall.name == "bottom"
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,17 @@ class VelocityBoundary:
         has_traction = any(
             s.condition.kind == "open" or any(s.condition.traction or ()) for s in self.segments
         )
+        self.has_open_base = any(map(_is_open_base, self.segments))
+        self.open_sides = [
+            s
+            for s in self.segments
+            if s.condition.kind == "open" and s.wall.name not in ("bottom", "top")
+        ]
+        self.frictional = [
+            FrictionalFaces(s.condition.friction, s.wall, s.faces)
+            for s in self.segments
+            if s.condition.friction
+        ]
         self.does_work = self.moving or has_traction
         self.permeable = [s for s in self.segments if _is_permeable(s) or self._is_crossed(s)]
         """The segments through which fluid may flow in or out"""
@@ -160,29 +177,38 @@ class VelocityBoundary:
     def add_tractions(
         self,
         force: Array,
-        lithostatic: Callable[[Array, list[Array]], Array],
+        lithostatic: Callable[[Array, list[Array]], Array] | None,
         time: float,
-        rock_fraction: Array | None,
+        rock_fraction: Array | None = None,
     ) -> None:
-        """Add the walls' tractions to a nodal `force` (nodes, dim), in place.
+        """Add the tractions that the model gives to a nodal `force` (nodes, dim), in place.
 
-        `lithostatic` gives that pressure at points in cells. An open wall bears it, and a wall
-        with a given traction does not. Under a fixed top `force` has it on every wall so far, and
-        under a free surface, which has a `rock_fraction` (cells, points), on none.
+        Under a fixed top `force` has the `lithostatic` pressure on every wall so far, and these
+        walls are relieved of it. It is a function of points in cells. Under a free surface the
+        tractions act on the `rock_fraction` (cells, points) alone.
         """
         for segment in self.segments:
             wall = segment.wall
-            kind = segment.condition.kind
-            if rock_fraction is None and kind is None:
+            if lithostatic and segment.condition.kind is None:
                 _add_normal_traction(force, segment, lithostatic(wall.cells, wall.points))
-            if rock_fraction is not None and kind == "open":
-                _add_normal_traction(force, segment, -lithostatic(wall.cells, wall.points))
             in_rock = 1.0
             if rock_fraction is not None:
                 in_rock = rock_fraction[wall.cells[segment.faces]][:, :1]
             for axis, formula in enumerate(segment.condition.traction or ()):
                 if formula:
                     force[:, axis] += segment.load(formula, f"traction.{axis}", time, in_rock)
+
+    def press_base(self, force: Array, pressure: float) -> None:
+        """Add a uniform `pressure` on the open part of the bottom to a nodal `force`, in place."""
+        for segment in filter(_is_open_base, self.segments):
+            _add_normal_traction(force, segment, 0 * segment.wall.weights - pressure)
+
+    def press_open_sides(self, force: Array, pressure: Array, locator: Locator) -> None:
+        """Add a `pressure` (cells, points) on the open side walls to a nodal `force`, in place."""
+        for segment in self.open_sides:
+            wall = segment.wall
+            on_wall = locator.interpolate(pressure, *wall.point_places)
+            _add_normal_traction(force, segment, -on_wall.reshape(wall.weights.shape))
 
     def balance(self, velocities: Array, inflow_weights: Array, time: float) -> None:
         """In a closed domain, make what flows in flow out, or refuse velocities that do not.

@@ -24,6 +24,7 @@ from gpugeo.fem.boundary import BoundaryFaces
 from gpugeo.materials.law import LITHOSTATIC_PRESSURE, TEMPERATURE
 from gpugeo.materials.model import MaterialOutputs
 from gpugeo.materials.state import MaterialState
+from gpugeo.materials.stretched import StretchedRock
 from gpugeo.mesh.halo import OWNERS
 from gpugeo.solvers.transport import TransportSolver
 
@@ -70,7 +71,8 @@ class EnergyEquation:
         self.prescribed = prescribed_temperatures(self.space, section.prescribed, self.sources)
         for prescribed in self.prescribed:
             self.space.halo.assign(self.is_free, prescribed.nodes, False)
-        self.solver = TransportSolver(self.space, self.is_free)
+        is_laminate = stokes.materials.conducts_as_laminate or bool(stokes.model.free_surface)
+        self.solver = TransportSolver(self.space, self.is_free, is_laminate)
         self.limiter = Limiter(self.space)
 
     def conducts(self, wall: str) -> bool:
@@ -81,10 +83,10 @@ class EnergyEquation:
         )
         return any(part.temperature is not None or part.flux or part.heat_flux for part in parts)
 
-    def initial_temperature(self) -> Array:
+    def initial_temperature(self, stretched: StretchedRock | None = None) -> Array:
         """Return `heat.initial`, or the earlier temperature if there is one that it ignores."""
         section = self.section
-        nodes = list(self.space.coordinates().T)
+        nodes = list((stretched.nodes() if stretched else self.space.coordinates()).T)
         temperature = None
         if section.from_profile:
             profile = FieldFile(profile=section.from_profile, by="height")
@@ -95,6 +97,9 @@ class EnergyEquation:
         initial = self.sources.of(section.initial, "heat.initial")
         if temperature is None or TEMPERATURE in initial.reads:
             temperature = initial(nodes, T=temperature)
+        if stretched:
+            in_void = self.surface_temperature(nodes, 0.0)
+            temperature = self.device.xp.where(stretched.touches_void(), in_void, temperature)
         self.space.halo.combine(temperature, OWNERS)
         self.set_dirichlet_values(temperature, 0.0)
         return temperature
@@ -154,11 +159,15 @@ class EnergyEquation:
     def _with_heating(
         self, materials: MaterialOutputs, solution: SolutionFields | None
     ) -> ThermalCoefficients:
-        coefficients = ThermalCoefficients.of(materials)
-        rock_fraction = materials.inputs.state.rock_fraction
-        if rock_fraction is not None:
-            on_surface = self.surface_temperature(self.space.points, materials.inputs.time)
-            coefficients = coefficients.under_free_surface(self.space, rock_fraction, on_surface)
+        if materials.inputs.state.rock_fraction is None:
+            coefficients = ThermalCoefficients.of(materials)
+        else:
+            stretched = StretchedRock(self.space, materials.inputs.state)
+            materials = materials.model.evaluate(stretched.inputs(materials.inputs))
+            on_surface = self.surface_temperature(materials.inputs.points, materials.inputs.time)
+            coefficients = ThermalCoefficients.of(materials).under_free_surface(
+                stretched, on_surface
+            )
         inputs = HeatingInputs(materials, coefficients.capacity, solution)
         # The void's heat would count as flowing through the surface.
         outside_void = materials.inputs.state.outside_void
@@ -249,7 +258,7 @@ class EnergyEquation:
 
         geometry = self.space.geometry
         diffusion = coefficients.diffusivity / geometry.widths.min(axis=1)[:, None] ** 2
-        dt = INSTANT / self.device.largest(diffusion + geometry.crossing_rate(form.velocity))
+        dt = INSTANT / self.device.largest(diffusion + geometry.crossing_rate(solution.velocity))
         # The walls' rate is taken just after the start, at which they may be switched on.
         change = self.device.zeros(self.space.nodes)
         earlier = self.device.zeros(self.space.nodes)

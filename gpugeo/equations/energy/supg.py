@@ -33,7 +33,12 @@ class SupgForm:
         time step, so neither does a steady state.
         """
         xp = space.device.xp
-        diffusivity = coefficients.conductivity / coefficients.capacity
+        conductivity = coefficients.conductivity
+        if coefficients.conductivity_across is not None:
+            conductivity = xp.maximum(conductivity, coefficients.conductivity_across)
+        if coefficients.stretched:
+            velocity = coefficients.stretched.relative_velocity(velocity, coefficients.filling_rate)
+        diffusivity = conductivity / coefficients.capacity
         cells_per_time = space.geometry.crossing_rate(velocity)
         speed_squared = (velocity * velocity).sum(axis=0)
         excess = xp.maximum(speed_squared / 4 - diffusivity * cells_per_time, 0)
@@ -59,7 +64,10 @@ class SupgForm:
         if coefficients.surface_penalty is not None:
             reaction += coefficients.surface_penalty
         conductivity = zeros + coefficients.conductivity
-        return [*(capacity * self.velocity), reaction, conductivity, self.tau / capacity]
+        fields = [*(capacity * self.velocity), reaction, conductivity, self.tau / capacity]
+        if coefficients.normal is None:
+            return fields
+        return [*fields, coefficients.conductivity_across - conductivity, *coefficients.normal]
 
     def integrate(self, source: Array) -> Array:
         """Return the integral of `source` (cells, points) times v + tau u . grad v: (nodes,)."""

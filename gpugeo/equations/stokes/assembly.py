@@ -1,6 +1,7 @@
 """The assembly of the Stokes equations' right-hand side from the materials and the walls."""
 
 from dataclasses import replace
+from functools import cached_property
 
 from gpugeo.config.model import Model
 from gpugeo.device import Array
@@ -9,16 +10,18 @@ from gpugeo.equations.stokes.body_force import BodyForce
 from gpugeo.equations.stokes.lithostatic import (
     FittedProfile,
     LayerFit,
-    LithostaticProfile,
     Overburden,
+    OverburdenProfile,
 )
 from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.equations.stokes.sharp_weight import PressureBulge
 from gpugeo.errors import FieldError
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.law import LITHOSTATIC_PRESSURE
 from gpugeo.materials.model import MaterialModel, MaterialOutputs
 from gpugeo.materials.reference_state import ReferenceState
 from gpugeo.materials.state import MaterialInputs, MaterialState
+from gpugeo.particles.locator import Locator
 from gpugeo.solvers.stokes import StokesSolver
 
 PRESSURE_TOLERANCE = 1e-11
@@ -38,16 +41,17 @@ class RhsAssembler:
         self,
         model: Model,
         solver: StokesSolver,
+        locator: Locator,
         boundary: VelocityBoundary,
         sources: FieldSources,
         reference: ReferenceState,
     ) -> None:
         self._solver = solver
+        self._locator = locator
         self._space = solver.space
         self._device = solver.device
         self._boundary = boundary
         self._reference = reference
-        self._has_free_surface = model.free_surface is not None
         self._has_pressure_buoyancy = model.flow.approximated.kind == "ala"
         self.lithostatic = Overburden(self._space) if model.free_surface else LayerFit(self._space)
         self._boundary_velocity: Array | None = None
@@ -55,8 +59,10 @@ class RhsAssembler:
 
     def set_laws(self, model: Model, sources: FieldSources) -> None:
         """Build the material model and the body force, again if the model's numbers change."""
-        self.materials = MaterialModel(model, self._space, sources, self._reference)
-        self.body_force = BodyForce(model.flow, self._space, sources)
+        self.materials = MaterialModel(
+            model, self._space, sources, self._reference, self._boundary.frictional
+        )
+        self.body_force = BodyForce(model, self._space, sources)
 
     def evaluate_materials(
         self, temperature: Array | None, time: float, state: MaterialState
@@ -70,8 +76,14 @@ class RhsAssembler:
             inputs = replace(inputs, lithostatic_pressure=self._self_consistent_pressure(inputs))
         return self.materials.evaluate(inputs)
 
-    def _profile(self, force: Array, state: MaterialState) -> LithostaticProfile:
+    def _profile(self, force: Array, state: MaterialState) -> FittedProfile | OverburdenProfile:
         return self.lithostatic.integrate(self.body_force.upward_part(force), state)
+
+    def mean_overburden(self, materials: MaterialOutputs) -> float:
+        """Return the mean weight over each unit of the bottom's area, under a free surface."""
+        profile = self._profile(self.body_force(materials), materials.inputs.state)
+        assert isinstance(profile, OverburdenProfile)
+        return profile.at_bottom
 
     def _self_consistent_pressure(self, inputs: MaterialInputs) -> Array:
         """Solve dP/d depth = density(T, P) g by Picard iteration from P = 0: (cells, points)."""
@@ -101,22 +113,69 @@ class RhsAssembler:
         materials = self.evaluate_materials(temperature, time, state)
         force = self.body_force(materials)
         profile = self._profile(force, state)
-        pressure = profile.pressure_modes()
         load = self._device.zeros(solver.operator.size)
         nodal_force = solver.operator.velocity(load)
         if isinstance(profile, FittedProfile):
-            solver.null_space.fix_pressure_level(pressure)
-            nodal_force[...] = self._with_mean_weight_as_pressure(force, profile, pressure)
+            pressure = self._load_under_lid(nodal_force, force, profile, materials)
         else:
-            nodal_force[...] = self._space.integrate(force)
-        self._boundary.add_tractions(nodal_force, profile.pressure_at, time, state.rock_fraction)
-        solver.null_space.balance(load)
+            pressure = self._load_under_surface(nodal_force, force, profile, materials)
+        # A net upward force lifts a free surface, until its weight resists.
+        solver.null_space.balance(load, may_lift=state.rock_fraction is not None)
         solver.constraints.project(nodal_force)
         if LITHOSTATIC_PRESSURE in self.materials.viscosity_reads:
             inputs = replace(materials.inputs, lithostatic_pressure=profile.pressure())
             materials = self.materials.evaluate(inputs)
-        damping = self._device.zeros(self._space.point_shape) if self._has_free_surface else None
-        return RightHandSide(materials, load, self._dirichlet_values(time), pressure, damping)
+        return RightHandSide(materials, load, self._dirichlet_values(time), pressure)
+
+    def _load_under_lid(
+        self, nodal_force: Array, force: Array, profile: FittedProfile, materials: MaterialOutputs
+    ) -> Array:
+        """Fill `nodal_force` (nodes, dim) under a fixed top; return the hydrostatic pressure modes.
+
+        `force` (dim, cells, points) is overwritten.
+        """
+        boundary = self._boundary
+        pressure = profile.pressure_modes()
+        self._solver.null_space.fix_pressure_level(pressure)
+        nodal_force[...] = self._with_mean_weight_as_pressure(force, profile, pressure)
+        boundary.add_tractions(nodal_force, profile.pressure_at, materials.inputs.time)
+        if not self.body_force.has_sharp_weight:
+            return pressure
+        bulge = self._bulge(force, materials)
+        nodal_force += bulge.force(self._space)
+        if boundary.open_sides and not self._space.mesh.roots.curved:
+            # The fit has left out what varies within a layer of root cells.
+            rest = self._thin_layers.integrate(force[-1], materials.inputs.state)
+            boundary.press_open_sides(nodal_force, rest.pressure() + bulge.whole, self._locator)
+        return pressure
+
+    @cached_property
+    def _thin_layers(self) -> Overburden:
+        return Overburden(self._space)
+
+    def _load_under_surface(
+        self,
+        nodal_force: Array,
+        force: Array,
+        profile: OverburdenProfile,
+        materials: MaterialOutputs,
+    ) -> Array:
+        """Fill `nodal_force` under a free surface; return the hydrostatic pressure modes."""
+        boundary = self._boundary
+        state = materials.inputs.state
+        bulge = self._bulge(force, materials)
+        nodal_force[...] = self._space.integrate(force) + bulge.force(self._space)
+        boundary.add_tractions(nodal_force, None, materials.inputs.time, state.rock_fraction)
+        if boundary.open_sides:
+            boundary.press_open_sides(nodal_force, profile.pressure() + bulge.whole, self._locator)
+        if boundary.has_open_base:
+            initial = state.base_pressure
+            boundary.press_base(nodal_force, profile.at_bottom if initial is None else initial)
+        return profile.pressure_modes(bulge.linear)
+
+    def _bulge(self, force: Array, materials: MaterialOutputs) -> PressureBulge:
+        cubic = self.body_force.cubic_part(materials)
+        return PressureBulge.of(self._space, self.body_force.upward_part(force), cubic)
 
     def _with_mean_weight_as_pressure(
         self, force: Array, profile: FittedProfile, pressure: Array

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from gpugeo.config.advection import has_sharp_weight
+from gpugeo.config.model import Model
 from gpugeo.config.names import axis_names
-from gpugeo.config.sections.flow import Flow
 from gpugeo.device import Array
+from gpugeo.equations.stokes.sharp_weight import SharpDensity, sharp_density
 from gpugeo.fem.space import Space
 from gpugeo.inputs.coordinates import heights, upward
 from gpugeo.inputs.sources import FieldSources
@@ -14,7 +16,9 @@ from gpugeo.materials.model import MaterialOutputs
 class BodyForce:
     """f = buoyancy r^gravity_power up + axial_rayleigh T e_z + force, at the quadrature points."""
 
-    def __init__(self, section: Flow, space: Space, sources: FieldSources) -> None:
+    def __init__(self, model: Model, space: Space, sources: FieldSources) -> None:
+        section = model.flow
+        self.has_sharp_weight = has_sharp_weight(model)
         self._space = space
         self._sources = sources
         self._axial_rayleigh = section.axial_rayleigh
@@ -27,9 +31,10 @@ class BodyForce:
         """The components of the unit vector against gravity that are not zero, by axis"""
         self.scaled_up = self.up
         """That vector times the relative strength of gravity"""
+        self.relative_gravity: Array | float = 1.0
         if section.gravity_power:
-            strength = heights(space.mesh.roots, space.points) ** section.gravity_power
-            self.scaled_up = {axis: up * strength for axis, up in self.up.items()}
+            self.relative_gravity = heights(space.mesh.roots, space.points) ** section.gravity_power
+            self.scaled_up = {axis: up * self.relative_gravity for axis, up in self.up.items()}
 
     def components(self, materials: MaterialOutputs) -> dict[int, Any]:
         """Return the components that are not zero, by axis: each (cells, points) or a number."""
@@ -52,9 +57,25 @@ class BodyForce:
             anomaly = materials.model.reference.thermal_anomaly(inputs.temperature)
             add(len(points) - 1, self._axial_rayleigh * anomaly)
         weights = inputs.state.load_weights
-        if weights is None:
-            return force
-        return {axis: component * weights for axis, component in force.items()}
+        if weights is not None:
+            force = {axis: component * weights for axis, component in force.items()}
+        if self.has_sharp_weight:
+            correction = self._sharp_density(materials).correction
+            for axis, up in self.scaled_up.items():
+                add(axis, -materials.model.gravity * correction * up)
+        return force
+
+    def _sharp_density(self, materials: MaterialOutputs) -> SharpDensity:
+        cache = materials.inputs.cache
+        if SharpDensity not in cache:
+            cache[SharpDensity] = sharp_density(materials)
+        return cache[SharpDensity]
+
+    def cubic_part(self, materials: MaterialOutputs) -> Array:
+        """Return the upward force's `SharpDensity.cubic`."""
+        cubic = self._sharp_density(materials).cubic
+        gravity = materials.inputs.as_array(materials.model.gravity * self.relative_gravity)
+        return -gravity[:, None, : cubic.shape[2]] * cubic
 
     def __call__(self, materials: MaterialOutputs) -> Array:
         """Return the force as a new array: (dim, cells, points)."""

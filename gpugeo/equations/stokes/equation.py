@@ -8,6 +8,8 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
+import numpy as np
+
 from gpugeo.config.model import Model
 from gpugeo.config.params import numeric_params
 from gpugeo.config.sections.flow import FlowWall
@@ -20,17 +22,21 @@ from gpugeo.equations.stokes.initial_guess import typical_strain_rate
 from gpugeo.equations.stokes.jacobian import Jacobian
 from gpugeo.equations.stokes.lithostatic import surface_gauge
 from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.equations.stokes.stabilisation import RestoringForce, restoring_force
 from gpugeo.errors import InputError, SolveError
 from gpugeo.fem.boundary import BoundaryFaces
+from gpugeo.fem.viscous import ViscousCoefficients
 from gpugeo.inputs.sources import FieldSources
+from gpugeo.materials.laminate import ViscosityTensor
 from gpugeo.materials.law import FULL_PRESSURE, LODE_ANGLE, OLD_STRESS, STRAIN_RATE
-from gpugeo.materials.model import MaterialModel
+from gpugeo.materials.model import MaterialModel, MaterialOutputs
 from gpugeo.materials.reference_state import ReferenceState
 from gpugeo.materials.state import Deformation
 from gpugeo.materials.tensors import full_tensor, invariant, lode_angle, symmetric_part
 from gpugeo.particles.locator import Locator
 from gpugeo.solvers.stokes import StokesSolver
 from gpugeo.solvers.stokes_penalty import PenaltySolver
+from gpugeo.solvers.vectors import dot
 
 STRAIN_RATE_FLOOR = 1e-12
 """Relative to the largest strain rate. A power law is infinite where the fluid moves rigidly."""
@@ -60,7 +66,9 @@ class StokesEquation:
         )
         self.solver = self._linear_solver()
         self.operator = self.solver.operator
-        self.assembler = RhsAssembler(model, self.solver, self.boundary, sources, self.reference)
+        self.assembler = RhsAssembler(
+            model, self.solver, locator, self.boundary, sources, self.reference
+        )
         self._momentum = None
         if has_momentum_terms(model):
             self._momentum = MomentumCoefficients(model, self.solver, self.reference)
@@ -84,12 +92,7 @@ class StokesEquation:
         constraints = self.boundary.constraints
         if model.solver.element == "q1p0":
             return PenaltySolver(self.space, constraints, model.solver)
-        has_free_surface = bool(model.free_surface)
-        has_inertia = bool(model.flow.inertia)
-        is_dynamic = self.boundary.regions.is_dynamic
-        return StokesSolver(
-            self.space, constraints, model.solver, has_free_surface, has_inertia, is_dynamic
-        )
+        return StokesSolver(self.space, constraints, model.solver, self.boundary.regions.is_dynamic)
 
     @property
     def materials(self) -> MaterialModel:
@@ -126,8 +129,8 @@ class StokesEquation:
         tensor: Array = None
         if with_tensor or LODE_ANGLE in reads or self.elastic:
             tensor = self.strain_rate_tensor(flow)
-        if self.elastic:
-            tensor = tensor + rhs.materials.rheology.elastic_strain_rate
+        if rhs.materials.rheology.memory:
+            tensor = tensor + rhs.materials.rheology.memory.strain_rate
         rate = self.operator.strain_rate(flow) if tensor is None else invariant(tensor, xp)
         floor = STRAIN_RATE_FLOOR * self.device.largest(rate)
         return Deformation(
@@ -147,32 +150,71 @@ class StokesEquation:
         dynamic = self.operator.pressure(flow)[:, 0] - mean_lithostatic
         return lithostatic + dynamic[:, None]
 
-    def viscosity(self, rhs: RightHandSide, flow: Array | None) -> Array:
-        """Return the operator's viscosity in a flow: (cells, points)."""
+    def viscosity(self, rhs: RightHandSide, flow: Array | None) -> ViscosityTensor:
+        """Return the operator's viscosity in a flow."""
         return rhs.materials.cell_viscosity(self.deformation(rhs, flow))
 
-    def set_viscosity(self, rhs: RightHandSide, viscosity: Array, flow: Array | None) -> None:
+    def coefficients(self, rhs: RightHandSide, viscosity: ViscosityTensor) -> ViscousCoefficients:
+        """Return the coefficients of the operator's viscous form, without any drag."""
+        laminate = viscosity.laminate_coefficients(self.device.xp)
+        return ViscousCoefficients(viscosity.stretching, laminate, rhs.damping, rhs.surface_damping)
+
+    def set_viscosity(
+        self, rhs: RightHandSide, viscosity: ViscosityTensor, flow: Array | None
+    ) -> None:
         """Give the linear solver its coefficients for the iterate `flow`."""
+        coefficients = self.coefficients(rhs, viscosity)
         if self._momentum:
             advecting_velocity = rhs.advecting_velocity
             if self.advects_itself and flow is not None:
                 advecting_velocity = self.operator.velocity(flow)
-            self._momentum.set(viscosity, rhs.mass_coefficient, advecting_velocity)
+            self._momentum.set(coefficients, rhs.mass_coefficient, advecting_velocity)
             return
         rock_fraction = rhs.state.rock_fraction
         by_cell = None if rock_fraction is None else rock_fraction[:, 0].copy()
-        self.solver.set_viscosity(viscosity, rhs.damping, by_cell)
+        self.solver.set_coefficients(coefficients, by_cell)
 
-    def load(self, rhs: RightHandSide, viscosity: Array) -> Array:
+    def load(self, rhs: RightHandSide, viscosity: ViscosityTensor) -> Array:
         """Return the load vector, with the force of what is left of an old elastic stress."""
-        if not self.elastic:
-            return rhs.load
-        remaining_stress = 2 * viscosity * rhs.materials.rheology.elastic_strain_rate
-        force = self.space.integrate(None, full_tensor(remaining_stress, self.device.xp))
-        load = rhs.load.copy()
+        memory = rhs.materials.rheology.memory
+        load = rhs.load
+        if self._floats_undamped(rhs):
+            load = load.copy()
+            # In a transient run, a net force lifts the rock at once, before the flow that is shown.
+            self.solver.null_space.balance(load, strict=self.model.time.mode == "steady")
+        if not memory:
+            return load
+        xp = self.device.xp
+        remaining_stress = viscosity.stress(memory.stored_strain_rate(viscosity), xp)
+        force = self.space.integrate(None, full_tensor(remaining_stress, xp))
+        load = load.copy()
         self.operator.velocity(load)[...] -= force
         self.solver.constraints.project(load)
         return load
+
+    def restoring_force(self, materials: MaterialOutputs) -> RestoringForce:
+        """Return the force with which the free surface and the interfaces resist a displacement."""
+        return restoring_force(materials, self.body_force, self.locator)
+
+    def _floats_undamped(self, rhs: RightHandSide) -> bool:
+        """Return whether only a free surface holds the rock up, outside any step."""
+        has_free_surface = rhs.state.rock_fraction is not None
+        return (
+            has_free_surface and rhs.damping is None and bool(self.solver.null_space.lifting_modes)
+        )
+
+    def keep_afloat(self, rhs: RightHandSide, flow: Array) -> None:
+        """Add to `flow`, in place, the rigid rise with which floating rock keeps its weight."""
+        if not self._floats_undamped(rhs):
+            return
+        force = self.restoring_force(rhs.materials)
+        modes = self.solver.null_space.lifting_modes
+        images = [self.space.halo.owned_part(force(mode)) for mode in modes]
+        velocity = self.operator.velocity(flow)
+        stiffness = [[dot(self.device, image, mode) for mode in modes] for image in images]
+        gains = [dot(self.device, image, velocity) for image in images]
+        for mode, rise in zip(modes, np.linalg.lstsq(stiffness, gains)[0].tolist(), strict=True):
+            velocity -= rise * mode
 
     def starting_point(
         self, rhs: RightHandSide, load: Array, guess: Array | None

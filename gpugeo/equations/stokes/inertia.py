@@ -13,8 +13,10 @@ from gpugeo.device import Array
 from gpugeo.equations.stokes.assembly import RhsAssembler
 from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.fem.momentum import MomentumTerms
+from gpugeo.fem.viscous import ViscousCoefficients
 from gpugeo.materials.reference_state import ReferenceState
-from gpugeo.solvers.stokes import DRIFT, StokesSolver
+from gpugeo.solvers.preconditioner_state import DRIFT
+from gpugeo.solvers.stokes import StokesSolver
 
 MATCHED_WAVENUMBER = 6.0
 """Times the domain's height: the drag matches advection for a wave about as long as that height."""
@@ -61,30 +63,34 @@ class MomentumCoefficients:
         The preconditioner's own is kept while it is near enough, which spares a new set-up.
         """
         state = self._solver.preconditioner_state
-        if state is not None and state.damping is not None:
-            present = self._device.largest(state.damping)
+        if state is not None and state.coefficients.drag is not None:
+            present = self._device.largest(state.coefficients.drag)
             least_viscosity = self._device.extremes(viscosity)[0]
             viscous = VISCOUS_DRAG * least_viscosity / self._space.mesh.roots.height**2
             if 1 / DRIFT < (wanted + viscous) / (present + viscous) < DRIFT:
-                return present, state.damping
+                return present, state.coefficients.drag
         return wanted, self._device.xp.full(self._space.point_shape, wanted)
 
     def set(
-        self, viscosity: Array, mass_coefficient: float, advecting_velocity: Array | None
+        self,
+        coefficients: ViscousCoefficients,
+        mass_coefficient: float,
+        advecting_velocity: Array | None,
     ) -> None:
         """Prepare the solver for Du/Dt as in `with_momentum_history`."""
+        viscosity = coefficients.viscosity
         mass = self._inertia * mass_coefficient
         momentum = None
         drag = 0.0
-        damping = None
         if self._inertia:
             rms_momentum = 0.0
             if advecting_velocity is not None:
                 momentum = self._inertia * self._space.values(advecting_velocity)
                 rms_momentum = math.sqrt(self._space.mean((momentum * momentum).sum(axis=0)))
             advective = MATCHED_WAVENUMBER * rms_momentum / self._space.mesh.roots.height
-            drag, damping = self._drag(max(mass, advective), viscosity)
-        self._solver.set_viscosity(viscosity, damping)
+            drag, at_points = self._drag(max(mass, advective), viscosity)
+            coefficients = replace(coefficients, drag=at_points)
+        self._solver.set_coefficients(coefficients)
         # The deviatoric stress is 2 eta (e - div u / 3).
         bulk = -2 / 3 * viscosity if self._reference.compressible else 0.0
         self._solver.set_terms(mass - drag, bulk, momentum, self._reference.log_density_gradient)

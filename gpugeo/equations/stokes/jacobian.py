@@ -7,13 +7,19 @@ With stress = 2 eta E, r the second invariant of E and L its Lode angle,
 Away from the solution the direction N is an unknown of its own, whose invariant is at most 1. That
 is the stress-velocity form of Rudi, Shih and Stadler (2020), which keeps a plastic step from
 overshooting.
+
+A laminate has two viscosities. The one that changes more with r stands for eta, and each part of N
+is weighted by how its own viscosity changes beside that.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from gpugeo.device import Array
 from gpugeo.fem.stokes import StokesOperator
+from gpugeo.fem.viscous import ViscousCoefficients
+from gpugeo.materials.laminate import ViscosityTensor
 from gpugeo.materials.state import Deformation
 from gpugeo.materials.tensors import double_dot, invariant, lode_gradient, symmetric_part
 from gpugeo.solvers.null_space import NullSpace
@@ -26,12 +32,39 @@ ELLIPTIC_MARGIN = 0.8
 """The share of the largest elliptic friction term that Newton's method keeps"""
 
 
+def _leading_viscosity(
+    tensor: ViscosityTensor, faster: ViscosityTensor, direction: Array, xp: Any
+) -> tuple[Callable[[ViscosityTensor], Array], Array]:
+    """Return a function that picks the viscosity which stands for eta, and N weighted to suit it.
+
+    `faster` is the viscosity `tensor` at a slightly higher strain rate.
+    """
+    if tensor.normal is None:
+        return lambda other: other.stretching, direction
+    of_stretching = faster.stretching - tensor.stretching
+    of_shear = faster.shear - tensor.shear
+    shear_leads = xp.abs(of_shear) > xp.abs(of_stretching)
+    of_leading = xp.where(shear_leads, of_shear, of_stretching)
+    # Where neither changes, the weights are 1.
+    is_constant = of_leading == 0
+    weights = ViscosityTensor(
+        stretching=(of_stretching + is_constant) / (of_leading + is_constant),
+        shear=(of_shear + is_constant) / (of_leading + is_constant),
+        normal=tensor.normal,
+    )
+
+    def leading(other: ViscosityTensor) -> Array:
+        return xp.where(shear_leads, other.shear, other.stretching)
+
+    return leading, weights.stress(direction, xp) / 2
+
+
 class Jacobian(StokesOperator):
     """The Stokes operator linearised about a flow, with the derivatives of the viscosity."""
 
     def __init__(self, null_space: NullSpace, reads_pressure: bool) -> None:
         stokes = null_space.operator
-        super().__init__(stokes.space, True, stokes.viscous.form.damping, stokes.viscous.form.drag)
+        super().__init__(stokes.space)
         self.terms = stokes.terms
         self._null_space = null_space
         # In a closed domain the laws see the pressure less its level, and so must this operator.
@@ -43,27 +76,33 @@ class Jacobian(StokesOperator):
 
     def update(
         self,
-        law: Callable[[Deformation], Array],
+        law: Callable[[Deformation], ViscosityTensor],
         deformation: Deformation,
-        viscosity: Array,
+        tensor: ViscosityTensor,
+        coefficients: ViscousCoefficients,
         direction: Array | None = None,
         keep_elliptic: bool = False,
-        damping: Array | None = None,
+        transposed: bool = False,
     ) -> None:
-        """Linearise about `deformation`, at which `law` gives `viscosity` (cells, points).
+        """Linearise about `deformation`, at which `law` gives the viscosity `tensor`.
 
-        `direction` is N, (components, cells, points), or None for E / r.
+        `coefficients` are those of the Stokes operator there. `direction` is N, (components,
+        cells, points), or None for E / r. Only a law that reads no pressure can be `transposed`.
         """
-
-        def derivative(name: str, step: Array) -> Array:
-            perturbed = replace(deformation, **{name: getattr(deformation, name) + step})
-            return (law(perturbed) - viscosity) / step
-
         xp = self.device.xp
         rate = deformation.strain_rate
         unit = deformation.tensor / rate
         direction = unit if direction is None else direction
-        softening = -rate * derivative("strain_rate", DIFFERENCE_STEP * rate) / viscosity
+        rate_step = DIFFERENCE_STEP * rate
+        faster = law(replace(deformation, strain_rate=rate + rate_step))
+        leading, direction = _leading_viscosity(tensor, faster, direction, xp)
+        viscosity = leading(tensor)
+
+        def derivative(name: str, step: Array) -> Array:
+            perturbed = replace(deformation, **{name: getattr(deformation, name) + step})
+            return (leading(law(perturbed)) - viscosity) / step
+
+        softening = -rate * ((leading(faster) - viscosity) / rate_step) / viscosity
         lode_term = 0 * unit
         pressure_term = 0 * viscosity
         if deformation.lode_angle is not None:
@@ -79,8 +118,9 @@ class Jacobian(StokesOperator):
             lode_term = kept * lode_term
             pressure_term = kept * pressure_term
         strain_term = lode_term - softening * viscosity * unit
-        coefficients = [viscosity] if damping is None else [viscosity, damping]
-        self.viscous.set_coefficients([*coefficients, pressure_term, *strain_term, *direction])
+        tensors = (*direction, *strain_term) if transposed else (*strain_term, *direction)
+        self.set_form(coefficients.form(self.space, tangent=True))
+        self.viscous.set_coefficients([*coefficients.fields(self.space), pressure_term, *tensors])
         if self._subtracts_gauge:
             self._update_force_of_unit_pressure()
 

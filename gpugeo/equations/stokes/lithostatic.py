@@ -5,7 +5,6 @@ fixed top, and `Overburden` under a free surface.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -20,19 +19,6 @@ from gpugeo.particles.locator import Locator
 
 SAME_HEIGHT = 1e-6
 """Relative to the domain's height: cells whose tops differ by less are equally high."""
-
-
-class LithostaticProfile(Protocol):
-    """P for one state of the materials."""
-
-    def pressure(self) -> Array:
-        """Return P as the material laws read it: (cells, points)."""
-
-    def pressure_at(self, cells: Cells, points: list[Array]) -> Array:
-        """Return P as the equations see it, at `points` (n, k) that lie in `cells` (n,)."""
-
-    def pressure_modes(self) -> Array:
-        """Return the projection of P on each cell's linear pressure: (cells, dim + 1)."""
 
 
 def _pressure_projection(space: Space) -> PressureMass:
@@ -111,19 +97,23 @@ class FittedProfile:
         return self._evaluate(self.force_terms, ALL_CELLS, self.fit.s)
 
     def pressure(self) -> Array:
+        """Return P as the material laws read it: (cells, points)."""
         return self._evaluate(self.pressure_terms, ALL_CELLS, self.fit.s)
 
     def pressure_at(self, cells: Cells, points: list[Array]) -> Array:
+        """Return P at `points` (n, k) that lie in `cells` (n,)."""
         return self._evaluate(self.pressure_terms, cells, self.fit.local_height(cells, points))
 
     def pressure_modes(self) -> Array:
+        """Return the projection of P on each cell's linear pressure: (cells, dim + 1)."""
         return self.fit.projection.project(self.pressure())
 
 
 class Overburden:
-    """Sums the weight over layers as thin as the finest cells, in a box with a free surface.
+    """Sums the weight over layers as thin as the finest cells, in a box.
 
-    Each cell's weight is spread evenly over the layers that it spans.
+    Each layer of root cells has its mean weight. How that divides between a layer's halves is seen
+    only by the cells that are refined there, so that a layered fluid gets its exact profile.
     """
 
     def __init__(self, space: Space) -> None:
@@ -131,29 +121,36 @@ class Overburden:
         mesh = space.mesh
         device = space.device
         root_edges = mesh.roots.layer_edges
-        layers = (len(root_edges) - 1) << mesh.depth
-        in_root_layers = np.arange(layers + 1) / 2**mesh.depth
+        root_layers = len(root_edges) - 1
+        in_root_layers = np.arange((root_layers << mesh.depth) + 1) / 2**mesh.depth
         self.edges = device.asarray(
             np.interp(in_root_layers, np.arange(len(root_edges)), root_edges)
         )
-        span = 1 << (mesh.depth - mesh.level)
-        first = (mesh.roots.layers(mesh.tree) << mesh.depth) + mesh.position[:, -1] * span
-        self._sum_by_bottom = GroupSums(device, first, layers + 1)
-        self._sum_by_top = GroupSums(device, first + span, layers + 1)
+        own_layer = (mesh.roots.layers(mesh.tree) << mesh.level) + mesh.position[:, -1]
+        self._sums_by_level = [
+            GroupSums(device, (own_layer << level) >> mesh.level, root_layers << level)
+            for level in range(mesh.depth + 1)
+        ]
         self.projection = _pressure_projection(space)
+
+    def _means(self, cell_means: Array, level: int) -> Array:
+        """Return the mean over each layer of a `level`, of the cells that are no thicker."""
+        mesh = self.space.mesh
+        volumes = self.space.geometry.volume * (mesh.level >= level)
+        sum_by_layer = self._sums_by_level[level]
+        totals = mesh.comm.sum(sum_by_layer(volumes))
+        return mesh.comm.sum(sum_by_layer(volumes * cell_means)) / (totals + (totals == 0))
 
     def integrate(self, upward_force: Array, state: MaterialState) -> "OverburdenProfile":
         """Return the profile of P for an upward force (cells, points)."""
-        assert state.rock_fraction is not None
-        mesh = self.space.mesh
-        geometry = self.space.geometry
         xp = self.space.device.xp
-        per_area = geometry.cell_shares(upward_force) * mesh.roots.height
-        of_cell = per_area / geometry.widths[:, -1]
-        change_at_edge = mesh.comm.sum(self._sum_by_bottom(of_cell) - self._sum_by_top(of_cell))
-        gradient = xp.cumsum(change_at_edge)[:-1]
+        cell_means = self.space.cell_means(upward_force)
+        gradient = self._means(cell_means, 0)
+        for level in range(1, self.space.mesh.depth + 1):
+            halves = self._means(cell_means, level).reshape(-1, 2)
+            gradient = (gradient[:, None] + halves - halves.mean(axis=1, keepdims=True)).ravel()
         rise = xp.cumsum(gradient * (self.edges[1:] - self.edges[:-1]))
-        return OverburdenProfile(self, rise - rise[-1], gradient, state.rock_fraction[:, :1])
+        return OverburdenProfile(self, rise - rise[-1], gradient, state)
 
 
 @dataclass(frozen=True)
@@ -165,8 +162,11 @@ class OverburdenProfile:
     """(layers,): the pressure on top of each"""
     gradient: Array
     """(layers,): dP/dz"""
-    rock_fraction: Array
-    """(cells, 1)"""
+    state: MaterialState
+
+    @property
+    def at_bottom(self) -> float:
+        return float(self._at_height(self.overburden.edges[:1])[0])
 
     def _at_height(self, z: Array) -> Array:
         edges = self.overburden.edges
@@ -175,26 +175,23 @@ class OverburdenProfile:
         return self.on_top[layer] + self.gradient[layer] * (z - edges[layer + 1])
 
     def pressure(self) -> Array:
-        """Return P as the rock feels it, which is stretched to fill a cut cell: (cells, points)."""
-        return self._at_height(self.overburden.space.points[-1]) * (self.rock_fraction > 0)
+        """Return the chord from P at each cell's bottom to P at its top: (cells, points).
 
-    def pressure_at(self, cells: Cells, points: list[Array]) -> Array:
-        """Return P, which in a cut cell is made linear.
-
-        There, with s from -1/2 to 1/2 up the cell and f its fraction of rock, the true P falls from
-        P0 at the bottom to 0 at the surface. Its least-squares line is P0 f (1/2 + (2 f - 3) s).
+        That is P as the rock feels it, which is stretched to fill a cut cell.
         """
         space = self.overburden.space
-        rock_fraction = self.rock_fraction[cells]
-        centre = space.points[-1][cells][:, space.point_shape[1] // 2, None]
-        height = space.geometry.widths[cells][:, -1:]
-        tilt = (rock_fraction - 1.5) * 2 * (points[-1] - centre) / height
-        in_cut_cell = self._at_height(centre - height / 2) * rock_fraction * (0.5 + tilt)
-        return space.device.xp.where(rock_fraction < 1, in_cut_cell, self._at_height(points[-1]))
+        z = space.points[-1]
+        centre = z[:, space.point_shape[1] // 2, None]
+        height = space.geometry.widths[:, -1:]
+        at_bottom = self._at_height(centre - height / 2)
+        at_top = self._at_height(centre + height / 2)
+        return self.state.outside_void(
+            at_bottom + (at_top - at_bottom) * (0.5 + (z - centre) / height)
+        )
 
-    def pressure_modes(self) -> Array:
-        pressure = self.pressure_at(ALL_CELLS, self.overburden.space.points)
-        return self.overburden.projection.project(pressure)
+    def pressure_modes(self, bulge: Array) -> Array:
+        """Return the modes (cells, dim + 1) of the chord plus a `bulge` (cells, points)."""
+        return self.overburden.projection.project(self.pressure() + bulge)
 
 
 def surface_gauge(locator: Locator, top: BoundaryFaces | None) -> Array:

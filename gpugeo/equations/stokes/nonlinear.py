@@ -55,8 +55,12 @@ LEAST_REFERENCE = 1e-3
 
 def solve_stokes(stokes: StokesEquation, rhs: RightHandSide, guess: Array | None) -> Array:
     """Return the Stokes vector that solves the equations, linear or not, to their tolerance."""
-    if not stokes.nonlinear:
-        return stokes.linear_solve(rhs, guess)
+    flow = _iterate(stokes, rhs, guess) if stokes.nonlinear else stokes.linear_solve(rhs, guess)
+    stokes.keep_afloat(rhs, flow)
+    return flow
+
+
+def _iterate(stokes: StokesEquation, rhs: RightHandSide, guess: Array | None) -> Array:
     options = stokes.model.solver
     iteration = NonlinearIteration(stokes, rhs, guess)
     stokes.nonlinear_residuals = iteration.residuals
@@ -81,7 +85,7 @@ class NonlinearIteration:
         self._preconditioner_of_reference: PreconditionerState | None = None
         guess = stokes.linear_solve(rhs, None, FIRST_REDUCTION) if guess is None else guess.copy()
         # The pressure of a guess from another mesh is not quite at its level.
-        self.solver.null_space.remove(guess)
+        self.solver.null_space.fix_pressure_level(stokes.operator.pressure(guess))
         self.move_to(guess)
 
     def move_to(self, guess: Array) -> None:
@@ -118,7 +122,7 @@ class NonlinearIteration:
         """A rigid block against a moving wall makes the residual at rest dwarf any real force."""
         space = self.stokes.space
         strain_rate = self.stokes.operator.strain_rate(self.flow)
-        power = 4 * space.mean(self.viscosity * strain_rate**2) * space.geometry.total_volume
+        power = 4 * space.mean(self.viscosity.mean * strain_rate**2) * space.geometry.total_volume
         return min(
             reference, max(DISSIPATION_FACTOR * math.sqrt(power), LEAST_REFERENCE * reference)
         )
@@ -210,14 +214,13 @@ def newton(iteration: NonlinearIteration, picard_steps: int) -> None:
             # Only an earlier solution's direction of stress is good enough to start from.
             weight = 0.0 if picard_steps else 1.0
             direction = deformation.tensor / deformation.strain_rate * weight
-        assert solver.preconditioner_state is not None
         jacobian.update(
             rhs.materials.cell_viscosity_near(deformation),
             deformation,
             iteration.viscosity,
+            solver.coefficients,
             (1 - blend) * direction,
             keep_elliptic=True,
-            damping=solver.preconditioner_state.damping,
         )
         reduction = max(forcing, OVERSOLVE * iteration.target / iteration.residual)
         # With friction it is the Jacobian that stops GMRES, and no other preconditioner would help.
@@ -254,7 +257,7 @@ def _line_search(iteration: NonlinearIteration, step: Array) -> float:
             viscosity = stokes.viscosity(rhs, trial)
         except FieldError:
             continue
-        solver.operator.viscous.set_coefficients([viscosity])
+        solver.set_trial_viscosity(stokes.coefficients(rhs, viscosity))
         if solver.residual_norm(stokes.load(rhs, viscosity), trial) < allowed:
             return length
     return 0.0

@@ -19,7 +19,8 @@ class RightHandSide:
     hydrostatic_pressure: Array
     """(cells, dim + 1): the pressure modes of the fluid at rest"""
     damping: Array | None = None
-    """(cells, points): under a free surface, the stabilising force on a unit upward velocity"""
+    surface_damping: Array | None = None
+    """These two stabilise interfaces and a free surface; see `ViscousCoefficients`."""
     mass_coefficient: float = 0.0
     """With inertia, s in du/dt + u . grad u = s u + w . grad u - history"""
     advecting_velocity: Array | None = None

@@ -8,7 +8,9 @@ from gpugeo.config.outputs.registry import solution_variables
 from gpugeo.device import Array
 from gpugeo.equations.stokes.equation import StokesEquation
 from gpugeo.equations.stokes.rhs import RightHandSide
+from gpugeo.materials.laminate import ViscosityTensor
 from gpugeo.materials.state import Deformation
+from gpugeo.materials.stretched import StretchedRock
 from gpugeo.materials.tensors import (
     double_dot,
     invariant,
@@ -72,6 +74,13 @@ class SolutionFields:
     def upward_velocity(self) -> Array:
         return self.stokes.body_force.upward_part(self.velocity)
 
+    def temperature_at(self, cells: Array, places: Array) -> Array:
+        """Return the temperature (n,) at the reference coordinates `places` in `cells` (n,)."""
+        locator = self.stokes.locator
+        if self.rock_fraction is not None:
+            places = StretchedRock(self.space, self.rhs.state).places(locator, cells, places)
+        return locator.interpolate(self.temperature, cells, places)
+
     @cached_property
     def pressure(self) -> Array:
         operator = self.stokes.operator
@@ -92,9 +101,18 @@ class SolutionFields:
         return self.stokes.deformation(self.rhs, self.flow, with_tensor=True)
 
     @cached_property
-    def viscosity(self) -> Array:
+    def viscosity_tensor(self) -> ViscosityTensor:
         """The rock's own effective viscosity, also in a cell that a free surface cuts."""
         return self.materials.viscosity(self.stokes.deformation(self.rhs, self.flow))
+
+    @cached_property
+    def viscosity(self) -> Array:
+        return self.viscosity_tensor.mean
+
+    @property
+    def has_scalar_law(self) -> bool:
+        """Whether the stress is just 2 viscosity e(u), so that its size needs no tensor."""
+        return not self.stokes.elastic and self.viscosity_tensor.normal is None
 
     @cached_property
     def strain_rate(self) -> Array:
@@ -109,13 +127,17 @@ class SolutionFields:
 
     @cached_property
     def _constitutive_stress(self) -> Array:
-        """2 eta E, with E the strain rate that the laws see.
+        """2 eta e(u), and what is left of an old elastic stress.
 
         An elastic model's first flow is that of a trial step, and has no stress yet.
         """
-        if self.stokes.elastic and self.time == 0:
-            return 0 * self._deformation.tensor
-        return 2 * self.rhs.state.outside_void(self.viscosity) * self._deformation.tensor
+        strain_rate = self.strain_rate_tensor
+        memory = self.materials.rheology.memory
+        if memory and self.time == 0:
+            return 0 * strain_rate
+        if memory:
+            strain_rate = strain_rate + memory.stored_strain_rate(self.viscosity_tensor)
+        return self.rhs.state.outside_void(self.viscosity_tensor.stress(strain_rate, self.xp))
 
     @cached_property
     def stress_tensor(self) -> Array:
@@ -143,13 +165,13 @@ class SolutionFields:
     @property
     def dissipation(self) -> Array:
         """The power per volume of the domain, found without the tensors where it can be."""
-        if self.stokes.elastic:
-            return self.in_rock(self.stress_power)
+        if not self.has_scalar_law:
+            return self.rhs.state.weighted_stress(self.stress_power)
         squares = 4 * self.strain_rate**2
         if self.stokes.reference.compressible:
             gradient = self.space.gradients(self.nodal_velocity)
             squares -= 2 / 3 * sum(gradient[axis, axis] for axis in range(len(gradient))) ** 2
-        return self.in_rock(self.viscosity) * squares
+        return self.rhs.state.weighted_stress(self.viscosity) * squares
 
     @cached_property
     def lode_angle(self) -> Array:

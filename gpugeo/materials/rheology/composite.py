@@ -8,7 +8,7 @@ from gpugeo.device import Array
 from gpugeo.inputs.sources import FieldSources
 from gpugeo.materials.law import STRAIN_RATE, Law, combined_reads, once_per_inputs
 from gpugeo.materials.rheology.creep import LinearCreep, creep_law, series_viscosity
-from gpugeo.materials.rheology.elasticity import MaxwellElasticity
+from gpugeo.materials.rheology.elasticity import MaxwellElasticity, MaxwellStep
 from gpugeo.materials.rheology.limits import ContrastLimits
 from gpugeo.materials.rheology.plasticity import Plastic
 from gpugeo.materials.rheology.viscosity_laws import ViscosityLaw
@@ -89,8 +89,8 @@ class CompositeRheology(Law):
             fluidity = fluidity + 1 / self.law(inputs, None)
         return inputs.as_array(fluidity)
 
-    def elastic_fluidity(self, inputs: MaterialInputs, old_stress: Array) -> Array:
-        """Return 1 / elastic viscosity, with creep as it is under the invariant `old_stress`."""
+    def maxwell_step(self, inputs: MaterialInputs, old_stress: Array) -> MaxwellStep:
+        """Return the elastic step, with creep as it is under the invariant `old_stress`."""
         assert self.elasticity is not None
         xp = inputs.xp
         log_stress = xp.log(old_stress + 1e-300)
@@ -100,7 +100,7 @@ class CompositeRheology(Law):
             fluidity = xp.minimum(fluidity, 1 / self._minimum)
         if self._maximum:
             fluidity = xp.maximum(fluidity, 1 / self._maximum)
-        return self.elasticity.elastic_fluidity(fluidity, inputs)
+        return self.elasticity.step(fluidity, inputs)
 
     def in_series(
         self,
@@ -111,8 +111,8 @@ class CompositeRheology(Law):
     ) -> SeriesViscosity:
         """Return the viscosity of the law, the creep and elasticity under one stress.
 
-        `elastic_fluidity` is that of all the materials at each point together. Unless it `yields`,
-        a viscoplastic law is taken with no yield stress.
+        `elastic_fluidity` is 1 / elastic viscosity. Unless it `yields`, a viscoplastic law is taken
+        with no yield stress.
         """
         law_viscosity: Array = self.law(inputs, strain_rate, yields) if self.law else None
         if not self._has_creep and elastic_fluidity is None:

@@ -9,6 +9,7 @@ from gpugeo.equations.stokes.rhs import RightHandSide
 from gpugeo.materials.state import MaterialState
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import Records, State
+from gpugeo.timestepping.bdf2 import Bdf2Step
 from gpugeo.timestepping.time_step import TimeStep
 
 
@@ -48,7 +49,9 @@ class StepComponent:
     def advect(self, step: TimeStep) -> None:
         """Move the component's particles, fields or markers to the end of the step."""
 
-    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+    def add_materials(
+        self, state: MaterialState, records: Records, rule: Bdf2Step
+    ) -> MaterialState:
         """Return `state` with the component's record projected to the quadrature points."""
         return state
 
@@ -60,6 +63,9 @@ class StepComponent:
 
     def after_solve(self, step: TimeStep) -> None:
         """Bring the component's record up to date with the new flow."""
+
+    def correct(self, step: TimeStep) -> None:
+        """Move on by `step.correction`. Only a step with an implicit motion has this phase."""
 
     def check(self, step: TimeStep, diagnostics: Mapping[str, float]) -> None:
         """Warn or raise if a step that has been accepted breaks what must hold."""

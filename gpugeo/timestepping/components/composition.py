@@ -7,6 +7,7 @@ from gpugeo.device import Array
 from gpugeo.materials.state import MaterialState
 from gpugeo.problem.state import Records, State
 from gpugeo.store.state_layout import Lives, stored
+from gpugeo.timestepping.bdf2 import Bdf2Step
 from gpugeo.timestepping.components.base import StepComponent
 from gpugeo.timestepping.time_step import TimeStep
 
@@ -14,7 +15,9 @@ from gpugeo.timestepping.time_step import TimeStep
 class FixedComposition(StepComponent):
     """Leaves the materials where the model places them."""
 
-    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+    def add_materials(
+        self, state: MaterialState, records: Records, rule: Bdf2Step
+    ) -> MaterialState:
         return replace(state, fractions=self.problem.initial_materials.fractions)
 
 
@@ -43,18 +46,29 @@ class FieldComposition(StepComponent):
         return (problem.diffusivity(state) if problem.energy else 1.0) / lewis
 
     def advect(self, step: TimeStep) -> None:
-        earlier = step.records[CompositionState].fields
+        operator = self.problem.stokes.operator
+        flow = step.motion.predicted_flow if step.motion else step.predicted_flow
+        self._advance(step, operator.velocity(flow))
+
+    def correct(self, step: TimeStep) -> None:
+        """Take the step again, in the flow that was solved for."""
+        self._advance(step, step.solution.nodal_velocity)
+
+    def _advance(self, step: TimeStep, velocity: Array) -> None:
+        earlier = step.previous.records[CompositionState].fields
         fields = self.problem.composition.advance(
             earlier[0],
-            step.bdf2.mass_coefficient,
-            step.bdf2.history(earlier),
-            step.predicted_velocity,
+            step.material_rule.mass_coefficient,
+            step.material_rule.history(earlier),
+            velocity,
             step.inflow_outflow,
             self._diffusivity(step.previous),
         )
         step.update(CompositionState((fields, earlier[0])))
 
-    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+    def add_materials(
+        self, state: MaterialState, records: Records, rule: Bdf2Step
+    ) -> MaterialState:
         fields = records[CompositionState].fields[0]
         return replace(state, fractions=self.problem.composition.fractions(fields))
 

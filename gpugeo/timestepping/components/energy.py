@@ -1,12 +1,14 @@
 """The components that step the temperature: on the mesh or on particles, and within its bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpugeo.device import Array
 from gpugeo.equations.advection.particle_history import advected_temperature, update_temperature
 from gpugeo.equations.energy.bounds import Bounds, temperature_bounds, within_bounds
 from gpugeo.equations.energy.equation import EnergyEquation, HeatSolution
 from gpugeo.equations.energy.supg import SupgForm
+from gpugeo.materials.state import MaterialState
+from gpugeo.materials.stretched import StretchedRock
 from gpugeo.particles.state import ParticleState
 from gpugeo.problem.state import State
 from gpugeo.store.state_layout import Lives, stored
@@ -16,6 +18,8 @@ from gpugeo.timestepping.time_step import EnergySystem, TimeStep
 
 REDUCTION = 1e-7
 """Of the residual that leaving the temperature unchanged would have"""
+SLIVER_REDUCTION = 1e-8
+"""Under a free surface, where slivers of rock have most of the first residual"""
 LIMITER_MEMORY = 3
 """The number of states through which the error estimate's parabola passes"""
 
@@ -29,9 +33,17 @@ class EnergyComponent(StepComponent):
         return self.problem.energy
 
 
+@dataclass(frozen=True)
+class FillingState:
+    """Under a free surface, how fast `StretchedRock.filled` changed in the last step."""
+
+    rate: Array | None = stored(Lives.AT_POINTS, "memory.filling_rate")
+
+
 class MeshTemperature(EnergyComponent):
     """Advects and diffuses the temperature on the mesh, by one BDF2 step in the predicted flow."""
 
+    record_type = FillingState
     solves_energy = True
     estimates_error = True
 
@@ -44,14 +56,29 @@ class MeshTemperature(EnergyComponent):
         if energy.reads_temperature:
             expected = extrapolate(step.times[:2], step.temperatures, step.time)
         coefficients = energy.coefficients(expected, step.time, step.materials, step.predicted_flow)
+        if coefficients.stretched:
+            coefficients = replace(
+                coefficients, filling_rate=self._filling_rate(step, coefficients.stretched)
+            )
         form = energy.weak_form(step.predicted_velocity, coefficients)
         form, mass_coefficient, history = self._discretise(step, form)
         energy.set_operator(form, mass_coefficient)
         load = energy.load(form, history, step.time)
         temperature = step.temperatures[0].copy()
         energy.set_dirichlet_values(temperature, step.time, step.wall_temperatures)
-        energy.solve(load, temperature, REDUCTION, step.predicted_temperature)
+        reduction = SLIVER_REDUCTION if self.problem.model.free_surface else REDUCTION
+        energy.solve(load, temperature, reduction, step.predicted_temperature)
         step.energy = EnergySystem(form, history, load, temperature)
+
+    def _filling_rate(self, step: TimeStep, stretched: StretchedRock) -> Array:
+        """Return how fast cut cells fill, by the same rule as dT/dt, and record its mean."""
+        before = StretchedRock(stretched.space, step.previous.records[MaterialState])
+        mean_rate = (stretched.filled - before.filled) / step.dt
+        earlier_rate = step.records[FillingState].rate
+        step.update(FillingState(mean_rate))
+        if earlier_rate is None:
+            return mean_rate
+        return mean_rate + step.bdf2.lag * (mean_rate - earlier_rate)
 
     def _discretise(self, step: TimeStep, form: SupgForm) -> tuple[SupgForm, float, Array]:
         """Return the weak form to solve, and s and the history of dT/dt = s T - history."""

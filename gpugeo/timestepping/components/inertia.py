@@ -19,7 +19,7 @@ class Inertia(StepComponent):
     def initial_rhs(self, rhs: RightHandSide) -> RightHandSide:
         problem = self.problem
         narrowest = problem.device.extremes(problem.space.geometry.widths)[0]
-        viscosity = problem.device.largest(problem.stokes.viscosity(rhs, None))
+        viscosity = problem.device.largest(problem.stokes.viscosity(rhs, None).mean)
         diffusion_rate = viscosity / problem.model.flow.inertia / narrowest**2
         return replace(rhs, mass_coefficient=diffusion_rate / FIRST_INSTANT)
 

@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from gpugeo.adaptivity.mesh_change import MeshChange
-from gpugeo.config.advection import advection_method, used_particle_properties
+from gpugeo.config.advection import used_particle_properties
 from gpugeo.device import Array
-from gpugeo.equations.advection.particle_history import rotate_stress, update_history
+from gpugeo.equations.advection.particle_history import update_history
 from gpugeo.errors import FieldError
 from gpugeo.materials.state import MaterialState
 from gpugeo.particles.advection import relocate
+from gpugeo.particles.fractions import volume_fractions
 from gpugeo.particles.state import ParticleState, PathState
 from gpugeo.particles.swarm import Projection
+from gpugeo.particles.volumes import conserve_volumes
 from gpugeo.problem.problem import Problem
 from gpugeo.problem.state import Records, State
+from gpugeo.timestepping.bdf2 import Bdf2Step
 from gpugeo.timestepping.components.base import StepComponent
 from gpugeo.timestepping.time_step import TimeStep
 
@@ -28,46 +31,60 @@ class MaterialParticles(StepComponent):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._read_names = used_particle_properties(problem.model)
-        self._gives_fractions = advection_method(problem.model) == "particles"
 
     def start(self, temperature: Array | None) -> ParticleState:
         return ParticleState(self.problem.particle_transport.initial_swarm(temperature))
 
+    def predict(self, step: TimeStep) -> None:
+        swarm = self.problem.particle_transport.upgraded(
+            step.records[ParticleState].swarm, self.problem.locator
+        )
+        step.update(ParticleState(swarm))
+
     def advect(self, step: TimeStep) -> None:
-        problem = self.problem
-        swarm = problem.particle_transport.advect(
+        transport = self.problem.particle_transport
+        swarm = transport.advect(
             step.records[ParticleState].swarm,
             step.marker_velocity,
+            step.dt * step.mean_velocity,
             step.inflow_outflow,
             step.previous.temperature,
             step.previous.step + 1,
         )
-        if problem.stokes.elastic:
-            swarm = rotate_stress(problem.locator, swarm, step.mean_velocity, step.dt)
         step.update(ParticleState(swarm))
 
-    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+    def add_materials(
+        self, state: MaterialState, records: Records, rule: Bdf2Step
+    ) -> MaterialState:
         problem = self.problem
         swarm = records[ParticleState].swarm
         project = Projection(problem.locator, swarm)
         state = replace(state, history={name: project(swarm[name]) for name in self._read_names})
-        if self._gives_fractions:
-            fractions = project.fractions(len(problem.model.materials))
-            if not problem.stokes.boundary.permeable:
-                fractions = project.conserve_volumes(fractions)
-            state = replace(state, fractions=fractions)
-        if problem.stokes.elastic:
-            state = replace(state, old_stress=project(swarm["stress"]), elastic_step=dt)
-        return state
+        if not problem.particle_transport.gives_fractions:
+            return state
+        fractions = volume_fractions(problem.locator, swarm, len(problem.model.materials))
+        if problem.stokes.boundary.permeable:
+            return replace(state, fractions=fractions)
+        scaled = conserve_volumes(problem.space, swarm, fractions)
+        return replace(state, fractions=scaled.fractions, volume_drifts=scaled.drifts)
 
     def after_solve(self, step: TimeStep) -> None:
         swarm = update_history(step.records[ParticleState].swarm, step.solution, step.dt)
         step.update(ParticleState(swarm))
 
+    def correct(self, step: TimeStep) -> None:
+        problem = self.problem
+        swarm = step.records[ParticleState].swarm
+        displacement = problem.space.values(step.correction)
+        swarm = problem.particle_transport.correct(swarm, displacement, step.previous.step + 1)
+        step.update(ParticleState(swarm))
+
     def transfer(self, record: ParticleState, old: State, change: MeshChange) -> ParticleState:
-        donors = Projection(change.old_locator, old.records[ParticleState].swarm)
         transport = self.problem.particle_transport
-        return ParticleState(transport.repopulate(record.swarm, donors, old.step))
+        old_swarm = transport.upgraded(old.records[ParticleState].swarm, change.old_locator)
+        donors = Projection(change.old_locator, old_swarm)
+        swarm = transport.upgraded(record.swarm, self.problem.locator)
+        return ParticleState(transport.repopulate(swarm, donors, old.step))
 
 
 class PathTracers(StepComponent):
@@ -93,6 +110,14 @@ class PathTracers(StepComponent):
 
     def advect(self, step: TimeStep) -> None:
         swarm = step.records[PathState].swarm
-        swarm = relocate(self.problem.locator, swarm, step.marker_velocity.destinations(swarm))
+        self._move_to(step, step.marker_velocity.destinations(swarm))
+
+    def correct(self, step: TimeStep) -> None:
+        swarm = step.records[PathState].swarm
+        shifts = self.problem.space.sample(step.correction, swarm["cell"], swarm["place"])
+        self._move_to(step, swarm["position"] + shifts)
+
+    def _move_to(self, step: TimeStep, destinations: Array) -> None:
+        swarm = relocate(self.problem.locator, step.records[PathState].swarm, destinations)
         del swarm["exit"]
         step.update(PathState(swarm))

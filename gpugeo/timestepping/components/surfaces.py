@@ -1,5 +1,7 @@
 """The component that moves the tracked surfaces, erodes them, and cuts the materials by them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpugeo.device import Array
@@ -15,6 +17,8 @@ from gpugeo.surfaces.interfaces import MarkerSurfaces
 from gpugeo.surfaces.remeshing import move_along_walls
 from gpugeo.surfaces.shapes import on_raster
 from gpugeo.surfaces.state import SurfaceState
+from gpugeo.surfaces.subgrid import subgrid_relaxation
+from gpugeo.timestepping.bdf2 import Bdf2Step
 from gpugeo.timestepping.components.base import StepComponent
 from gpugeo.timestepping.time_step import TimeStep
 
@@ -36,10 +40,11 @@ class TrackedSurfaces(StepComponent):
     def advect(self, step: TimeStep) -> None:
         interfaces = self._interfaces
         record = step.records[SurfaceState]
-        surfaces = self._move_with_flow(record.surfaces, step)
+        surfaces = interfaces.collapse_overhangs(self._move_with_flow(record.surfaces, step))
         eroded, deposited = record.eroded_and_deposited
         sediment = None
         if self.problem.model.erosion:
+            step.rise_by_erosion = -interfaces.mean_topography(surfaces)
             erosion = erode(interfaces, surfaces, step.time, step.dt)
             surfaces = erosion.surfaces
             sediment = erosion.sediment
@@ -49,6 +54,8 @@ class TrackedSurfaces(StepComponent):
         surfaces = interfaces.activate(surfaces, step.previous.time, step.time)
         for name, surface in surfaces.items():
             interfaces.require_room(name, surface)
+        if self.problem.model.erosion:
+            step.rise_by_erosion += interfaces.mean_topography(surfaces)
         step.update(SurfaceState(surfaces, (eroded, deposited)))
         particles = step.records.get(ParticleState)
         if interfaces.free and particles:
@@ -69,6 +76,30 @@ class TrackedSurfaces(StepComponent):
             points = advect_markers(surface.points, velocity, step.dt)
             moved[name] = move_along_walls(surface, points, self._interfaces.bounds)
         return moved
+
+    def correct(self, step: TimeStep) -> None:
+        interfaces = self._interfaces
+        displacement = self.problem.space.values(step.correction)
+        record = step.records[SurfaceState]
+        surfaces = {}
+        for name, surface in record.surfaces.items():
+            shift = sample_on_all_ranks(self.problem.locator, displacement, surface.points)
+            if name == interfaces.free:
+                shift += self._subgrid_relaxation(step, record.surfaces)
+            surfaces[name] = move_along_walls(surface, surface.points + shift, interfaces.bounds)
+            interfaces.require_room(name, surfaces[name])
+        step.update(replace(record, surfaces=interfaces.collapse_overhangs(surfaces)))
+
+    def _subgrid_relaxation(self, step: TimeStep, surfaces: MarkerSurfaces) -> np.ndarray:
+        solution = step.solution
+        materials = solution.materials
+        fluidity = 1 / solution.viscosity
+        if materials.rheology.memory:
+            fluidity = fluidity * materials.rheology.memory.relaxed_share(solution.viscosity_tensor)
+        exposure = step.dt * materials.model.gravity * solution.density * fluidity
+        surface = surfaces[self._interfaces.free or ""]
+        level_set = self._interfaces.free_level_set(surfaces)
+        return subgrid_relaxation(self.problem.locator, surface, level_set, exposure)
 
     def _expose_and_bury(
         self, swarm: Swarm, surfaces: MarkerSurfaces, time: float, sediment: np.ndarray | None
@@ -101,6 +132,8 @@ class TrackedSurfaces(StepComponent):
             changed[name][chosen] = value
         return swarm | changed
 
-    def add_materials(self, state: MaterialState, records: Records, dt: float) -> MaterialState:
+    def add_materials(
+        self, state: MaterialState, records: Records, rule: Bdf2Step
+    ) -> MaterialState:
         surfaces = records[SurfaceState].surfaces
         return cut_by_surfaces(state, self.problem.space, self._interfaces, surfaces)

@@ -1,0 +1,9 @@
+# A light blob lifts the rock by about 245 m under air.
+mesh: {size: [1400 km, 800 km], cells: [14, 8]}
+flow: {gravity: 10 m/s2}
+materials:
+  air: {density: 0 kg/m3, viscosity: 1e19 Pa s}
+  rock: {density: 3300 kg/m3, viscosity: 1e21 Pa s, region: z < 640 km}
+  blob: {density: 3280 kg/m3, viscosity: 1e21 Pa s, region: {centre: [0 km, 300 km], radius: 100 km}}
+particles: {paths: {a: [10 km, 640 km]}}
+time: {mode: transient, end: 0.5 Myr}
