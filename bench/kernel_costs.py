@@ -37,7 +37,7 @@ class Cost:
 
 def _viscous(degree: int) -> dict[str, int | str]:
     """Return the constants of the plain viscous form, on Cartesian cells of this degree."""
-    plain = dict.fromkeys(("TANGENT", "DAMPING", "DRAG", "CURVED"), 0)
+    plain = dict.fromkeys(("TANGENT", "LAMINATE", "DAMPING", "DRAG", "CURVED"), 0)
     return {"FORM": "viscous", "DIM": 3, "DEGREE": degree, **plain}
 
 

@@ -29,4 +29,4 @@ measures:
 
 time:
   mode: transient
-  end: 55 Myr
+  end: 61 Myr

@@ -90,9 +90,8 @@ def readings(result: Result, reference: Mapping[str, Any]) -> dict[str, float]:
     """Return the values of a run that the entry `reference` can be compared with.
 
     These are the final diagnostics, the nonlinear solver's convergence, the unscaled volumes,
-    and whatever the entry
-    asks of the history by a name such as "vrms at 100", "time at first peak" or "time when depth
-    reaches 3 km".
+    and whatever the entry asks of the history by a name such as "vrms at 100", "time at first
+    peak" or "time when depth reaches 3 km".
     """
     values = result.diagnostics
     history = result.history

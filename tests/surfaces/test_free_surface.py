@@ -97,7 +97,6 @@ def test_the_surface_is_second_order_in_time_and_stable_in_long_steps():
     ("case", "words"),
     [
         ("crameri_1", ["mesh.cells=[28,30]", "time.end=15 kyr"]),
-        ("crameri_2", ["adapt.max_level=3", "adapt.criteria.1.level=1"]),
         ("drunken_sailor", ["mesh.cells=[25,26]"]),
     ],
 )

@@ -42,6 +42,7 @@ def test_published_values(case):
         thorough("van_keken_entrainment", minutes=10),
         thorough("tosi_5a", minutes=7),
         thorough("slab_detachment"),
+        thorough("crameri_2"),
     ],
 )
 def test_published_values_in_time(case):
