@@ -212,10 +212,10 @@ crameri_2_sticky_air:
 flexure:
   source: the exact solution for an incompressible plate on an inviscid fluid, computed
   percent: 1
-  values: {topography_max: 4.1897}
+  values: {topography_max: 0.41897}
   variants:
-    - {overrides: [params.half_wave=25 km], values: {topography_max: 9.1568}}
-    - {overrides: [params.half_wave=100 km], values: {topography_max: 0.4374}}
+    - {overrides: [params.half_wave=25 km], values: {topography_max: 0.91568}}
+    - {overrides: [params.half_wave=100 km], values: {topography_max: 0.04374}}
 
 schmeling:
   source: >-

@@ -19,7 +19,7 @@ materials:
     shear_modulus: 30 GPa
 
 surfaces:                   # the relief is small, since the solution is linear
-  top: {free: true, level: 20 km, relief: 10 m * cos(pi * x / half_wave)}
+  top: {free: true, level: 20 km, relief: 1 m * cos(pi * x / half_wave)}
 
 time:
   mode: transient

@@ -27,4 +27,4 @@ measures:
 
 time:
   mode: transient
-  end: 45 Myr
+  end: 48 Myr

@@ -66,7 +66,8 @@ def volume_fractions(locator: Locator, swarm: Swarm, material_count: int) -> Arr
     shares /= shares.sum(axis=0)
     shares *= _filament_factors(locator, volumes, shares, labels, near, material_count)
     ramps = device.asarray(tensor_product([slice_weights(count) for count in slices]))
-    shares = (shares / shares.sum(axis=0)) @ ramps
+    # They are normalised only at the points, or a sub-cell would cap what a filament is due.
+    shares = shares @ ramps
     if kinds > material_count:
         shares = shares[:material_count] + SURFACED_WEIGHT * shares[material_count:]
     shares /= shares.sum(axis=0)

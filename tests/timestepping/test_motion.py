@@ -79,7 +79,7 @@ def test_a_bent_plate_comes_to_rest_with_a_steady_stress(overrides):
 @pytest.mark.parametrize("height", [21.4, thorough(21.7), thorough(22), thorough(22.6)])
 def test_a_plate_has_its_stiffness_wherever_it_lies_on_the_grid(height):
     result = run_case("flexure", f"mesh.size=[50 km, {height} km]", "time.end=1600 yr")
-    assert result.diagnostics["topography_range"] / 2 == pytest.approx(4.1897, rel=0.01)
+    assert result.diagnostics["topography_range"] / 2 == pytest.approx(0.41897, rel=0.01)
 
 
 @pytest.mark.parametrize("overrides", [[], thorough(["time.max_step=5 kyr"])])
