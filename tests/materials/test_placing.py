@@ -43,6 +43,17 @@ def test_a_material_that_a_wall_feeds_in_starts_nowhere(method, new):
     assert not result.summary.get("warnings")
 
 
+def test_a_layer_that_is_thinner_than_a_particle_enters_with_its_thickness():
+    through = {"velocity": [1, 0]}
+    result = run_model(
+        mesh={"cells": [4, 4]},
+        flow={"walls": {"left": through, "right": through}},
+        materials={"rock": {}, "layer": {"region": "0.43 < z < 0.47"}},
+        time={"mode": "transient", "end": 1, "step": 0.025},
+    )
+    assert result.diagnostics["volume_layer"] == pytest.approx(0.04, rel=0.1)
+
+
 def test_a_wall_may_feed_in_the_background():
     materials = {"new": {}, "block": {"region": "z < 0.25"}}
     result = run_model(mesh={"cells": [4, 4]}, flow={"walls": FED_FROM_ABOVE}, materials=materials)

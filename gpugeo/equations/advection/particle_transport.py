@@ -47,6 +47,8 @@ class _Occasion(IntEnum):
 
 
 _OCCASIONS_A_STEP = 8
+_GOLDEN_SECTION = (5**0.5 - 1) / 2
+"""Its multiples, less their whole parts, fill the unit interval evenly."""
 
 
 @dataclass(frozen=True)
@@ -172,9 +174,14 @@ class ParticleTransport:
         cells = self.device.xp.flatnonzero(is_inflow.any(axis=1))
         seed = self._seed(step, _Occasion.INFLOW)
         swarm = self._seeded(cells, self.population.seeded, seed, self.gives_fractions)
-        if self.gives_fractions:
-            swarm = swept_parts(self.locator, swarm, is_inflow, displacement)
-        return swarm
+        if not self.gives_fractions:
+            return swarm
+        # The grid slides along the wall from step to step, so that layers of any thickness enter.
+        slide = (step * _GOLDEN_SECTION + 0.5) % 1 - 0.5
+        is_along_wall = ~is_inflow.reshape(len(is_inflow), -1, 2).any(axis=2)
+        spacings = is_along_wall / self.device.asarray(self._grid)
+        swarm["place"] = swarm["place"] + slide * spacings[swarm["cell"]]
+        return swept_parts(self.locator, swarm, is_inflow, displacement)
 
     def correct(self, swarm: Swarm, displacement: Array, step: int) -> Swarm:
         """Return the swarm moved on by the unpredicted `displacement` (dim, cells, points)."""
