@@ -22,6 +22,8 @@ from gpugeo.particles.locator import Locator
 
 LEAST_HEIGHT = 1e-4
 """A thinner sliver of rock conducts as if it were this thick, which bounds the contrast."""
+FULL_HEIGHT = 1 - 1e-9
+"""A line that is filled higher than this is whole, but for rounding."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class StretchedRock:
     def heights(self) -> Array:
         """(cells, points): the height that is stretched to 1, which in the void is 1 itself."""
         xp = self.space.device.xp
-        return xp.where(self._has_rock, xp.maximum(self.filled, LEAST_HEIGHT), 1.0)
+        is_cut = self._has_rock & (self.filled < FULL_HEIGHT)
+        return xp.where(is_cut, xp.maximum(self.filled, LEAST_HEIGHT), 1.0)
 
     @cached_property
     def _above_bottom(self) -> Array:

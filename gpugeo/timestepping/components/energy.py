@@ -18,8 +18,6 @@ from gpugeo.timestepping.time_step import EnergySystem, TimeStep
 
 REDUCTION = 1e-7
 """Of the residual that leaving the temperature unchanged would have"""
-SLIVER_REDUCTION = 1e-8
-"""Under a free surface, where slivers of rock have most of the first residual"""
 LIMITER_MEMORY = 3
 """The number of states through which the error estimate's parabola passes"""
 
@@ -66,8 +64,7 @@ class MeshTemperature(EnergyComponent):
         load = energy.load(form, history, step.time)
         temperature = step.temperatures[0].copy()
         energy.set_dirichlet_values(temperature, step.time, step.wall_temperatures)
-        reduction = SLIVER_REDUCTION if self.problem.model.free_surface else REDUCTION
-        energy.solve(load, temperature, reduction, step.predicted_temperature)
+        energy.solve(load, temperature, REDUCTION, step.predicted_temperature)
         step.energy = EnergySystem(form, history, load, temperature)
 
     def _filling_rate(self, step: TimeStep, stretched: StretchedRock) -> Array:
