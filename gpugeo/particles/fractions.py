@@ -112,7 +112,8 @@ def _filament_factors(
     """
     xp = locator.device.xp
     of_sub_cells = shares.mean(axis=2)
-    of_cell = volumes.sum(axis=2) / volumes.sum(axis=2).sum(axis=0)
+    in_cell = volumes.sum(axis=2)
+    of_cell = in_cell / in_cell.sum(axis=0)
     factors = of_cell / (of_sub_cells + LEAST_FRACTION**2)
     for material in range(material_count):
         means = (labels == material) * 1.0

@@ -96,14 +96,13 @@ class Population:
                 new[name] = device.empty((total, *column.shape[1:]))
                 kernels.take_rows(total, parents, column.size // len(column), column, new[name])
 
+        old_volumes = swarm["volume"][parents]
         if gives_fractions:
-            _resize_boxes(locator, new, new["volume"] / swarm["volume"][parents])
+            _resize_boxes(locator, new, new["volume"] / old_volumes)
 
-        # The two halves of a split particle have moved apart.
-        halves = device.xp.flatnonzero(
-            (was_split > 0) | (new["volume"] != swarm["volume"][parents])
-        )
-        new["position"][halves] = locator.position(new["cell"][halves], new["place"][halves])
+        # The halves of a split particle have moved apart, and a merged one to its centroid.
+        moved = device.xp.flatnonzero((was_split > 0) | (new["volume"] != old_volumes))
+        new["position"][moved] = locator.position(new["cell"][moved], new["place"][moved])
         return {name: new[name] for name in swarm}
 
 

@@ -14,6 +14,7 @@ from gpugeo.device import Array
 from gpugeo.fem.reference import (
     GAUSS_POINTS,
     lagrange_shapes,
+    on_lines,
     partial_gauss_weights,
     quadrature,
     slice_weights,
@@ -107,10 +108,10 @@ def surface_shapes(space: Space, distance: Array) -> Array:
     face belongs to the cell below. `distance` (nodes,) is negative in the rock.
     """
     xp = space.device.xp
-    on_lines = space.values(distance).reshape(space.mesh.cells, 3, -1)
+    distances = on_lines(space.values(distance))
 
     def at_height(height: float) -> Array:
-        return sum(shape * on_lines[:, k] for k, shape in enumerate(lagrange_shapes(height)))
+        return sum(shape * distances[:, k] for k, shape in enumerate(lagrange_shapes(height)))
 
     bottom = at_height(0.0)
     top = at_height(1.0)
@@ -200,5 +201,5 @@ def _stress_weights(space: Space, rock_fraction: Array) -> Array:
     lower = upper + filled * (1 - filled) / (2 * outer_weight * float(GAUSS_POINTS[2] - 0.5))
     lower = xp.minimum(lower, (filled - middle_weight * floor) / outer_weight - upper)
     middle = (filled - outer_weight * (lower + upper)) / middle_weight
-    on_lines = space.device.zeros(space.point_shape[1] // 3)
-    return xp.concatenate([layer + on_lines for layer in (lower, middle, upper)], axis=1)
+    zeros = space.device.zeros(space.point_shape[1] // 3)
+    return xp.concatenate([layer + zeros for layer in (lower, middle, upper)], axis=1)

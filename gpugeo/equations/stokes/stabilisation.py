@@ -14,7 +14,7 @@ import numpy as np
 from gpugeo.device import Array
 from gpugeo.equations.stokes.body_force import BodyForce
 from gpugeo.equations.stokes.rhs import RightHandSide
-from gpugeo.fem.reference import quadrature
+from gpugeo.fem.reference import on_lines, quadrature
 from gpugeo.fem.space import Space
 from gpugeo.materials.model import MaterialOutputs
 from gpugeo.mesh.roots import lattice
@@ -43,7 +43,7 @@ class RestoringForce:
 
     def _on_surface(self, values: Array) -> Array:
         """Return the sum of a `values` over each vertical line: (cells, 1, lines)."""
-        return (self.surface * values).reshape(len(values), 3, -1).sum(axis=1, keepdims=True)
+        return on_lines(self.surface * values).sum(axis=1, keepdims=True)
 
     def __call__(self, displacement: Array) -> Array:
         """Return minus the nodal force (nodes, dim) on a `displacement` (nodes, dim)."""
@@ -53,7 +53,7 @@ class RestoringForce:
         uplift = (space.values(displacement) * up).sum(axis=0)
         force = self.stiffness * uplift
         if self.surface is not None:
-            by_line = self.surface.reshape(len(uplift), 3, -1) * self._on_surface(uplift)
+            by_line = on_lines(self.surface) * self._on_surface(uplift)
             force += by_line.reshape(uplift.shape) / (geometry.fractions * geometry.total_volume)
         return space.integrate(force * up)
 
@@ -81,9 +81,8 @@ def restoring_force(
         stiffness = state.in_rock(INTERFACE_SAFETY * gravity * decrease)
     if state.surface_shapes is None:
         return RestoringForce(space, stiffness, None)
-    lines = (space.mesh.cells, 3, -1)
-    shapes = state.surface_shapes.reshape(lines)
-    weight = materials.inputs.as_array(gravity * materials.density).reshape(lines)
+    shapes = on_lines(state.surface_shapes)
+    weight = on_lines(materials.inputs.as_array(gravity * materials.density))
     on_surface = (shapes * weight).sum(axis=1, keepdims=True)
     on_surface = xp.maximum(on_surface, xp.maximum(weight.min(axis=1, keepdims=True), 0.0))
     line_shares = space.device.asarray(quadrature(space.mesh.dim - 1)[1])
